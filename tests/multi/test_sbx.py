@@ -1,0 +1,128 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from asktell.operators._sbx import polynomial_mutation, sbx
+
+N = 20_000
+
+
+class Constant:
+    """A generator whose every uniform number is u."""
+
+    def __init__(self, u):
+        self.u = u
+
+    def random(self, shape):
+        return np.full(shape, self.u)
+
+
+def children(first, second, **settings):
+    settings = {"variable_probability": 1, "swap_probability": 0, "eta": 2} | settings
+    return sbx(np.tile(first, (N, 1)), np.tile(second, (N, 1)), np.random.default_rng(0), **settings)
+
+
+def spread_cdf(beta, eta=2):
+    return np.where(beta <= 1, 0.5 * beta ** (eta + 1), 1 - 0.5 * beta ** -(eta + 1.0))
+
+
+def follows(sample, cdf):
+    return stats.kstest(sample.ravel(), cdf).pvalue > 0.001
+
+
+@pytest.mark.parametrize(
+    ("u", "expected"), [(0.25, (0.149521418818, 0.458120625314)), (0.9, (0.042153602122, 0.630804671449))]
+)
+def test_bounded_sbx_gives_the_worked_values(u, expected):
+    one, two = sbx(
+        [[0.1]], [[0.5]], Constant(u), eta=2, lower=0, upper=1, variable_probability=1, swap_probability=0
+    )
+    assert (one.item(), two.item()) == pytest.approx(expected, abs=1e-12)
+
+
+def test_unbounded_sbx_keeps_the_mean_and_follows_the_spread_density():
+    one, two = children([2.0], [5.0])
+    assert one + two == pytest.approx(7)
+    assert follows((two - one) / 3, spread_cdf)
+
+
+@pytest.mark.parametrize("scale", [1.0, 0.5, 3.0])
+def test_bounds_condition_the_spread_instead_of_clipping_it(scale):
+    one, two = children([0.1], [0.5], lower=0, upper=1, scale=scale)
+    reach = 0.2 * scale
+    assert follows((0.3 - one) / reach, lambda beta: spread_cdf(beta) / spread_cdf(0.3 / reach))
+    assert follows((two - 0.3) / reach, lambda beta: spread_cdf(beta) / spread_cdf(0.7 / reach))
+
+
+def test_the_mean_centric_spread_follows_its_formula():
+    one, two = children([2.0], [5.0], mean_centric=True)
+    assert follows((two - one) / 3, lambda beta: 1 - (1 + beta) ** -3)
+
+
+def test_without_swaps_each_child_stays_beside_its_own_parent_unless_ordered():
+    one, _ = children([-1.0, 1.0], [1.0, -1.0])
+    assert (np.sign(one) == [-1, 1]).all()
+    one, _ = children([-1.0, 1.0], [1.0, -1.0], ordered=True)
+    assert (one < 0).all()
+
+
+def test_only_crossed_variables_are_swapped_and_both_rates_hold():
+    one, two = children([-1.0], [1.0], variable_probability=0.3, swap_probability=0.2)
+    crossed = np.abs(one) != 1
+    assert (one[~crossed] == -1).all() and (two[~crossed] == 1).all()
+    assert crossed.mean() == pytest.approx(0.3, abs=0.015)
+    assert (one[crossed] > 0).mean() == pytest.approx(0.2, abs=0.02)
+
+
+@pytest.mark.parametrize("unit", [1e-30, 1e12])
+def test_sbx_does_not_depend_on_the_unit(unit):
+    plain = children([0.1], [0.5], lower=0, upper=1)
+    scaled = children([0.1 * unit], [0.5 * unit], lower=0, upper=unit)
+    np.testing.assert_allclose(np.divide(scaled, unit), plain, atol=1e-12)
+
+
+def test_children_and_mutants_stay_in_bounds_and_the_parents_are_untouched():
+    rng = np.random.default_rng(1)
+    box = {"lower": np.array([0, 3, -1e12, 1]), "upper": np.array([1, 3, 1e12, 1 + 1e-9])}
+    parents = box["lower"] + rng.choice([0, 0.3, 1], (2, 500, 4)) * (box["upper"] - box["lower"])
+    before = parents.copy()
+    mutants = polynomial_mutation(parents[0], rng, eta=0, probability=1, **box)
+    for made in (*sbx(*parents, rng, eta=0, **box), mutants):
+        assert ((made >= box["lower"]) & (made <= box["upper"])).all()
+    assert (parents == before).all()
+
+
+def test_polynomial_mutation_follows_its_density_on_each_side():
+    x = np.full((N, 1), 2.0)
+    step = (polynomial_mutation(x, np.random.default_rng(0), lower=0, upper=10, eta=3) - x) / 10
+    assert (step > 0).mean() == pytest.approx(0.5, abs=0.015)
+    assert follows(-step[step < 0], lambda delta: (1 - (1 - delta) ** 4) / (1 - 0.8**4))
+    assert follows(step[step > 0], lambda delta: (1 - (1 - delta) ** 4) / (1 - 0.2**4))
+
+
+def test_unbounded_mutation_steps_by_the_width_in_one_variable_a_point():
+    step = polynomial_mutation(
+        np.zeros((N, 5)), np.random.default_rng(0), lower=-np.inf, upper=np.inf, width=4
+    )
+    assert (step != 0).mean() == pytest.approx(0.2, abs=0.01)
+    assert follows(np.abs(step[step != 0]) / 4, lambda delta: 1 - (1 - delta) ** 21)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"eta": -1}, "eta"),
+        ({"eta": np.nan}, "eta"),
+        ({"swap_probability": 2}, "swap_probability"),
+        ({"lower": [0, 0, 0]}, "lower must be one number or 2"),
+        ({"lower": 1, "upper": 0}, "lower must not exceed"),
+    ],
+)
+def test_bad_settings_are_named(settings, message):
+    with pytest.raises(ValueError, match=message):
+        sbx([[0, 0]], [[1, 1]], np.random.default_rng(0), **settings)
+
+
+def test_mutation_without_a_finite_width_is_refused():
+    with pytest.raises(ValueError, match="width="):
+        polynomial_mutation([[0.0]], np.random.default_rng(0), lower=0, upper=np.inf)
