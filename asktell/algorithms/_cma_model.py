@@ -1,0 +1,116 @@
+"""The search distribution of CMA-ES and its update.
+
+Equation numbers are those of Hansen, "The CMA Evolution Strategy: A Tutorial" (2016).
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from asktell._state import Stateful
+
+
+class Rates(NamedTuple):
+    weights: np.ndarray
+    mu: int
+    mu_eff: float
+    c_sigma: float
+    d_sigma: float
+    c_c: float
+    c_1: float
+    c_mu: float
+
+
+def default_population_size(n: int) -> int:
+    return 4 + int(3 * math.log(n))  # (48)
+
+
+@lru_cache(maxsize=64)
+def rates(n: int, size: int, active: bool) -> Rates:
+    """The constants for `size` samples of `n` variables."""
+    raw = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))  # (49)
+    mu = size // 2
+    good, bad = raw[:mu], raw[mu:]
+    mu_eff = float(good.sum() ** 2 / (good @ good))
+    mu_eff_bad = bad.sum() ** 2 / (bad @ bad)
+    c_sigma = (mu_eff + 2) / (n + mu_eff + 5)  # (55)
+    d_sigma = 1 + 2 * max(0.0, math.sqrt((mu_eff - 1) / (n + 1)) - 1) + c_sigma
+    c_c = (4 + mu_eff / n) / (n + 4 + 2 * mu_eff / n)  # (56)
+    c_1 = 2 / ((n + 1.3) ** 2 + mu_eff)  # (57)
+    c_mu = min(1 - c_1, 2 * (0.25 + mu_eff + 1 / mu_eff - 2) / ((n + 2) ** 2 + mu_eff))  # (58)
+    alpha = min(1 + c_1 / c_mu, 1 + 2 * mu_eff_bad / (mu_eff + 2), (1 - c_1 - c_mu) / (n * c_mu))  # (50)-(52)
+    weights = np.concatenate([good / good.sum(), active * alpha * bad / -bad.sum()])  # (53)
+    weights.flags.writeable = False
+    return Rates(weights, mu, mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu)
+
+
+class Gaussian(Stateful):
+    """Points are mean + sigma * scale * y, with y ~ N(0, C). `scale` holds each variable's own unit."""
+
+    def __init__(self, mean: np.ndarray, sigma: float, scale: np.ndarray, active: bool) -> None:
+        n = len(mean)
+        self.mean, self.sigma, self.scale, self.active = mean, sigma, scale, active
+        self.C, self.B, self.D = np.eye(n), np.eye(n), np.ones(n)
+        self.p_sigma, self.p_c = np.zeros(n), np.zeros(n)
+        self.generation = 0
+        self.drift = 0.0  # how much C has learnt since B and D were computed
+
+    def sample(self, size: int, rng: np.random.Generator) -> np.ndarray:
+        y = (rng.standard_normal((size, len(self.mean))) * self.D) @ self.B.T  # (38), (39)
+        return self.mean + y * (self.sigma * self.scale)  # (40)
+
+    def deviations(self) -> np.ndarray:
+        """The standard deviation of each variable."""
+        return self.sigma * self.scale * np.sqrt(self.C.diagonal())
+
+    def update(self, points: np.ndarray, n_usable: int, foreign: np.ndarray | None) -> None:
+        """Learn from `points`, best first. Only the first `n_usable` may attract the mean.
+
+        `foreign` marks points that did not come from this very distribution. They are pulled in to a plausible
+        Mahalanobis length (Hansen, "Injecting External Solutions Into CMA-ES", 2011).
+        """
+        size, n = points.shape
+        w, mu, mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu = rates(n, size, self.active)
+        if n_usable < mu:
+            w = np.concatenate([w[:n_usable] / w[:n_usable].sum(), np.zeros(mu - n_usable), w[mu:]])
+            mu_eff = 1 / float(w[:mu] @ w[:mu])
+        y = (points - self.mean) / (self.sigma * self.scale)
+        z = (y @ self.B) / self.D
+        squares = np.vecdot(z, z) + 1e-300
+        if foreign is not None:
+            shrink = np.where(foreign, np.minimum(1, (math.sqrt(n) + 2 * n / (n + 2)) / np.sqrt(squares)), 1)
+            y, z, squares = y * shrink[:, None], z * shrink[:, None], squares * shrink**2
+
+        y_w = w[:mu] @ y[:mu]  # (41)
+        self.mean = self.mean + (self.sigma * self.scale) * y_w  # (42)
+        self.generation += 1
+
+        self.p_sigma *= 1 - c_sigma  # (43)
+        self.p_sigma += math.sqrt(c_sigma * (2 - c_sigma) * mu_eff) * (self.B @ (w[:mu] @ z[:mu]))
+        length = math.sqrt(self.p_sigma @ self.p_sigma) / (
+            math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))
+        )
+        self.sigma *= math.exp(min(1.0, c_sigma / d_sigma * (length - 1)))  # (44)
+
+        h_sigma = length < (1.4 + 2 / (n + 1)) * math.sqrt(1 - (1 - c_sigma) ** (2 * self.generation))
+        self.p_c *= 1 - c_c  # (45)
+        self.p_c += h_sigma * math.sqrt(c_c * (2 - c_c) * mu_eff) * y_w
+        w_circle = c_mu * w  # (46)
+        w_circle[mu:] *= n / squares[mu:]
+        self.C *= 1 + c_1 * (1 - h_sigma) * c_c * (2 - c_c) - c_1 - c_mu * w.sum()  # (47)
+        self.C += (y.T * w_circle) @ y + (c_1 * self.p_c)[:, None] * self.p_c
+
+        self.drift += c_1 + c_mu
+        if self.drift * n > 0.4:
+            self.decompose()
+
+    def decompose(self) -> None:
+        eigenvalues, self.B = np.linalg.eigh(self.C)
+        floor = max(eigenvalues[-1], 1e-30) * 1e-16
+        if eigenvalues[0] < floor:
+            eigenvalues = np.maximum(eigenvalues, floor)
+            self.C = (self.B * eigenvalues) @ self.B.T
+        self.D = np.sqrt(eigenvalues)
+        self.drift = 0.0

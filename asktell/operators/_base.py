@@ -1,0 +1,119 @@
+"""What a crossover and a mutation are, and what they may know of the run."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from asktell import _checks
+from asktell._state import Stateful
+
+
+@dataclass(slots=True)
+class Context:
+    """The run as an operator sees it. Treat the arrays as read-only.
+
+    Coordinates are genes: `x` itself in a box of equal sides, otherwise stretched to similar widths. Scores only
+    rank: lower is better, and `<`, `argsort` and `argmin` apply the feasibility rules.
+    """
+
+    rng: np.random.Generator
+    lower: np.ndarray
+    """The bounds, (d,); they may be infinite."""
+    upper: np.ndarray
+    width: np.ndarray
+    """The sides of the start region, (d,); always finite."""
+    progress: float
+    """The share of the budget that is spent."""
+    population: np.ndarray
+    scores: np.ndarray
+    parent_scores: np.ndarray | None = None
+    """In a crossover: (matings, n_parents)."""
+    probes: np.ndarray | None = None
+    """The points that `Crossover.probes` asked for, and their scores."""
+    probe_scores: np.ndarray | None = None
+
+
+class Crossover(Stateful):
+    """Makes children from parents. A subclass's attributes are saved in checkpoints."""
+
+    name: ClassVar[str | None] = None
+    """What the library's crossovers are called where text is given in their place."""
+    n_parents: int = 2
+
+    def __call__(self, parents: np.ndarray, context: Context) -> np.ndarray:
+        """(matings, n_parents, d) -> (matings, children, d), or (matings, d) for one child each."""
+        raise NotImplementedError
+
+    def probes(self, context: Context) -> np.ndarray | None:
+        """Points to have evaluated before each generation's matings. Only `GA` can do that."""
+        return None
+
+
+class Mutation(Stateful):
+    """Changes some genes at random. A subclass's attributes are saved in checkpoints."""
+
+    name: ClassVar[str | None] = None
+
+    def __call__(self, genes: np.ndarray, context: Context) -> np.ndarray:
+        """(n, d) -> a new (n, d) array."""
+        raise NotImplementedError
+
+
+Operator = Callable[[np.ndarray, Context], np.ndarray]
+
+
+def resolve(role: str, operator: Any, base: type[Crossover] | type[Mutation]) -> Operator:
+    """An operator of the run's own from a name, an instance or a function."""
+    if isinstance(operator, str):
+        named = {cls.name: cls for cls in _descendants(base) if cls.name}
+        return named[_checks.one_of(role, operator.lower(), sorted(named))]()
+    if isinstance(operator, type) or not callable(operator):
+        raise ValueError(f"{role} must be a name, a function or an instance, not {operator!r}")
+    if isinstance(operator, Stateful):
+        import copy
+
+        return copy.deepcopy(operator)  # type: ignore[return-value]
+    return operator
+
+
+def _descendants(base: Any) -> list[Any]:
+    return [cls for child in base.__subclasses__() for cls in (child, *_descendants(child))]
+
+
+def parents_needed(crossover: Operator) -> int:
+    return _checks.integer("n_parents", getattr(crossover, "n_parents", 2), 1)
+
+
+def cross(crossover: Operator, mates: np.ndarray, context: Context) -> np.ndarray:
+    """The children, (matings, children, d), of the members in the rows of `mates`, (matings, n_parents)."""
+    context.parent_scores = context.scores[mates]
+    children = np.asarray(crossover(context.population[mates], context), float)
+    shape = children.shape
+    if children.ndim == 2:
+        children = children[:, None]
+    if children.ndim != 3 or children.shape[::2] != (len(mates), len(context.lower)) or not children.size:
+        raise ValueError(
+            f"the crossover must return the shape ({len(mates)}, children, {len(context.lower)}), not {shape}"
+        )
+    return _numbers("crossover", children)
+
+
+def mutate(mutation: Operator | None, genes: np.ndarray, context: Context) -> np.ndarray:
+    """`genes`, clipped to the bounds and then mutated."""
+    genes = np.minimum(np.maximum(genes, context.lower), context.upper)
+    if mutation is None:
+        return genes
+    mutants = np.asarray(mutation(genes, context), float)
+    if mutants.shape != genes.shape:
+        raise ValueError(f"the mutation must return the shape {genes.shape}, not {mutants.shape}")
+    return _numbers("mutation", mutants)
+
+
+def _numbers(role: str, genes: np.ndarray) -> np.ndarray:
+    if np.count_nonzero(np.isnan(genes)):
+        raise ValueError(f"the {role} returned NaN")
+    return genes

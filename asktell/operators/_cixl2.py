@@ -1,0 +1,50 @@
+"""The confidence-interval crossover of Ortiz-Boyer, Hervás-Martínez and García-Pedrajas (2005), section 2."""
+
+from functools import cache
+
+import numpy as np
+
+from asktell import _checks
+from asktell._strategy import failed
+from asktell.operators._base import Context, Crossover
+
+
+class CIXL2Crossover(Crossover):
+    """Crosses one parent with three virtual ones: the mean of the best `n` members and its confidence limits."""
+
+    name = "cixl2"
+    n_parents = 1
+
+    def __init__(self, n: int = 5, confidence: float = 0.70) -> None:
+        self.n = _checks.integer("n", n, 2)
+        self.confidence = _checks.positive("confidence", confidence, 1 - 1e-9)
+
+    def probes(self, context: Context) -> np.ndarray:
+        """CILL, CIM and CIUL (equation 11)."""
+        order = context.scores.argsort(kind="stable")[: self.n]
+        best = context.population[order[: max(2, np.count_nonzero(~failed(context.scores[order])))]]
+        n = len(best)
+        mean = best.sum(axis=0) / n
+        standard_error = np.sqrt(np.square(best - mean).sum(axis=0) / ((n - 1) * n))
+        half_width = _student_quantile(n - 1, self.confidence) * standard_error
+        return np.array([mean - half_width, mean, mean + half_width])
+
+    def __call__(self, parents: np.ndarray, context: Context) -> np.ndarray:
+        probes, probe_scores = context.probes, context.probe_scores
+        if probes is None or probe_scores is None or context.parent_scores is None:
+            raise ValueError("CIXL2 needs its virtual parents evaluated, which only GA does")
+        parent = parents[:, 0]
+        below, above = parent < probes[0], parent > probes[2]
+        virtual = np.where(below, probes[0], np.where(above, probes[2], probes[1]))
+        wins = context.parent_scores < probe_scores
+        parent_wins = np.where(below, wins[:, :1], np.where(above, wins[:, 2:], wins[:, 1:2]))
+        fitter = np.where(parent_wins, parent, virtual)
+        other = np.where(parent_wins, virtual, parent)
+        return fitter + context.rng.random(parent.shape) * (fitter - other)
+
+
+@cache
+def _student_quantile(degrees_of_freedom: int, confidence: float) -> float:
+    from scipy.special import stdtrit
+
+    return float(stdtrit(degrees_of_freedom, (1 + confidence) / 2))

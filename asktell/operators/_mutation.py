@@ -1,0 +1,31 @@
+"""Mutations."""
+
+import numpy as np
+
+from asktell import _checks
+from asktell.operators._base import Context, Mutation
+
+
+class NonUniformMutation(Mutation):
+    """Michalewicz's mutation, whose reach shrinks from the whole range to nothing as the budget is spent.
+
+    Args:
+        probability: The chance of each gene to mutate.
+        b: How early the reach shrinks.
+    """
+
+    name = "non-uniform"
+
+    def __init__(self, probability: float = 0.05, b: float = 5.0) -> None:
+        self.probability = _checks.number("probability", probability, 0, 1)
+        self.b = _checks.number("b", b, 0)
+
+    def __call__(self, genes: np.ndarray, context: Context) -> np.ndarray:
+        rng, mutants = context.rng, genes.copy()
+        rows, columns = np.divmod(np.flatnonzero(rng.random(genes.size) < self.probability), genes.shape[1])
+        side, r = rng.random((2, len(rows)))
+        # Equations 12 and 13 of the CIXL2 paper. The start region's width stands in for an infinite bound.
+        reach = np.where(side < 0.5, context.upper[columns], context.lower[columns]) - genes[rows, columns]
+        reach = np.where(np.isinf(reach), np.copysign(context.width[columns], reach), reach)
+        mutants[rows, columns] += reach * (1 - r ** ((1 - context.progress) ** self.b))
+        return mutants
