@@ -136,6 +136,13 @@ class Table:
         title = self.header[self.index(column)]
         return TableError(f"{self.name}, line {self.lines[row]}, column {title!r}: {problem}")
 
+    def select(self, rows: Sequence[int]) -> "Table":
+        """The table with only these rows."""
+        columns: list[Sequence[str]] = [[column[row] for row in rows] for column in self.columns]
+        table = Table(self.name, self.header, columns, [self.lines[row] for row in rows], self.decimal)
+        table._marks_seen = self._marks_seen
+        return table
+
     def text(self, column: int | str) -> list[str]:
         return [_clean(cell) for cell in self.columns[self.index(column)]]
 

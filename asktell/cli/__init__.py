@@ -14,6 +14,16 @@ __all__ = ["main"]
 
 # A command's module is imported when the command is used, so that `ask` and `tell` start quickly.
 _MODULES = {
+    "init": "_init",
+    "ask": "_exchange",
+    "tell": "_exchange",
+    "observe": "_exchange",
+    "release": "_exchange",
+    "pipe": "_pipe",
+    "status": "_inspect",
+    "export": "_inspect",
+    "report": "_inspect",
+    "extend": "_init",
     "weights": "weights",
 }
 

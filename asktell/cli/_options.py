@@ -1,5 +1,6 @@
 """Arguments and options that several commands share."""
 
+import re
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -19,3 +20,24 @@ def table_options(command: Command) -> Command:
         "--decimal", type=click.Choice([".", ","]), help="Decimal mark of a table, where 1,234 is ambiguous."
     )
     return encoding(decimal(command))
+
+
+def note(message: str) -> None:
+    """Say something on standard error. Programs' output may be in it, so control characters are dropped."""
+    click.echo(printable(message), err=True)
+
+
+def printable(text: str) -> str:
+    return "".join(character for character in text if character.isprintable() or character in "\n\t")
+
+
+class Duration(click.ParamType):
+    """Seconds, or a number followed by s, m, h or d."""
+
+    name = "seconds"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        match = re.fullmatch(r"(\d+\.?\d*|\.\d+)([smhd]?)", str(value).strip())
+        if not match:
+            self.fail(f"{value!r} is not a time like 90, 1.5m, 2h or 1d", param, ctx)
+        return float(match[1]) * {"m": 60, "h": 3600, "d": 86400}.get(match[2], 1)

@@ -1,0 +1,6 @@
+"""An optimiser and its history in one SQLite file, shared by any number of processes."""
+
+from asktell.study._history import History
+from asktell.study._study import Study
+
+__all__ = ["History", "Study"]

@@ -1,0 +1,46 @@
+"""`{name}` and `{name:.3f}` in arguments and input files. All other braces are the user's own text."""
+
+import json
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+_FORMAT = r"[<>^]?[+ ]?#?0?\d*(?:\.\d+)?[deEfFgGs]?"
+_LONE = re.compile(r"(?:[\w.-]+=)?\{([^\W\d][\w.-]*)(?::" + _FORMAT + r")?\}")
+
+
+def as_text(value: Any) -> str:
+    """A parameter as programs read it: text as it is, and the rest as in JSON, with every digit."""
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def _pattern(names: Iterable[str]) -> re.Pattern[str]:
+    known = "|".join(map(re.escape, names))
+    return re.compile(
+        r"\{(?P<escaped>\{[\w.-]+\})\}|\{(?P<name>" + known + r")(?::(?P<format>" + _FORMAT + r"))?\}"
+    )
+
+
+def fill(text: str, values: Mapping[str, Any]) -> str:
+    """Replace the placeholders in one pass, so that a value is never taken for one. `{{x}}` gives `{x}`."""
+
+    def replace(match: re.Match[str]) -> str:
+        if match["escaped"]:
+            return match["escaped"]
+        value = values[match["name"]]
+        try:
+            return format(value, match["format"]) if match["format"] else as_text(value)
+        except (TypeError, ValueError):
+            raise ValueError(f"the format in {match[0]} does not suit the value {value!r}") from None
+
+    return _pattern(values).sub(replace, text)
+
+
+def used_names(text: str, names: Iterable[str]) -> set[str]:
+    return {match["name"] for match in _pattern(names).finditer(text) if match["name"]}
+
+
+def lone_name(argument: str) -> str | None:
+    """The name in an argument like `{x}` or `--x={x}`, which can hardly be meant as anything else."""
+    match = _LONE.fullmatch(argument)
+    return match[1] if match else None

@@ -1,0 +1,143 @@
+"""Child processes that end with everything they started: on a timeout, on request, or when we die."""
+
+import atexit
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Mapping, Sequence
+from typing import IO
+
+GRACE = 2.0  # seconds between SIGTERM and SIGKILL, in which mpirun and the like take down their own children
+
+# No handler runs on kill -9, so a small process outlives us and ends the groups that we had not struck off.
+_WATCHDOG = f"""
+import os, signal, sys, time
+groups = set()
+for line in sys.stdin:
+    (groups.add if int(line) > 0 else groups.discard)(abs(int(line)))
+for number, pause in ((signal.SIGTERM, {GRACE}), (signal.SIGKILL, 0)):
+    for group in groups:
+        try:
+            os.killpg(group, number)
+        except OSError:
+            pass
+    time.sleep(pause if groups else 0)
+"""
+
+_lock = threading.Lock()
+_running: dict[subprocess.Popen[bytes], str] = {}  # process -> the job that it belongs to
+_stopped: set[str] = set()
+_watchdog: subprocess.Popen[bytes] | None = None
+
+
+class StoppedError(Exception):
+    """The job was stopped, so the process's exit says nothing about its input."""
+
+
+def run_process(
+    argv: Sequence[str],
+    *,
+    job: str,
+    cwd: str | None,
+    env: Mapping[str, str],
+    stdout: IO[bytes],
+    stderr: IO[bytes],
+    timeout: float | None,
+) -> int | None:
+    """Run `argv` in a process group of its own. Returns its exit status, or None if it ran out of time."""
+    with _lock:
+        if job in _stopped:
+            raise StoppedError
+        _watch(0)
+        process = subprocess.Popen(
+            argv,
+            cwd=cwd,
+            env=env,
+            stdin=subprocess.DEVNULL,
+            stdout=stdout,
+            stderr=stderr,
+            start_new_session=True,
+        )
+        _running[process] = job
+        _watch(process.pid)
+    expired = threading.Event()
+
+    def expire() -> None:
+        expired.set()
+        _end([process])
+
+    # A timer, because wait(timeout) polls and would leave the worker idle for up to 50 ms.
+    timer = threading.Timer(timeout or 0, expire)
+    try:
+        if timeout:
+            timer.start()
+        status = process.wait()
+        # A program may catch SIGTERM, print what it has so far and exit with 0: that is no result.
+        timed_out, stopped = expired.is_set(), job in _stopped
+    finally:
+        timer.cancel()
+        if expired.is_set():
+            timer.join()
+        else:
+            _end([process])  # whatever it left running in the background
+        with _lock:
+            del _running[process]
+            _watch(-process.pid)
+    if stopped:
+        raise StoppedError
+    return None if timed_out else status
+
+
+def stop_job(job: str) -> None:
+    """End this process's children that belong to `job`, and start no more of them."""
+    with _lock:
+        _stopped.add(job)
+        processes = [process for process, owner in _running.items() if owner == job]
+    _end(processes)
+
+
+def _end(processes: list[subprocess.Popen[bytes]]) -> None:
+    if sys.platform == "win32":
+        for process in processes:
+            if process.poll() is None:
+                subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True)
+        return
+    deadline = time.monotonic() + GRACE
+    alive = [process for process in processes if _signal(process, signal.SIGTERM)]
+    while alive and time.monotonic() < deadline:
+        time.sleep(0.01)
+        alive = [process for process in alive if _signal(process, 0)]
+    for process in alive:
+        _signal(process, signal.SIGKILL)
+
+
+def _signal(process: subprocess.Popen[bytes], number: int) -> bool:
+    try:
+        os.killpg(process.pid, number)
+    except (ProcessLookupError, PermissionError):
+        return False
+    return True
+
+
+def _watch(group: int) -> None:
+    """Tell the watchdog of a new group (positive) or a finished one (negative); 0 only starts it."""
+    global _watchdog
+    if sys.platform == "win32":
+        return
+    if _watchdog is None:
+        _watchdog = subprocess.Popen(
+            [sys.executable, "-I", "-S", "-c", _WATCHDOG],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            bufsize=0,
+            start_new_session=True,
+        )
+        atexit.register(_watchdog.communicate)
+    if group and _watchdog.stdin and not _watchdog.stdin.closed:
+        with contextlib.suppress(BrokenPipeError):  # losing the watchdog must not cost an evaluation
+            _watchdog.stdin.write(b"%d\n" % group)
