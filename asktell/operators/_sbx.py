@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from asktell import _checks
+
 
 def sbx(
     first: ArrayLike,
@@ -38,17 +40,17 @@ def sbx(
     Raises:
         ValueError: If the shapes disagree or a setting is out of range.
     """
-    from ._variation_kernels import cross
+    from asktell.operators._variation_kernels import cross
 
     one, two = _rows("first", first), _rows("second", second)
     if one.shape != two.shape:
         raise ValueError(f"first and second must have the same shape, not {one.shape} and {two.shape}")
     n, d = one.shape
     settings = (
-        in_range("eta", eta),
-        in_range("variable_probability", variable_probability, 1),
-        in_range("swap_probability", swap_probability, 1),
-        in_range("scale", scale),
+        _checks.number("eta", eta, 0),
+        _checks.number("variable_probability", variable_probability, 0, 1),
+        _checks.number("swap_probability", swap_probability, 0, 1),
+        _checks.number("scale", scale, 0),
     )
     bounds = _bounds(lower, upper, d)
     cross(one, two, *bounds, rng.random((n, 3, d)), *settings, bool(ordered), bool(mean_centric))
@@ -81,7 +83,7 @@ def polynomial_mutation(
     Raises:
         ValueError: If the shapes disagree or a setting is out of range.
     """
-    from ._variation_kernels import mutate
+    from asktell.operators._variation_kernels import mutate
 
     points = _rows("x", x)
     n, d = points.shape
@@ -89,18 +91,10 @@ def polynomial_mutation(
     longest = high - low if width is None else _per_variable("width", width, d)
     if not np.isfinite(longest).all():
         raise ValueError("polynomial mutation needs finite bounds or a finite width=")
-    eta = in_range("eta", eta)
-    probability = 1 / d if probability is None else in_range("probability", probability, 1)
+    eta = _checks.number("eta", eta, 0)
+    probability = 1 / d if probability is None else _checks.number("probability", probability, 0, 1)
     mutate(points, low, high, longest, rng.random((n, 2, d)), eta, probability)
     return points
-
-
-def in_range(name: str, value: float, most: float = np.inf) -> float:
-    """`value` as a float, refused unless it is finite and from 0 to `most`."""
-    if not (isinstance(value, int | float | np.number) and 0 <= value <= most and value < np.inf):
-        allowed = "a finite number of at least 0" if most == np.inf else f"a number from 0 to {most:g}"
-        raise ValueError(f"{name} must be {allowed}, not {value!r}")
-    return float(value)
 
 
 def _rows(name: str, points: ArrayLike) -> np.ndarray:

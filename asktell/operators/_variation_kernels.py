@@ -84,3 +84,97 @@ def mutate(
             beyond = (1.0 - min(max(room / width[j], 0.0), 1.0)) ** power
             step = 1.0 - (u + (1.0 - u) * beyond) ** (1.0 / power)
             x[i, j] = min(max(x[i, j] + sign * step * width[j], lower[j]), upper[j])
+
+
+@njit(cache=True)
+def mutate_anew(
+    children: np.ndarray,
+    parents: np.ndarray,
+    limits: np.ndarray,
+    uniform: np.ndarray,
+    eta: float,
+    rate: float,
+) -> None:
+    """Mutate in place, then once more wherever a child still equals its parent and would waste an evaluation.
+
+    The rows of `limits` are the lower bounds, the upper bounds and the widths.
+    """
+    lower, upper, width = limits[0], limits[1], limits[2]
+    mutate(children, lower, upper, width, uniform, eta, rate)
+    for i in range(len(children) if rate > 0.0 else 0):
+        chosen, same = 0, True
+        for j in range(children.shape[1]):
+            same &= children[i, j] == parents[i, j]
+            if uniform[i, 0, j] < uniform[i, 0, chosen]:
+                chosen = j
+        if same:
+            u, value = uniform[i, 1, chosen], children[i, chosen]
+            if value == (lower[chosen] if u <= 0.5 else upper[chosen]):
+                uniform[i, 1, chosen] = 1.0 - u
+            uniform[i, 0, chosen] = -1.0
+            mutate(children[i : i + 1], lower, upper, width, uniform[i : i + 1], eta, 0.0)
+
+
+@njit(cache=True)
+def offspring(
+    genes: np.ndarray,
+    pairs: np.ndarray,
+    n: int,
+    limits: np.ndarray,
+    uniform: np.ndarray,
+    pair_probability: float,
+    variable_probability: float,
+    swap_probability: float,
+    eta: float,
+    mutation_eta: float,
+    mutation_rate: float,
+) -> np.ndarray:
+    """n mutated SBX children of k pairs of rows: the first child of each pair, then the second.
+
+    `uniform` holds k + (3k + 2n)d numbers.
+    """
+    k, d = len(pairs), genes.shape[1]
+    for_crossing = uniform[k : k + 3 * k * d].reshape(k, 3, d)
+    parents = np.empty((2 * k, d))
+    for i in range(k):
+        for j in range(d):
+            parents[i, j], parents[k + i, j] = genes[pairs[i, 0], j], genes[pairs[i, 1], j]
+            if uniform[i] >= pair_probability:
+                for_crossing[i, 0, j] = 1.0
+    children = parents.copy()
+    settings = (eta, variable_probability, swap_probability, 1.0, np.bool_(False), np.bool_(False))
+    cross(children[:k], children[k:], limits[0], limits[1], for_crossing, *settings)
+    for_mutating = uniform[k + 3 * k * d :].reshape(n, 2, d)
+    mutate_anew(children[:n], parents, limits, for_mutating, mutation_eta, mutation_rate)
+    return children[:n]
+
+
+@njit(cache=True)
+def _two_of(size: int, u: float, v: float) -> tuple[int, int]:
+    first, second = int(u * size), int(v * (size - 1))
+    return first, second + (second >= first)
+
+
+@njit(cache=True)
+def random_pairs(size: int, uniform: np.ndarray) -> np.ndarray:
+    """Two distinct members for each row of `uniform`, which is (n, 2)."""
+    pairs = np.empty((len(uniform), 2), np.intp)
+    for i in range(len(uniform)):
+        pairs[i, 0], pairs[i, 1] = _two_of(size, uniform[i, 0], uniform[i, 1])
+    return pairs
+
+
+@njit(cache=True)
+def neighborly_pairs(
+    neighborhoods: np.ndarray, turns: np.ndarray, probability: float, uniform: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """MOEA/D's parents for each turn, and their pool: the turn's neighbourhood, or `size` for everyone."""
+    size, neighbors = neighborhoods.shape
+    pairs, pools = np.empty((len(turns), 2), np.intp), np.empty((len(turns), 1))
+    for i, turn in enumerate(turns):
+        near = uniform[i, 2] < probability
+        first, second = _two_of(neighbors if near else size, uniform[i, 0], uniform[i, 1])
+        if near:
+            first, second = neighborhoods[turn, first], neighborhoods[turn, second]
+        pairs[i, 0], pairs[i, 1], pools[i, 0] = first, second, turn if near else size
+    return pairs, pools
