@@ -1,4 +1,4 @@
-"""jSO (Brest, Sepesy Maučec and Bošković, 2017), with the settings of the authors' competition program."""
+"""jSO (Brest, Sepesy Maučec and Bošković, 2017), the L-SHADE variant of the CEC 2017 competition."""
 
 import math
 from typing import Unpack
@@ -63,52 +63,53 @@ class SuccessHistoryDE(Differential):
         self.memory[-1] = 0.9
         self.next_memory = 0
         self.archive = self.genes.copy()
-        self.best_share = 0.25
         # Members change rows as the population shrinks, so a late trial finds its target by label.
         self.labels = np.arange(size)
 
     def breed(self, run: Run) -> Sample:
         x, n, t, rng = self.genes, len(self.genes), run.progress, run.rng
-        means = self.memory[rng.integers(len(self.memory), size=n)]
+        means = self.memory.take(_below(len(self.memory), n, rng), axis=0)
         f = np.minimum(cauchy_factors(means[:, :1], 0.1, n, rng), 0.7 if t < 0.6 else 1.0)
-        cr = np.where(means[:, 1:] < 0, 0.0, means[:, 1:] + 0.1 * rng.standard_normal((n, 1)))
+        cr = (means[:, 1:] >= 0) * (means[:, 1:] + 0.1 * rng.standard_normal((n, 1)))
         cr = cr.clip(0.7 if t < 0.25 else 0.6 if t < 0.5 else 0.0, 1.0)
         weight = 0.7 if t < 0.2 else 0.8 if t < 0.4 else 1.2
 
         rows, pool = np.arange(n), np.concatenate([x, self.archive])
-        first = (rows + rng.integers(1, n, size=n)) % n
-        second = rng.integers(len(pool) - 2, size=n)
+        first = _others(rows, rng)
+        second = _below(len(pool) - 2, n, rng)
         second += second >= np.minimum(rows, first)
         second += second >= np.maximum(rows, first)
-        # current-to-pBest-w/1
-        mutants = x + f * (weight * (x[self._leaders(run)] - x) + (x[first] - pool[second]))
-        return Sample(self.trials(mutants, cr, run), np.column_stack([self.labels, f, cr]))
+        leaders, plus, minus = pool.take([self._leaders(run), first, second], axis=0)
+        mutants = x + f * (weight * (leaders - x) + (plus - minus))  # current-to-pBest-w/1
+        return Sample(self.trials(mutants, cr, run), np.concatenate([self.labels[:, None], f, cr], axis=1))
 
     def _leaders(self, run: Run) -> np.ndarray:
-        """For each member one of the best; in the first half of the run, never itself."""
+        """For each member one of the best quarter, falling to an eighth; until half time, never itself."""
         n = len(self.genes)
-        best = self.fittest(self.scores, max(2, round(self.best_share * n)))
-        choices = run.rng.integers(len(best), size=n)
+        best = self.fittest(self.scores, max(2, round(n * 0.25 * (1 - run.progress / 2))))
+        choices = _below(len(best), n, run.rng)
         if run.progress < 0.5:
-            choices[best] = (np.arange(len(best)) + run.rng.integers(1, len(best), size=len(best))) % len(
-                best
-            )
+            choices[best] = _others(np.arange(len(best)), run.rng)
         return best[choices]
 
     def select(self, results: Results, run: Run) -> None:
         labels, results = challengers(results)
-        slots = np.minimum(self.labels.searchsorted(labels), len(self.labels) - 1)
-        alive = self.labels[slots] == labels
-        orphans, results, slots = results.take(~alive), results.take(alive), slots[alive]
+        slots = self.labels.searchsorted(labels)
+        orphaned = self.labels.take(slots, mode="clip") != labels
+        if np.count_nonzero(orphaned):
+            self._compete(slots[~orphaned], results.take(~orphaned), run)
+            self.admit(results.genes[orphaned], results.scores[orphaned], run)
+        else:
+            self._compete(slots, results, run)
+        self._shrink(run)
+
+    def _compete(self, slots: np.ndarray, results: Results, run: Run) -> None:
         before = self.scores[slots]
-        better = results.scores < before
-        if better.any():
+        better = (results.scores < before).nonzero()[0]
+        if len(better):
             self._remember(results.tags[better, 1:], _weights(before[better], results.scores[better]))
             self._store(self.genes[slots[better]], run)
         replace(self.genes, self.scores, slots, results, results.scores <= before)
-        if len(orphans.genes):
-            self.admit(orphans.genes, orphans.scores, run)
-        self._shrink(run)
 
     def _remember(self, successes: np.ndarray, weights: np.ndarray) -> None:
         """Move one memory halfway to the weighted Lehmer mean; that of a CR which was always 0 is -1."""
@@ -121,7 +122,7 @@ class SuccessHistoryDE(Differential):
     def _store(self, beaten: np.ndarray, run: Run) -> None:
         room = len(self.genes) - len(self.archive)
         self.archive, extra = np.concatenate([self.archive, beaten[:room]]), beaten[room:]
-        self.archive[run.rng.integers(len(self.archive), size=len(extra))] = extra
+        self.archive[_below(len(self.archive), len(extra), run.rng)] = extra
 
     def _shrink(self, run: Run) -> None:
         planned = round(self.size + (_FINAL_SIZE - self.size) * run.progress)
@@ -129,7 +130,16 @@ class SuccessHistoryDE(Differential):
             kept = np.sort(self.fittest(self.scores, planned))
             self.genes, self.scores, self.labels = self.genes[kept], self.scores[kept], self.labels[kept]
             self.archive = self.archive[:planned].copy()
-            self.best_share *= 1 - run.progress / 2
+
+
+def _below(limit: int, n: int, rng: np.random.Generator) -> np.ndarray:
+    """Random indices; several times faster than `rng.integers` for a small population."""
+    return (rng.random(n) * limit).astype(np.intp)
+
+
+def _others(rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """For each of the rows 0 to n - 1, a random other one."""
+    return (rows + 1 + _below(len(rows) - 1, len(rows), rng)) % len(rows)
 
 
 def _weights(before: np.ndarray, after: np.ndarray) -> np.ndarray:
