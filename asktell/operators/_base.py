@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -69,13 +70,15 @@ Operator = Callable[[np.ndarray, Context], np.ndarray]
 def resolve(role: str, operator: Any, base: type[Crossover] | type[Mutation]) -> Operator:
     """An operator of the run's own from a name, an instance or a function."""
     if isinstance(operator, str):
-        named = {cls.name: cls for cls in _descendants(base) if cls.name}
+        named = {
+            cls.name: cls for cls in _descendants(base) if cls.name and cls.__module__.startswith("asktell.")
+        }
         return named[_checks.one_of(role, operator.lower(), sorted(named))]()
+    if isinstance(operator, Crossover | Mutation) and not isinstance(operator, base):
+        raise ValueError(f"{role} must be a {base.__name__}, which {type(operator).__name__} is not")
     if isinstance(operator, type) or not callable(operator):
         raise ValueError(f"{role} must be a name, a function or an instance, not {operator!r}")
     if isinstance(operator, Stateful):
-        import copy
-
         return copy.deepcopy(operator)  # type: ignore[return-value]
     return operator
 
@@ -86,6 +89,11 @@ def _descendants(base: Any) -> list[Any]:
 
 def parents_needed(crossover: Operator) -> int:
     return _checks.integer("n_parents", getattr(crossover, "n_parents", 2), 1)
+
+
+def needs_probes(crossover: Operator) -> bool:
+    """Whether the crossover has points of its own evaluated, which only `GA` can do for it."""
+    return isinstance(crossover, Crossover) and type(crossover).probes is not Crossover.probes
 
 
 def cross(crossover: Operator, mates: np.ndarray, context: Context) -> np.ndarray:

@@ -1,9 +1,10 @@
-"""Mutations."""
+"""Non-uniform and polynomial mutation, as operators for any model."""
 
 import numpy as np
 
 from asktell import _checks
 from asktell.operators._base import Context, Mutation
+from asktell.operators._sbx import polynomial_mutation
 
 
 class NonUniformMutation(Mutation):
@@ -29,3 +30,30 @@ class NonUniformMutation(Mutation):
         reach = np.where(np.isinf(reach), np.copysign(context.width[columns], reach), reach)
         mutants[rows, columns] += reach * (1 - r ** ((1 - context.progress) ** self.b))
         return mutants
+
+
+class PolynomialMutation(Mutation):
+    """Deb's mutation: a step of δ times the range, up or down, with a density proportional to (1 − δ)^η.
+
+    Args:
+        probability: The chance of each gene to mutate; by default one gene a child on average.
+        eta: The distribution index. The larger, the shorter the steps.
+    """
+
+    name = "polynomial"
+
+    def __init__(self, probability: float | None = None, eta: float = 20.0) -> None:
+        self.probability = None if probability is None else _checks.number("probability", probability, 0, 1)
+        self.eta = _checks.number("eta", eta, 0)
+
+    def __call__(self, genes: np.ndarray, context: Context) -> np.ndarray:
+        width = context.upper - context.lower
+        return polynomial_mutation(
+            genes,
+            context.rng,
+            lower=context.lower,
+            upper=context.upper,
+            eta=self.eta,
+            probability=self.probability,
+            width=np.where(np.isinf(width), context.width, width),
+        )

@@ -3,9 +3,19 @@
 import numpy as np
 
 
-def binary_tournament(scores: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
-    """The rows of the winners of `n` tournaments between two members drawn with replacement."""
-    first, second = rng.integers(len(scores), size=(2, n))
+def binary_tournament(
+    scores: np.ndarray, n: int, rng: np.random.Generator, *, replacement: bool = True
+) -> np.ndarray:
+    """The rows of the winners of `n` tournaments between two members.
+
+    Without `replacement`, every member plays once before any plays again.
+    """
+    size = len(scores)
+    if replacement:
+        first, second = rng.integers(size, size=(2, n))
+    else:
+        players = np.concatenate([rng.permutation(size) for _ in range(0, 2 * n, size)])
+        first, second = players[: 2 * n].reshape(n, 2).T
     return np.where(scores[second] < scores[first], second, first)
 
 
