@@ -1,7 +1,7 @@
-"""DE-EDM against standard DE and jSO on the CEC suites (Segura and Chacón Castillo).
+"""DE-EDM against standard DE and jSO on the CEC suites.
 
-Runs Tables 1-4, the diversity plot and the sweep of the initial distance. The options narrow or resize
-what the scale sets.
+Runs Tables 1-4, the diversity plot and the sweep of the initial distance of Segura and Chacón Castillo.
+The options narrow or resize what the scale sets.
 """
 
 import re
@@ -82,19 +82,23 @@ def run(
     if "tables" in (parts or _PARTS):
         sizes = plan(
             quick=(_functions(2014, 1, 9, 23) + _functions(2017, 1, 5, 21), 50_000, 4),
-            standard=(everything, 100_000, 4),
+            standard=(
+                _functions(2014, 1, 9, 13, 17, 23, 28) + _functions(2017, 1, 5, 10, 12, 21, 24),
+                10**6,
+                3,
+            ),
             paper=everything,
         )
         _tables.tables(experiment, sizes, list(dict.fromkeys(algorithms)) or ["DE-EDM", "Standard-DE", "jSO"])
     if "diversity" in (parts or _PARTS):
         sizes = plan(
-            quick=(first_and_last, 50_000, 1), standard=(first_and_last, 500_000, 2), paper=first_and_last
+            quick=(first_and_last, 50_000, 1), standard=(first_and_last, 10**6, 1), paper=first_and_last
         )
         _figures.diversity(experiment, sizes)
     if "sweep" in (parts or _PARTS):
         sizes = plan(
-            quick=(_functions(2017, 21), 100_000, 1),
-            standard=(_functions(2017, 5, 21, 24, 28), 500_000, 2),
+            quick=(_functions(2017, 9, 21), 100_000, 1),
+            standard=(_functions(2017, 5, 21, 24), 10**6, 2),
             paper=everything,
         )
         _figures.sweep(experiment, sizes)

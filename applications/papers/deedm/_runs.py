@@ -47,7 +47,10 @@ class Plan:
         return [Task(run, {**common, "seed": seed}) for seed in self.seeds]
 
     def __str__(self) -> str:
-        return f"{len(self.seeds)} run(s) of {self.budget:,} evaluations on each of {len(self.functions)} function(s)"
+        runs = f"{len(self.seeds)} runs" if len(self.seeds) > 1 else "one run"
+        few = len(self.functions) <= 4
+        functions = ", ".join(map(str, self.functions)) if few else f"{len(self.functions)} functions"
+        return f"{runs} of {self.budget:,} evaluations on {functions}"
 
 
 def solve(algorithm: str, year: int, number: int, budget: int, seed: int, **options: Any) -> dict[str, float]:
