@@ -22,7 +22,8 @@ h2 { margin-top: 2.2rem; border-bottom: 1px solid #d0d7de; }
 table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums; }
 th, td { padding: .2rem .6rem; text-align: left; border-bottom: 1px solid #e4e8ec; }
 th { background: #f3f5f7; }
-.number { text-align: right; white-space: nowrap; }
+.number { text-align: right; }
+td.number { white-space: nowrap; }
 caption, figcaption { color: #57606a; text-align: left; padding: .3rem 0; }
 figure { margin: 1rem 0; }
 img { max-width: 100%; }
