@@ -19,7 +19,7 @@ SUMMARY = {
 ERROR_COLUMNS = ("best", "worst", "median", "mean", "std", "success")
 
 # Tables 3 and 4, without the functions that DE-EDM solved in every run.
-_UNSOLVED = {
+_UNSOLVED: dict[int, dict[int, tuple[float, ...]]] = {
     2014: {
         6: (0, 0.036, 0.004, 0.00739, 0.0115, 0.392),
         7: (0.02, 0.102, 0.059, 0.0577, 0.0493, 0),
