@@ -6,16 +6,45 @@ import numpy as np
 
 from asktell import _checks
 from asktell._strategy import Results, Run, Sample
-from asktell.algorithms._population import Population
-from asktell.operators._base import Operator, cross, parents_needed
+from asktell.algorithms._steady_state import SteadyState, SteadyStateOptimizer
+from asktell.operators._base import Operator
 from asktell.operators._pcx import PCX
 from asktell.operators._selection import distinct
-from asktell.optimizer import Optimizer, Settings
+from asktell.optimizer import Settings
 from asktell.space import Box, Space
 
 
-class G3PCX(Optimizer):
-    """G3 with the parent-centric crossover: quick on smooth problems with one basin, whatever their rotation.
+class G3(SteadyStateOptimizer):
+    """A steady-state model in which the best member is the first parent of every mating.
+
+    Args:
+        crossover: A name, a `Crossover`, or a function of (parents, context).
+        modified: One random member competes with the children in each step, not two as in the original model.
+        population_size: By default the paper's: 100, or 150 for the original model.
+        offspring: The children of each step, which are the natural batch.
+        restart: Draw a new population once this one has shrunk to a point, has one value throughout, or has
+            long stopped improving. `best` is kept.
+    """
+
+    def __init__(
+        self,
+        space: Box | Space,
+        *,
+        crossover: str | Operator = "pcx",
+        modified: bool = True,
+        population_size: int | None = None,
+        offspring: int = 2,
+        restart: bool = True,
+        **settings: Unpack[Settings],
+    ) -> None:
+        super().__init__(space, **settings)
+        modified = _checks.flag("modified", modified)
+        size = (100 if modified else 150) if population_size is None else population_size
+        self._strategy = GenerationGap(size, crossover, offspring, 1 if modified else 2, restart, self._run)
+
+
+class G3PCX(G3):
+    """`G3` with `PCX`: quick on smooth problems with one basin, whatever their rotation.
 
     >>> opt = G3PCX(Box(-5, 5, 3), budget=2000, seed=1)
     >>> while not opt.done:
@@ -24,10 +53,7 @@ class G3PCX(Optimizer):
     >>> opt.best.x.round(3).tolist()
     [2.0, 2.0, 2.0]
 
-    Args:
-        modified: One random member competes with the children in each step, not two as in the original model.
-        population_size: By default the paper's: 100, or 150 for the original model.
-        offspring: The children of each step, which are the natural batch.
+    `n_parents`, `sigma_zeta` and `sigma_eta` are those of `PCX`, and the other arguments those of `G3`.
     """
 
     def __init__(
@@ -40,44 +66,48 @@ class G3PCX(Optimizer):
         n_parents: int = 3,
         sigma_zeta: float = 0.1,
         sigma_eta: float = 0.1,
+        restart: bool = True,
         **settings: Unpack[Settings],
     ) -> None:
-        super().__init__(space, **settings)
-        crossover = PCX(n_parents, sigma_zeta, sigma_eta)
-        modified = _checks.flag("modified", modified)
-        size = (100 if modified else 150) if population_size is None else population_size
-        self._strategy = GenerationGap(
-            _checks.integer("population_size", size, crossover.n_parents),
-            crossover,
-            _checks.integer("offspring", offspring, 1),
-            1 if modified else 2,
-            self._run,
+        super().__init__(
+            space,
+            crossover=PCX(n_parents, sigma_zeta, sigma_eta),
+            modified=modified,
+            population_size=population_size,
+            offspring=offspring,
+            restart=restart,
+            **settings,
         )
 
 
-class GenerationGap(Population):
+class GenerationGap(SteadyState):
     """The best member mates with random ones; the children compete with `replaced` random members."""
 
-    def __init__(self, size: int, crossover: Operator, offspring: int, replaced: int, run: Run) -> None:
-        super().__init__(size, run)
-        self.crossover = crossover
-        self.n_parents = parents_needed(crossover)
-        self.offspring = offspring
+    def __init__(
+        self, size: int, crossover: str | Operator, offspring: int, replaced: int, restart: bool, run: Run
+    ) -> None:
+        super().__init__(size, crossover, offspring, restart, run)
         self.replaced = replaced
-
-    def brood_size(self, run: Run) -> int:
-        return self.offspring
 
     def breed(self, run: Run) -> Sample:
         parents = distinct(self.size, self.n_parents, run.rng, taken=(int(self.scores.argmin()),))
-        children = cross(self.crossover, np.array([parents] * self.offspring), self.context(run))
-        return Sample(children.reshape(-1, run.dimension)[: self.offspring], np.zeros((self.offspring, 1)))
+        tags = np.empty((self.offspring, 1))
+        tags.fill(self.restarts)
+        return Sample(self.brood(np.array([parents] * self.matings), self.context(run)), tags)
 
-    def select(self, results: Results, run: Run) -> None:
-        for start in range(0, len(results.genes), self.offspring):
-            children = slice(start, start + self.offspring)
+    def compete(self, results: Results, run: Run) -> int:
+        genes, scores = self.genes, self.scores
+        starts = range(0, len(results.genes), self.offspring)
+        for start in starts:
             members = distinct(self.size, self.replaced, run.rng)
-            scores = np.concatenate([results.scores[children], self.scores.take(members)])
-            genes = np.concatenate([results.genes[children], self.genes.take(members, axis=0)])
-            for member, winner in zip(members, scores.argsort(kind="stable"), strict=False):
-                self.genes[member], self.scores[member] = genes[winner], scores[winner]
+            # Best child first, each takes the place of the worst rival: the best of the pool remain.
+            for child in results.scores[start : start + self.offspring].argsort(kind="stable").tolist():
+                loser = max(members, key=scores.__getitem__) if len(members) > 1 else members[0]
+                score = results.scores[start + child]
+                if score > scores[loser]:
+                    break
+                genes[loser], scores[loser] = results.genes[start + child], score
+                members.remove(loser)
+                if not members:
+                    break
+        return len(starts)

@@ -1,38 +1,50 @@
 """The parent-centric crossover of Deb, Anand and Joshi (2002), equation 2."""
 
+from functools import cache
+from types import ModuleType
+from typing import Literal
+
 import numpy as np
 
 from asktell import _checks
 from asktell.operators._base import Context, Crossover
 
-_TINY = float(np.finfo(float).tiny)
+
+@cache
+def kernels() -> ModuleType:
+    """The compiled loops, loaded at the first mating. An import statement would cost a microsecond at each."""
+    from asktell.operators import _centric_kernels
+
+    return _centric_kernels
 
 
 class PCX(Crossover):
-    """One child near the first parent, spread along and across its direction from the parents' centroid.
+    """One child near one parent, spread along and across that parent's direction from the parents' centroid.
 
     Args:
         sigma_zeta: The standard deviation along that direction, relative to its length.
         sigma_eta: The standard deviation across it, relative to the other parents' mean distance from it.
+        centre: The parent that the child lies near: the "first", which in `G3` is the best, or a "random" one.
     """
 
     name = "pcx"
 
-    def __init__(self, n_parents: int = 3, sigma_zeta: float = 0.1, sigma_eta: float = 0.1) -> None:
+    def __init__(
+        self,
+        n_parents: int = 3,
+        sigma_zeta: float = 0.1,
+        sigma_eta: float = 0.1,
+        centre: Literal["first", "random"] = "first",
+    ) -> None:
         self.n_parents = _checks.integer("n_parents", n_parents, 2)
-        self.sigma_zeta = _checks.number("sigma_zeta", sigma_zeta, 0)
-        self.sigma_eta = _checks.number("sigma_eta", sigma_eta, 0)
+        self.sigma_zeta = _checks.number("sigma_zeta", sigma_zeta, 0, 1e6)
+        self.sigma_eta = _checks.number("sigma_eta", sigma_eta, 0, 1e6)
+        self.centre = _checks.one_of("centre", centre, ("first", "random"))
 
     def __call__(self, parents: np.ndarray, context: Context) -> np.ndarray:
         matings, mu, dimension = parents.shape
-        centre = parents[:, :1]
-        # Row 0 becomes the noise, so that one projection serves it and the other parents alike.
-        vectors = parents - centre
-        d = np.add.reduce(vectors, axis=1, keepdims=True) / -mu
-        noise = context.rng.standard_normal((matings, dimension + 1))
-        vectors[:, 0] = noise[:, 1:]
-        vectors -= (np.vecdot(vectors, d) / (np.vecdot(d, d) + _TINY))[:, :, None] * d
-        others = vectors[:, 1:]
-        mean_distance = np.add.reduce(np.sqrt(np.vecdot(others, others)), axis=1, keepdims=True) / (mu - 1)
-        along, across = self.sigma_zeta * noise[:, :1], self.sigma_eta * mean_distance
-        return centre[:, 0] + along * d[:, 0] + across * vectors[:, 0]
+        if self.centre == "random":
+            order = (context.rng.integers(mu, size=(matings, 1)) + np.arange(mu)) % mu
+            parents = parents[np.arange(matings)[:, None], order]
+        normal = context.rng.standard_normal((matings, 1 + dimension))
+        return kernels().pcx(np.ascontiguousarray(parents, float), normal, self.sigma_zeta, self.sigma_eta)
