@@ -39,7 +39,7 @@ class Generations(Population):
         self.elites = elites
         self.tournament_replacement = tournament_replacement
         self.reevaluate = reevaluate
-        self.n_parents = parents_needed(crossover)
+        self.n_parents = parents_needed(crossover, run.dimension)
         self.places_per_mating = min(self.n_parents, 2)
         # The next generation so far: members that were selected and left unchanged, and evaluated children.
         self.next_genes, self.next_scores = self.genes, self.scores
@@ -87,11 +87,17 @@ class Generations(Population):
         return Sample(children.take(rows, axis=0), tags)
 
     def select(self, results: Results, run: Run) -> None:
-        if np.count_nonzero(results.tags):
-            results = self._best_of_litters(self._store_probes(results))
-        if len(results.genes):
-            self._enlist(results.genes, results.scores)
-            self.surplus = 0
+        roles = results.tags[:, 0]
+        n_probes = np.count_nonzero(roles)
+        if n_probes == len(roles):
+            self._store_probes(results)
+            return
+        if n_probes:
+            self._store_probes(results.take(roles != _CHILD))
+            results = results.take(roles == _CHILD)
+        results = self._best_of_litters(results)
+        self._enlist(results.genes, results.scores)
+        self.surplus = 0
         if len(self.next_genes) >= self.size:
             self._replace_population()
             self._begin_generation(run)
@@ -131,14 +137,11 @@ class Generations(Population):
         np.put_along_axis(keys, places, 1.0, axis=1)
         return selected[keys.argsort(axis=1).take(range(self.n_parents - 2), axis=1, mode="wrap")]
 
-    def _store_probes(self, results: Results) -> Results:
-        """Keep the probes among the results, and return the rest."""
-        is_probe = results.tags[:, 0] != _CHILD
-        slots = results.tags[is_probe, 0].astype(int) - 1
-        self.probes[slots], self.probe_scores[slots] = results.genes[is_probe], results.scores[is_probe]
+    def _store_probes(self, probes: Results) -> None:
+        slots = probes.tags[:, 0].astype(int) - 1
+        self.probes[slots], self.probe_scores[slots] = probes.genes, probes.scores
         self.probe_known[slots] = True
         self.awaited_probes = max(0, self.awaited_probes - len(slots))
-        return results.take(~is_probe)
 
     def _best_of_litters(self, children: Results) -> Results:
         litters, width = children.tags[:, 1], self.places_per_mating

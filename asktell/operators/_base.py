@@ -43,7 +43,8 @@ class Crossover(Stateful):
 
     name: ClassVar[str | None] = None
     """What the library's crossovers are called where text is given in their place."""
-    n_parents: int = 2
+    n_parents: int | None = 2
+    """None stands for one more than there are genes."""
 
     def __call__(self, parents: np.ndarray, context: Context) -> np.ndarray:
         """(matings, n_parents, d) -> (matings, children, d), or (matings, d) for one child each."""
@@ -87,8 +88,9 @@ def _descendants(base: Any) -> list[Any]:
     return [cls for child in base.__subclasses__() for cls in (child, *_descendants(child))]
 
 
-def parents_needed(crossover: Operator) -> int:
-    return _checks.integer("n_parents", getattr(crossover, "n_parents", 2), 1)
+def parents_needed(crossover: Operator, dimension: int = 1) -> int:
+    n_parents = getattr(crossover, "n_parents", 2)
+    return dimension + 1 if n_parents is None else _checks.integer("n_parents", n_parents, 1)
 
 
 def needs_probes(crossover: Operator) -> bool:

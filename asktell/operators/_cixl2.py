@@ -34,10 +34,11 @@ class CIXL2Crossover(Crossover):
         if probes is None or probe_scores is None or context.parent_scores is None:
             raise ValueError("CIXL2 needs its virtual parents evaluated, which only GA does")
         parent = parents[:, 0]
-        below, above = parent < probes[0], parent > probes[2]
-        virtual = np.where(below, probes[0], np.where(above, probes[2], probes[1]))
-        wins = context.parent_scores < probe_scores
-        parent_wins = np.where(below, wins[:, :1], np.where(above, wins[:, 2:], wins[:, 1:2]))
+        # Each gene's virtual parent: 0 below the interval, 1 within it and 2 above it.
+        which = np.add(parent >= probes[0], parent > probes[2], dtype=np.intp)
+        n, d = parent.shape
+        virtual = probes.take(which * d + np.arange(d))
+        parent_wins = (context.parent_scores < probe_scores).take(which + np.arange(0, 3 * n, 3)[:, None])
         fitter = np.where(parent_wins, parent, virtual)
         other = np.where(parent_wins, virtual, parent)
         return fitter + context.rng.random(parent.shape) * (fitter - other)
