@@ -83,6 +83,8 @@ class G3PCX(G3):
 class GenerationGap(SteadyState):
     """The best member mates with random ones; the children compete with `replaced` random members."""
 
+    patience = 10
+
     def __init__(
         self, size: int, crossover: str | Operator, offspring: int, replaced: int, restart: bool, run: Run
     ) -> None:

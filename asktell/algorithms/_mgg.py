@@ -29,8 +29,8 @@ class MGG(SteadyStateOptimizer):
         offspring: The children of each step, which are the natural batch.
         replace: With "random", one set of parents has the whole brood, which competes with two random members.
             With "parents" it competes with its first two parents, and any others are drawn anew for each mating.
-        restart: Draw a new population once this one has shrunk to a point or has one value throughout. `best`
-            is kept.
+        restart: Draw a new population once this one has shrunk to a point, has one value throughout, or has
+            long stopped improving. `best` is kept.
     """
 
     def __init__(
@@ -61,6 +61,8 @@ class MinimalGap(SteadyState):
     """A child's second and third tags are the members that it competes with."""
 
     tag_width = 3
+    # The best member has no special part here, and can stand for long while the others catch up.
+    patience = 100
 
     def __init__(
         self,
@@ -75,10 +77,6 @@ class MinimalGap(SteadyState):
         super().__init__(size, crossover, offspring, restart, run)
         self.mutation = mutation
         self.replace_parents = replace_parents
-
-    def patience(self) -> float:
-        # The best member has no special part here, and can stand for long while the others catch up.
-        return math.inf
 
     def breed(self, run: Run) -> Sample:
         rivals = distinct(self.size, 2, run.rng)

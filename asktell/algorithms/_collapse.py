@@ -1,0 +1,30 @@
+"""Noticing that a population has nothing left to find."""
+
+import numpy as np
+
+from asktell._state import Stateful
+from asktell._strategy import Run
+
+# Points closer than this share of the start region are one point.
+RESOLUTION = 1e-14
+
+
+class CollapseWatch(Stateful):
+    """Looks at a population now and then. `patience` looks in a row without a better member end it."""
+
+    def __init__(self, patience: float, run: Run) -> None:
+        self.patience = patience
+        self.idle = 0
+        self.record = run.no_scores(1)
+
+    def sees_collapse(self, genes: np.ndarray, scores: np.ndarray, run: Run) -> bool:
+        """Whether the members are one point, have one score, or have stopped improving. If so, it starts anew."""
+        best = scores[scores.argmin()]
+        self.idle += 1
+        if best < self.record[0]:
+            self.idle, self.record[0] = 0, best
+        narrow = np.ptp(genes, axis=0) < RESOLUTION * (run.init_upper - run.init_lower)
+        if narrow.all() or (scores == best).all() or self.idle >= self.patience:
+            self.idle, self.record = 0, run.no_scores(1)
+            return True
+        return False
