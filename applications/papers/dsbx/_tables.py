@@ -1,0 +1,97 @@
+"""Tables 6 to 8, the duel of case 5 with case 1, and the results by problem."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from applications.papers._experiment import Beside, Experiment
+from applications.papers.dsbx._protocol import ALGORITHMS, INDICATORS, PROBLEMS, VARIATIONS
+from applications.papers.dsbx._published import MEANS, RECORDS
+from asktell.stats import Record, win_tie_loss
+
+Results = Mapping[tuple[int, str], Mapping[str, np.ndarray]]
+"""By number of objectives and algorithm, then by variation: an array (problem, run, indicator)."""
+
+_CASES = list(VARIATIONS)[:5]
+
+
+def _by_indicator(results: Results) -> Iterator[tuple[str, int, str, dict[str, np.ndarray]]]:
+    for (m, algorithm), variations in results.items():
+        for column, indicator in enumerate(INDICATORS):
+            yield indicator, m, algorithm, {name: runs[..., column] for name, runs in variations.items()}
+
+
+def _records(indicator: str, samples: list[np.ndarray]) -> list[Record]:
+    return win_tie_loss([-runs if indicator == "HV" else runs for runs in samples])
+
+
+def averages(experiment: Experiment, results: Results) -> None:
+    for objectives in dict.fromkeys(m for m, _ in results):
+        rows = []
+        for indicator, m, algorithm, samples in _by_indicator(results):
+            if m == objectives:
+                published = dict(zip(VARIATIONS, MEANS[indicator, m, algorithm], strict=True))
+                cells = [Beside(published[name], runs.mean()) for name, runs in samples.items()]
+                rows.append([ALGORITHMS[algorithm], indicator, *cells])
+        number = objectives + 4
+        experiment.table(
+            f"table{number}",
+            ["algorithm", "indicator", *(VARIATIONS[name] for name in samples)],
+            rows,
+            f"Table {number}. Means over {len(PROBLEMS[objectives])} problems with {objectives} objectives. "
+            "More HV and less IGD+ are better.",
+            number_format=".3f",
+        )
+
+
+def tests(experiment: Experiment, results: Results) -> None:
+    rows = []
+    for indicator, m, algorithm, samples in _by_indicator(results):
+        if not samples.keys() >= set(_CASES):
+            return
+        ours = _records(indicator, [samples[name] for name in _CASES])
+        cells = [
+            Beside("{} / {} / {}".format(*published), f"{record.wins} / {record.losses} / {record.ties}")
+            for published, record in zip(RECORDS[indicator, m, algorithm], ours, strict=True)
+        ]
+        rows.append([ALGORITHMS[algorithm], m, indicator, *cells])
+    header = ["algorithm", "objectives", "indicator", *(VARIATIONS[name] for name in _CASES)]
+    experiment.table("table8", header, rows, "Table 8. Wins / losses / ties against the other four cases.")
+
+
+def duel(experiment: Experiment, results: Results) -> None:
+    rows = []
+    for indicator, m, algorithm, samples in _by_indicator(results):
+        if not samples.keys() >= {"dsbx1", "dsbx5"}:
+            return
+        pair = [samples["dsbx5"], samples["dsbx1"]]
+        record = _records(indicator, pair)[0]
+        medians = [np.median(runs.mean(axis=1)) for runs in pair]
+        rows.append([ALGORITHMS[algorithm], m, indicator, record.wins, record.losses, record.ties, *medians])
+    experiment.table(
+        "case5_against_case1",
+        [
+            "algorithm",
+            "objectives",
+            "indicator",
+            "wins",
+            "losses",
+            "ties",
+            "median, case 5",
+            "median, case 1",
+        ],
+        rows,
+        "Case 5 against case 1: significant differences, and the median over the problems of the mean.",
+        number_format=".3f",
+    )
+
+
+def all_runs(experiment: Experiment, results: Results) -> None:
+    rows = (
+        [m, ALGORITHMS[algorithm], VARIATIONS[name], problem, run, *values]
+        for (m, algorithm), variations in results.items()
+        for name, problems in variations.items()
+        for problem, runs in zip(PROBLEMS[m], problems, strict=True)
+        for run, values in enumerate(runs.tolist(), 1)
+    )
+    experiment.csv("runs", ["objectives", "algorithm", "variation", "problem", "run", *INDICATORS], rows)
