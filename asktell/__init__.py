@@ -34,4 +34,6 @@ _LAZY = {"Study": "asktell.study", "minimize": "asktell._minimize", "Result": "a
 def __getattr__(name: str) -> Any:
     if name in _LAZY:
         return getattr(importlib.import_module(_LAZY[name]), name)
+    if name in ("ensemble", "indicators", "integrations", "problems", "stats", "study"):
+        return importlib.import_module(f"asktell.{name}")
     raise AttributeError(f"module 'asktell' has no attribute {name!r}")

@@ -6,6 +6,7 @@ import pkgutil
 from asktell.optimizer import Optimizer
 
 ALGORITHMS: dict[str, type[Optimizer]] = {}
+DEFAULT = "cmaes"
 
 for _module in pkgutil.iter_modules(__path__):
     if not _module.name.endswith("kernels"):
