@@ -22,8 +22,8 @@ def test_a_part_of_the_experiment_writes_its_tables_and_figures(tmp_path):
     assert result.exit_code == 0, result.output
     runs, table = read(tmp_path / "quick/runs.csv"), read(tmp_path / "quick/table6.csv")
     assert len(runs) == 23 * 2
-    assert [float(row["DE (paper)"]) for row in table] == [0.91, 0.07]
-    assert float(table[1]["DE (ours)"]) == pytest.approx(np.mean([float(run["IGD+"]) for run in runs]))
+    assert [float(row["DE"]) for row in table if row["source"] == "paper"] == [0.91, 0.07]
+    assert float(table[3]["DE"]) == pytest.approx(np.mean([float(run["IGD+"]) for run in runs]))
     assert (tmp_path / "quick/report.html").read_text(encoding="utf-8").count("<img") == 3
 
 
@@ -33,7 +33,7 @@ def test_more_hypervolume_and_less_igd_plus_count_as_wins(tmp_path):
     experiment = Experiment("DSBX", "quick", tmp_path)
     _tables.tests(experiment, results)
     _tables.duel(experiment, results)
-    assert [row["case 4 (ours)"] for row in read(tmp_path / "quick/table8.csv")] == ["6 / 2 / 0"] * 2
+    assert [row["case 4"] for row in read(tmp_path / "quick/table8.csv")[1::2]] == ["6↑ 2↓ 0↔"] * 2
     assert [row["wins"] for row in read(tmp_path / "quick/case5_against_case1.csv")] == ["2", "2"]
 
 

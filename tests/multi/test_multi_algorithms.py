@@ -97,7 +97,7 @@ def test_32_workers_stay_busy_and_reach_the_front(algorithm):
         assert len(running) == min(32, 3000 - opt.evaluations)
         now, point_id, values = heapq.heappop(running)
         opt.tell(point_id, values)
-    assert igd_plus(opt.front.values, ZDT1.front(100)) < 0.1  # random search reaches about 0.5
+    assert igd_plus(opt.front.values, ZDT1.front(100)) < 0.1  # random search reaches about 0.4
 
 
 @pytest.mark.parametrize("variation", ["dsbx5", "de"])

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from applications.papers._experiment import Beside, Experiment
+from applications.papers._experiment import Experiment
 from applications.papers.dsbx._protocol import ALGORITHMS, INDICATORS, PROBLEMS, VARIATIONS
 from applications.papers.dsbx._published import MEANS, RECORDS
 from asktell.stats import Record, win_tie_loss
@@ -31,12 +31,13 @@ def averages(experiment: Experiment, results: Results) -> None:
         for indicator, m, algorithm, samples in _by_indicator(results):
             if m == objectives:
                 published = dict(zip(VARIATIONS, MEANS[indicator, m, algorithm], strict=True))
-                cells = [Beside(published[name], runs.mean()) for name, runs in samples.items()]
-                rows.append([ALGORITHMS[algorithm], indicator, *cells])
+                label = [ALGORITHMS[algorithm], indicator]
+                rows.append([*label, "paper", *(published[name] for name in samples)])
+                rows.append([*label, "ours", *(runs.mean() for runs in samples.values())])
         number = objectives + 4
         experiment.table(
             f"table{number}",
-            ["algorithm", "indicator", *(VARIATIONS[name] for name in samples)],
+            ["algorithm", "indicator", "source", *(VARIATIONS[name] for name in samples)],
             rows,
             f"Table {number}. Means over {len(PROBLEMS[objectives])} problems with {objectives} objectives. "
             "More HV and less IGD+ are better.",
@@ -49,14 +50,12 @@ def tests(experiment: Experiment, results: Results) -> None:
     for indicator, m, algorithm, samples in _by_indicator(results):
         if not samples.keys() >= set(_CASES):
             return
-        ours = _records(indicator, [samples[name] for name in _CASES])
-        cells = [
-            Beside("{} / {} / {}".format(*published), f"{record.wins} / {record.losses} / {record.ties}")
-            for published, record in zip(RECORDS[indicator, m, algorithm], ours, strict=True)
-        ]
-        rows.append([ALGORITHMS[algorithm], m, indicator, *cells])
-    header = ["algorithm", "objectives", "indicator", *(VARIATIONS[name] for name in _CASES)]
-    experiment.table("table8", header, rows, "Table 8. Wins / losses / ties against the other four cases.")
+        ours = [(r.wins, r.losses, r.ties) for r in _records(indicator, [samples[name] for name in _CASES])]
+        for source, records in (("paper", RECORDS[indicator, m, algorithm]), ("ours", ours)):
+            cells = [f"{wins}↑ {losses}↓ {ties}↔" for wins, losses, ties in records]
+            rows.append([ALGORITHMS[algorithm], m, indicator, source, *cells])
+    header = ["algorithm", "objectives", "indicator", "source", *(VARIATIONS[name] for name in _CASES)]
+    experiment.table("table8", header, rows, "Table 8. Wins ↑, losses ↓ and ties ↔ against the other cases.")
 
 
 def duel(experiment: Experiment, results: Results) -> None:
