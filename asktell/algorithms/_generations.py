@@ -112,9 +112,8 @@ class Generations(Population):
         litters = np.zeros(self.size)
         if not len(places):
             return genes, litters
-        mates = selected[places]
-        if self.n_parents > width:
-            mates = np.hstack([mates, self._further_mates(selected, places, rng)])
+        # The winners stand in random order, so the next in line serve as a third parent and further ones.
+        mates = selected.take(places[:, :1] + np.arange(self.n_parents), mode="wrap")
         children = cross(self.crossover, mates, context)
         if children.shape[1] < width:
             first_is_fitter = self.scores[mates[:, 0]] < self.scores[mates[:, 1]]
@@ -128,14 +127,6 @@ class Generations(Population):
             genes = np.concatenate([genes, *children[:, width:]])
             litters = np.concatenate([litters, numbers.repeat(extra)])
         return genes, litters
-
-    def _further_mates(
-        self, selected: np.ndarray, places: np.ndarray, rng: np.random.Generator
-    ) -> np.ndarray:
-        """For each pair, tournament winners from other places, all different as far as there are enough."""
-        keys = rng.random((len(places), self.size))
-        np.put_along_axis(keys, places, 1.0, axis=1)
-        return selected[keys.argsort(axis=1).take(range(self.n_parents - 2), axis=1, mode="wrap")]
 
     def _store_probes(self, probes: Results) -> None:
         slots = probes.tags[:, 0].astype(int) - 1
