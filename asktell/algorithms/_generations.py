@@ -4,7 +4,7 @@ import numpy as np
 
 from asktell._strategy import Results, Run, Sample
 from asktell.algorithms._population import Population
-from asktell.operators._base import Context, Crossover, Operator, cross, mutate, parents_needed
+from asktell.operators._base import Context, Operator, cross, mutate, parents_needed, probe
 from asktell.operators._selection import binary_tournament
 
 # The tags are a role and a litter. Probe i has the role i + 1. Children that compete for their parents' places
@@ -52,7 +52,7 @@ class Generations(Population):
         self.probe_known = np.zeros(0, bool)
 
     def start(self, run: Run) -> None:
-        self._begin_generation(run)
+        self._begin_generation(run, None)
         n = self.awaited_probes
         self.probes, self.probe_scores = np.zeros((n, run.dimension)), run.no_scores(n)
         self.probe_known = np.zeros(n, bool)
@@ -100,7 +100,7 @@ class Generations(Population):
         self.surplus = 0
         if len(self.next_genes) >= self.size:
             self._replace_population()
-            self._begin_generation(run)
+            self._begin_generation(run, len(self.probes))
 
     def _recombine(
         self, selected: np.ndarray, genes: np.ndarray, context: Context
@@ -153,9 +153,9 @@ class Generations(Population):
         self.genes = np.concatenate([self.genes.take(elites, axis=0), self.next_genes.take(kept, axis=0)])
         self.scores = np.concatenate([self.scores[elites], self.next_scores[kept]])
 
-    def _begin_generation(self, run: Run) -> None:
+    def _begin_generation(self, run: Run, n_probes: int | None) -> None:
         self.next_genes, self.next_scores = self.genes[:0], self.scores[:0]
         self.has_bred, self.surplus = False, 0
-        probes = self.crossover.probes(self.context(run)) if isinstance(self.crossover, Crossover) else None
-        if probes is not None:
-            self.unsent_probes, self.awaited_probes = np.array(probes, float), len(probes)
+        if n_probes != 0:
+            self.unsent_probes = probe(self.crossover, self.context(run), n_probes)
+            self.awaited_probes = len(self.unsent_probes)

@@ -51,7 +51,10 @@ class Crossover(Stateful):
         raise NotImplementedError
 
     def probes(self, context: Context) -> np.ndarray | None:
-        """Points to have evaluated before each generation's matings. Only `GA` can do that."""
+        """Points to have evaluated before each generation's matings. Only `GA` can do that.
+
+        Their number must be the same in every generation.
+        """
         return None
 
 
@@ -88,7 +91,7 @@ def _descendants(base: Any) -> list[Any]:
     return [cls for child in base.__subclasses__() for cls in (child, *_descendants(child))]
 
 
-def parents_needed(crossover: Operator, dimension: int = 1) -> int:
+def parents_needed(crossover: Operator, dimension: int) -> int:
     n_parents = getattr(crossover, "n_parents", 2)
     return dimension + 1 if n_parents is None else _checks.integer("n_parents", n_parents, 1)
 
@@ -110,6 +113,18 @@ def cross(crossover: Operator, mates: np.ndarray, context: Context) -> np.ndarra
             f"the crossover must return the shape ({len(mates)}, children, {len(context.lower)}), not {shape}"
         )
     return _numbers("crossover", children)
+
+
+def probe(crossover: Operator, context: Context, expected: int | None) -> np.ndarray:
+    """The crossover's probes, (k, d), where k may be 0. It must be `expected`, if that is known."""
+    d = len(context.lower)
+    given = crossover.probes(context) if isinstance(crossover, Crossover) else None
+    probes = np.zeros((0, d)) if given is None else np.array(given, float)
+    if probes.shape[1:] != (d,) or expected not in (None, len(probes)):
+        raise ValueError(
+            f"the probes must have the shape (k, {d}), with the same k in every generation, not {probes.shape}"
+        )
+    return _numbers("crossover", probes)
 
 
 def mutate(mutation: Operator | None, genes: np.ndarray, context: Context) -> np.ndarray:
