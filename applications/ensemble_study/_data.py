@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections import Counter
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -116,9 +117,10 @@ def load_file(
     if not features:
         raise TableError(f"{path} has no feature: every column but the class looks like an identifier")
     rows = _rows(table, features, labels)
+    classes = [f"{label!r} {count}" for label, count in Counter(labels.tolist()).most_common()]
     summary = (
         f"{len(rows)} rows, {rows.numeric.shape[1]} numeric and {rows.nominal.shape[1]} nominal features, "
-        f"{len(set(labels))} classes in column {table.header[label_column]!r}"
+        f"{len(classes)} classes in column {table.header[label_column]!r} ({', '.join(classes)})"
     )
     return Dataset(rows, int(np.ceil(_LEARNING_SHARE * len(rows))), notes=(summary, *notes))
 

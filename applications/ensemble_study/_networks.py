@@ -70,7 +70,9 @@ class TorchNetworks:
             loss = torch.nn.functional.cross_entropy(self._logits(self._x), self._y) * training.networks
             gradients = torch.autograd.grad(loss, self.parameters)
             with torch.no_grad():  # torch.optim would add seconds of imports to every process
-                for value, velocity, gradient in zip(self.parameters, self._velocities, gradients, strict=True):
+                for value, velocity, gradient in zip(
+                    self.parameters, self._velocities, gradients, strict=True
+                ):
                     value.sub_(velocity.mul_(training.momentum).add_(gradient), alpha=training.learning_rate)
 
     def predict(self, x: np.ndarray) -> np.ndarray:
@@ -124,7 +126,10 @@ class SklearnNetworks:
         return np.array([network.predict_proba(x) for network in self._networks])
 
 
-BACKENDS: dict[str, type[TorchNetworks | SklearnNetworks]] = {"torch": TorchNetworks, "sklearn": SklearnNetworks}
+BACKENDS: dict[str, type[TorchNetworks | SklearnNetworks]] = {
+    "torch": TorchNetworks,
+    "sklearn": SklearnNetworks,
+}
 
 
 def check_device(device: str) -> None:

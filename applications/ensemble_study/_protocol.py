@@ -1,0 +1,117 @@
+"""One run of the study: split, train, weight in three ways, score."""
+
+import zlib
+from dataclasses import asdict, dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from applications._runner import Task
+from applications.ensemble_study._data import Dataset, Rows, load_bundled, load_file
+from applications.ensemble_study._networks import BACKENDS, Encoder, Training
+from applications.ensemble_study._paper import METHODS
+from applications.ensemble_study.calibrate import MAX_EPOCHS, calibrated_epochs
+from asktell.ensemble import fit_weights
+
+PRESETS = ("calibrated", "well-trained")
+BUDGET = 10_000
+
+
+@dataclass(frozen=True)
+class Source:
+    """A bundled data set, or a user's file with the options for reading it."""
+
+    name: str
+    path: str | None = None
+    target: str | None = None
+    ignore: tuple[str, ...] = ()
+    nominal: tuple[str, ...] = ()
+    encoding: str | None = None
+    decimal: str | None = None
+
+    def load(self) -> Dataset:
+        if self.path is None:
+            return load_bundled(self.name)
+        return load_file(self.path, self.target, self.ignore, self.nominal, self.encoding, self.decimal)
+
+
+class Ensemble:
+    """Everything that is fitted in a run. It is made from the learning rows alone."""
+
+    def __init__(self, learning: Rows, training: Training, budget: int, seed: int) -> None:
+        network_seed, search_seed = np.random.SeedSequence(seed).generate_state(2).tolist()
+        self._classes, y = np.unique(learning.labels, return_inverse=True)
+        self._encode = Encoder(learning)
+        x = self._encode(learning)
+        self._networks = BACKENDS[training.backend](x, y, training, network_seed)
+        self._networks.train(training.epochs)
+        outputs = self._networks.predict(x)
+        self.weights = {
+            method: fit_weights(
+                outputs, y, metric="accuracy", method=method.lower(), budget=budget, seed=search_seed
+            ).weights
+            for method in METHODS
+        }
+
+    def outputs(self, rows: Rows) -> np.ndarray:
+        return self._networks.predict(self._encode(rows))
+
+    def accuracies(self, rows: Rows) -> dict[str, float]:
+        """Of each method's weighted sum of outputs. A class that no learning row has is always missed."""
+        outputs = self.outputs(rows)
+        return {
+            method: float(np.mean(self._classes[np.tensordot(weights, outputs, 1).argmax(1)] == rows.labels))
+            for method, weights in self.weights.items()
+        }
+
+
+def preset_epochs(preset: str, source: Source) -> int:
+    """A set without a figure in the paper gets the median of the calibrated epochs."""
+    if preset == "well-trained":
+        return MAX_EPOCHS
+    known = calibrated_epochs()
+    if source.path is None and source.name in known:
+        return known[source.name]
+    return int(np.median(list(known.values())))
+
+
+def plan(
+    source: Source, dataset: Dataset, training: Training, budget: int, seed: int, runs: int
+) -> list[Task]:
+    """A data set's runs. Their seeds depend neither on `runs` nor on which other sets are studied."""
+    settings = {
+        "source": asdict(source) | {"path": source.path and str(Path(source.path).absolute())},
+        "digest": dataset.digest(),
+        "training": asdict(training),
+        "budget": budget,
+    }
+    cost = 100 + len(dataset.rows) * (0.1 + training.epochs / 100)  # roughly milliseconds
+    tasks = []
+    for run in range(1, runs + 1):
+        entropy = [seed, zlib.crc32(source.name.encode(errors="replace")), run]
+        split_seed, fit_seed = np.random.SeedSequence(entropy).generate_state(2).tolist()
+        if len(set(dataset.split(split_seed)[0].labels)) < 2:
+            raise ValueError(
+                f"{source.name}: run {run} would learn from one class; the others need more rows"
+            )
+        tasks.append(Task(run_once, settings | {"split_seed": split_seed, "fit_seed": fit_seed}, cost))
+    return tasks
+
+
+def run_once(
+    source: dict[str, Any], digest: str, training: dict[str, Any], budget: int, split_seed: int, fit_seed: int
+) -> dict[str, dict[str, float]]:
+    learning, test = _load(Source(**source), digest).split(split_seed)
+    ensemble = Ensemble(learning, Training(**training), budget, fit_seed)
+    return {"learn": ensemble.accuracies(learning), "test": ensemble.accuracies(test)}
+
+
+@lru_cache(maxsize=64)
+def _load(source: Source, digest: str) -> Dataset:
+    dataset = source.load()
+    if dataset.digest() != digest:
+        raise click.ClickException(f"{source.path or source.name} changed while the study was running")
+    return dataset

@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+from sklearn.neural_network import MLPClassifier
+
+from applications.ensemble_study._data import Rows, load_bundled
+from applications.ensemble_study._networks import BACKENDS, Encoder, TorchNetworks, Training
+
+
+@pytest.fixture(scope="module")
+def iris():
+    rows = load_bundled("iris").rows
+    return Encoder(rows)(rows), np.unique(rows.labels, return_inverse=True)[1]
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_each_stacked_network_learns_as_an_mlpclassifier_would_alone(iris):
+    x, y = iris
+    training = Training(epochs=20, networks=3)
+    stack = TorchNetworks(x, y, training, seed=0)
+    start = [parameter.detach().numpy().copy() for parameter in stack.parameters]
+    stack.train(training.epochs)
+    for member, outputs in enumerate(stack.predict(x)):
+        alone = MLPClassifier(
+            (10,), "tanh", solver="sgd", alpha=0, batch_size=len(x), learning_rate_init=0.2, max_iter=1
+        )
+        alone.set_params(nesterovs_momentum=False, warm_start=True).fit(x, y)
+        alone.coefs_ = [start[0][member].T.copy(), start[2][member].T.copy()]
+        alone.intercepts_ = [start[1][member, :, 0].copy(), start[3][member, :, 0].copy()]
+        alone.set_params(max_iter=training.epochs, n_iter_no_change=100).fit(x, y)
+        assert outputs == pytest.approx(alone.predict_proba(x), abs=1e-4)
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_a_seed_fixes_networks_that_differ_from_each_other_and_learn(iris, backend):
+    def outputs(seed):
+        networks = BACKENDS[backend](*iris, Training(epochs=30, networks=4), seed)
+        networks.train(30)
+        return networks.predict(iris[0])
+
+    first = outputs(1)
+    assert np.array_equal(first, outputs(1))
+    assert not np.allclose(first, outputs(2))
+    assert len(np.unique(first[:, 0, 0])) == 4
+    assert np.mean(first.argmax(axis=2) == iris[1]) > 0.9
+
+
+def test_training_happens_on_the_device_that_is_named(iris):
+    networks = TorchNetworks(*iris, Training(epochs=1, device="meta"), seed=0)
+    assert {tensor.device.type for tensor in [*networks.parameters, networks._x, networks._y]} == {"meta"}
+
+
+def test_the_encoder_knows_only_the_learning_rows():
+    numeric = np.array([[1, np.nan], [3, np.nan], [np.nan, 0], [5, 0]])
+    rows = Rows(numeric, np.array([["a"], [""], ["new"], ["a"]], object), np.array(list("xyxy")))
+    encode = Encoder(rows[np.array([0, 1])])
+    assert encode(rows).tolist() == [[-1, 0, 0, 1], [1, 0, 1, 0], [0, 0, 0, 0], [3, 0, 0, 1]]
