@@ -14,6 +14,7 @@ from applications.ensemble_study._data import Dataset, Rows, load_bundled, load_
 from applications.ensemble_study._networks import BACKENDS, Encoder, Training
 from applications.ensemble_study._paper import METHODS
 from applications.ensemble_study.calibrate import MAX_EPOCHS, calibrated_epochs
+from asktell._tables import TableError
 from asktell.ensemble import fit_weights
 
 PRESETS = ("calibrated", "well-trained")
@@ -111,7 +112,10 @@ def run_once(
 
 @lru_cache(maxsize=64)
 def _load(source: Source, digest: str) -> Dataset:
-    dataset = source.load()
+    try:
+        dataset = source.load()
+    except TableError as error:  # such as a file that a cluster's worker cannot see
+        raise click.ClickException(str(error)) from error
     if dataset.digest() != digest:
         raise click.ClickException(f"{source.path or source.name} changed while the study was running")
     return dataset

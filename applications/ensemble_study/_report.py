@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,7 +28,7 @@ def print_report(results: Results) -> None:
     ours, paper = results.summary(), results.paper()
     grids = [_accuracies(ours, paper, part) for part in _PART_NAMES]
     for grid in (*grids, _averages(ours, paper), _sign_tests(ours, paper)):
-        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, padding=(0, 1, 0, 0))
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=0 if len(grid.header) > 6 else (0, 1))
         for column, name in enumerate(grid.header):
             table.add_column(name.replace("paper ", "paper\n"), justify="right" if column else "left")
         for row in grid.rows:
@@ -36,6 +37,7 @@ def print_report(results: Results) -> None:
         table.width = console.measure(table, options=console.options.update_width(500)).maximum
         console.print(grid.title)
         console.print(table, crop=False)
+        console.print()
     for sentence in _findings(ours, paper):
         console.print(sentence, soft_wrap=True)
 
@@ -71,7 +73,7 @@ def write_report(results: Results, protocol: Sequence[str], path: Path) -> None:
 def difference_plot(results: Results) -> Any:
     names, paper = list(results.runs), results.paper()
     figure = new_figure(11, 1.5 + 0.26 * len(names))
-    panels = figure.subplots(1, len(PAIRS), sharex=True, sharey=True)
+    panels = figure.subplots(1, len(PAIRS), sharey=True)
     for axes, (first, second) in zip(panels, PAIRS, strict=True):
         means, half_widths = 100 * np.transpose([results.difference(name, first, second) for name in names])
         axes.axvline(0, color="0.4", linewidth=0.8)
@@ -103,7 +105,7 @@ def _averages(ours: Summary, paper: Summary) -> _Grid:
     rows = [
         [method]
         + [
-            _four_places(np.mean([methods[method][f"{part}_mean"] for methods in side.values()]))
+            _four_places(fmean(methods[method][f"{part}_mean"] for methods in side.values()))
             for side in sides
             for part in _PART_NAMES
         ]
@@ -143,7 +145,7 @@ def _findings(ours: Summary, paper: Summary) -> list[str]:
             sentences.append(
                 f"{winner} beats {loser} on test accuracy at the 5% level."
                 if test.pvalue < 0.05
-                else f"{first} and {second} show no difference in test accuracy at the 5% level."
+                else f"{first} and {second} do not differ significantly in test accuracy at the 5% level."
             )
     if paper:
         gap = calibration_gap(ours, paper)
