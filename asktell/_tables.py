@@ -15,7 +15,6 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
 from pathlib import Path
 from typing import TextIO
 
@@ -34,6 +33,7 @@ _FORTRAN = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))[dDqQ]([+-]?\d+)|([+-]?\d*\.\d
 _COMMA_DECIMAL = re.compile(r"[+\-−]?(\d*|[1-9]\d{0,2}([. \xa0\u202f]\d{3})+),\d+([eE][+-]?\d+)?")
 _POINT_GROUPED = re.compile(r"[+\-−]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _COMMA_GROUPED = re.compile(r"[+\-−]?[1-9]\d{0,2}([. \xa0\u202f]\d{3})+")
+_QUOTED = re.compile(r'(?<![^,;\t\r\n ])"(?:[^"]++|"")*+(?:"|\Z)')
 # A spreadsheet set to another separator also starts a cell after a semicolon, a tab or a line break.
 _FORMULA = r"""(?=['"\s]*[=+\-@＝＋－＠])"""
 _UNGUARDED = re.compile(r"(^|[;\t\r\n])" + _FORMULA)
@@ -318,9 +318,10 @@ def _rows(text: str, separator: str, name: str) -> Iterator[tuple[int, list[str]
 def _separator(text: str, decimal: str | None) -> str:
     """The separator that splits most of the first rows into the same number of cells."""
     best, best_count = ";" if decimal == "," else ",", 0
+    # Quoted text, such as a stack trace of many lines with tabs, says nothing about the separator.
+    lines = re.split(r"[\r\n]+", _QUOTED.sub("text", text[:1_000_000]), maxsplit=200)[:200]
     for separator in "\t;,":
-        sample = csv.reader(io.StringIO(text[:100_000], newline=""), delimiter=separator)
-        rows = list(islice((row for row in sample if _used(row)), 50))
+        rows = [row for line in lines if _used(row := line.split(separator))][:50]
         widths = Counter(len(row) for row in rows if len(row) > 1)
         count = max(widths.values(), default=0)
         if separator == "," == decimal and all(_looks_numeric(",".join(row)) for row in rows[1:]):

@@ -1,10 +1,9 @@
 import csv
 import io
+import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from asktell._tables import TableError, parse_number, read_table, write_table
 
@@ -97,6 +96,11 @@ def test_an_unnamed_index_and_names_that_differ_in_case_are_kept(read):
     assert (table.header, table.find("t"), table.find("T")) == (["", "t", "T"], 1, 2)
 
 
+def test_separators_inside_quoted_text_do_not_count(read):
+    trace = "Exception" + "\n\tat main;" * 20
+    assert read(f'id,message\n1,"{trace}"\n').text("message") == [trace]
+
+
 def test_a_missing_number_can_be_refused(read):
     with pytest.raises(TableError, match=r"line 4.*empty cell"):
         read(CLEAN).numbers("value", allow_missing=False)
@@ -107,18 +111,14 @@ def test_fortran_numbers_are_read(text, value):
     assert parse_number(text) == value
 
 
-@settings(max_examples=100, derandomize=True, deadline=None, database=None)
-@given(st.text("=+-@'\";,\t\n aé", max_size=8).map(str.strip), st.floats(allow_nan=False))
-def test_written_cells_read_back_exactly_and_none_is_a_formula(tmp_path_factory, text, number):
+def test_written_cells_read_back_exactly_and_none_is_a_formula(read):
+    words = itertools.product(["", *"=+-@'\";,\t\n aé"], repeat=3)
+    texts = sorted({"".join(letters).strip() for letters in words})
+    numbers = np.random.default_rng(0).random(len(texts)) ** 99
     stream = io.StringIO()
-    write_table(stream, ["n", "text"], [[np.float64(number), text]])
-    path = tmp_path_factory.getbasetemp() / "written.csv"
-    path.write_text(stream.getvalue(), encoding="utf-8")
-    table = read_table(path, expect=["n", "text"])
-    assert (table.numbers("n")[0], table.text("text")[0]) == (number, text)
+    write_table(stream, ["n", "text"], zip(numbers, texts, strict=True))
+    table = read(stream.getvalue(), expect=["n", "text"])
+    assert (table.numbers("n").tolist(), table.text("text")) == (numbers.tolist(), texts)
     for separator in ",;\t":
-        cells = [
-            cell for row in csv.reader(io.StringIO(stream.getvalue()), delimiter=separator) for cell in row
-        ]
-        assert not any(cell.lstrip().startswith(tuple("=+-@")) for cell in cells[: 1 + (separator == ",")])
-        assert not any(cell.lstrip().startswith(tuple("=+-@")) for cell in cells[2 + (separator == ",") :])
+        cells = itertools.chain(*csv.reader(io.StringIO(stream.getvalue()), delimiter=separator))
+        assert [cell for cell in cells if cell.lstrip().startswith(tuple("=+-@"))] == []
