@@ -14,8 +14,9 @@ from typing import Any
 FORMAT = 1
 APPLICATION_ID = int.from_bytes(b"askt")
 LOCK_PATIENCE = 600.0  # seconds
+CHECKED_SIZE = 4_000_000  # bytes; a larger file is checked only as it is read, so that opening stays quick
 
-# Arrays are little-endian doubles, which keep every bit; SQLite's REAL turns NaN into NULL.
+# Arrays are little-endian doubles and then their CRC-32. SQLite's REAL would turn NaN into NULL.
 _SCHEMA = (
     """CREATE TABLE study (
         revision INTEGER NOT NULL, -- rises with every change
@@ -95,6 +96,12 @@ class Database:
                 "upgrade asktell"
             )
 
+        if self.path.stat().st_size <= CHECKED_SIZE:
+            with self.transaction():
+                (verdict,) = self.execute("PRAGMA quick_check(1)").fetchall()[0]
+            if verdict != "ok":
+                raise self.damaged(verdict.splitlines()[-1])
+
     @contextmanager
     def transaction(self, write: bool = False) -> Iterator[None]:
         """A consistent view. With `write`, all of the block's changes are on disk when it ends, or none."""
@@ -147,6 +154,8 @@ class Database:
                 yield self._connection or self._connect()
             except sqlite3.Error as error:
                 raise self._explain(error) from None
+            except UnicodeDecodeError:  # of SQLite's own message, which quotes the damage
+                raise self.damaged("its schema is unreadable") from None
 
     def _connect(self) -> sqlite3.Connection:
         # In a read-only folder SQLite cannot make the log's index, and without a log it needs none.

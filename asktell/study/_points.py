@@ -1,6 +1,7 @@
 """The table of points. Every function here runs inside its caller's transaction."""
 
 import time
+import zlib
 from collections.abc import Sequence
 
 import numpy as np
@@ -62,7 +63,10 @@ def unrecorded(database: Database, ids: list[int], results: Results) -> list[int
     for row, id in enumerate(ids):
         found = database.execute("SELECT result FROM points WHERE id = ?", id).fetchone()
         if found and found[0] is not None:
-            earlier, fault = np.frombuffer(found[0], "<f8"), "already has a different result"
+            earlier, fault = (
+                _unpack(database, found, results.rows.shape[1])[0],
+                "already has a different result",
+            )
         elif first.setdefault(id, row) != row:
             earlier, fault = results.rows[first[id]], "is given twice, with different results"
         else:
@@ -88,7 +92,7 @@ def release(database: Database, ids: list[int]) -> None:
 
 def holders(database: Database, ids: list[int]) -> list[tuple[int, float, int | None]]:
     """The id, the time of asking and the worker of some points."""
-    query = "SELECT id, asked, worker FROM points WHERE id = ?"
+    query = "SELECT id, CAST(ifnull(asked, 0) AS REAL), CAST(worker AS INTEGER) FROM points WHERE id = ?"
     return [row for id in ids for row in database.execute(query, id)]
 
 
@@ -100,12 +104,12 @@ def history(database: Database, optimizer: Optimizer) -> History:
         _pack(np.full(m + k, np.nan)),
     ).fetchall()
     ids, status, x, results, messages, asked, told = zip(*rows, strict=True) if rows else [()] * 7
+    numbers, points = _unpack(database, results, m + k), _unpack(database, x, optimizer.space.dimension)
     try:
-        numbers = _unpack(results, m + k)
         return History(
             ids=np.array(ids, np.int64),
             status=np.array(status, "U8"),
-            x=_unpack(x, optimizer.space.dimension),
+            x=points,
             values=numbers[:, 0] if m == 1 else numbers[:, :m],
             constraints=numbers[:, m:],
             messages=np.array(messages, object),
@@ -115,15 +119,22 @@ def history(database: Database, optimizer: Optimizer) -> History:
             _maximize=optimizer.maximize,
         )
     except (TypeError, ValueError) as error:
-        raise database.damaged(f"its history does not fit its optimiser ({error})") from None
+        raise database.damaged(f"its history is unreadable ({error})") from None
 
 
 def _pack(array: np.ndarray) -> bytes:
-    return array.astype("<f8", copy=False).tobytes()
+    return _sealed(array.astype("<f8", copy=False).tobytes())
 
 
-def _unpack(blobs: Sequence[bytes], width: int) -> np.ndarray:
-    return np.frombuffer(b"".join(blobs), "<f8").astype(float).reshape(len(blobs), width)
+def _sealed(content: bytes) -> bytes:
+    return content + zlib.crc32(content).to_bytes(4, "little")
+
+
+def _unpack(database: Database, blobs: Sequence[bytes], width: int) -> np.ndarray:
+    if not all(isinstance(blob, bytes) and blob == _sealed(blob[: 8 * width]) for blob in blobs):
+        raise database.damaged("a point or a result does not match its checksum")
+    rows = np.frombuffer(b"".join(blobs), [("numbers", "<f8", (width,)), ("checksum", "<u4")])
+    return rows["numbers"].astype(float)
 
 
 def _show(result: np.ndarray) -> str:

@@ -274,7 +274,7 @@ class Study:
         self.close()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(type(self).open, **self._functions), (self.path,)
+        return partial(type(self).open, self.path, **self._functions), ()
 
     def __repr__(self) -> str:
         return f"<Study {self._database.name!r} of {self.algorithm}>"

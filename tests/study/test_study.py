@@ -204,6 +204,7 @@ def flip_a_byte_of_the_state(path):
         (lambda path: sql(path, "DROP TABLE points"), "is damaged"),
         (lambda path: sql(path, "UPDATE points SET x = x'00'"), "is damaged"),
         (lambda path: sql(path, f"UPDATE study SET optimizer = x'{pickle.dumps(1).hex()}'"), "is damaged"),
+        (lambda path: sql(path, "UPDATE points SET x = zeroblob(length(x))"), "is damaged.*checksum"),
         (flip_a_byte_of_the_state, "is damaged"),
     ],
 )
