@@ -15,6 +15,7 @@ __all__ = ["main"]
 # A command's module is imported when the command is used, so that `ask` and `tell` start quickly.
 _MODULES = {
     "init": "_init",
+    "run": "_run",
     "ask": "_exchange",
     "tell": "_exchange",
     "observe": "_exchange",
@@ -47,7 +48,7 @@ class _Commands(click.Group):
         except OSError as error:
             place = f"{error.filename}: " if error.filename else ""
             raise click.ClickException(f"{place}{error.strerror or error}") from error
-        except (ValueError, MissingExtraError) as error:
+        except (ValueError, OverflowError, MemoryError, MissingExtraError) as error:
             raise click.ClickException(str(error)) from error
         return result
 

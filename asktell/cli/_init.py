@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from asktell._choose import make_optimizer
 from asktell._tables import parse_number
 from asktell.cli import _spec
 from asktell.cli._columns import observe_table, result_table_options
@@ -67,14 +68,13 @@ def init(
         seed=chosen.get("seed"),
         target=chosen.get("target"),
         x0=[_spec.read_point(space, text) for text in x0] or chosen.get("x0"),
+        maximize=list(objectives.values()),
         n_constraints=len(constraints),
     )
     arguments = chosen.get("options", {}) | {
         name: _spec.read_option(text) for name, text in _spec.read_pairs("--option", options).items()
     }
-    optimizer = _spec.make_optimizer(
-        chosen.get("algorithm"), space, [*objectives.values()], arguments, settings
-    )
+    optimizer = make_optimizer(chosen.get("algorithm"), space, len(objectives), arguments, settings)
     with Study.create(
         path,
         optimizer,

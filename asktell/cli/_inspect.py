@@ -42,7 +42,7 @@ def describe(study: Study) -> str:
     summary, history = _json.summary(study), study.history()
     goals = ", ".join(f"{goal['direction']}imize {goal['name']}" for goal in summary["objectives"])
     of_budget = "" if summary["budget"] is None else f" of {summary['budget']}"
-    lines = [
+    lines: list[tuple[str, Any]] = [
         ("algorithm", f"{summary['algorithm']}: {goals}"),
         ("evaluations", f"{summary['evaluations']}{of_budget}" + (", finished" if summary["done"] else "")),
     ]

@@ -58,7 +58,7 @@ def pipe(path: str, release_on_exit: bool) -> None:
             try:
                 request = _read_request(line)
                 reply = {"ok": True, **_answer(study, request)}
-            except (ValueError, OSError) as error:
+            except (ValueError, OSError, MemoryError) as error:
                 reply = {"ok": False, "error": str(error)}
             sys.stdout.write(_json.dumps(reply) + "\n")
             sys.stdout.flush()
@@ -97,7 +97,7 @@ def _as_json(token: re.Match[str]) -> str:
     text = token[0]
     if text.startswith('"'):
         return text
-    whole = text.lstrip("+-").isdigit() and text != "-0"
+    whole = text.lstrip("+-").isdigit() and text != "-0" and len(text) < 20
     return str(int(text)) if whole else json.dumps(parse_number(text))
 
 
@@ -156,4 +156,4 @@ def _result(study: Study, request: dict[str, Any]) -> tuple[list[float], list[fl
 def _numbers(field: Any) -> list[float]:
     """MATLAB writes a list of one as a bare number, and null for NaN."""
     items = field if isinstance(field, list) else [field]
-    return [math.nan if item is None else parse_number(str(item)[:400]) for item in items]
+    return [math.nan if item is None else parse_number(str(item)) for item in items]

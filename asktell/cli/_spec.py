@@ -1,16 +1,13 @@
-"""What `init` is told, as options or in a TOML file -> an optimiser."""
+"""What `init` is told, as options or in a TOML file -> the arguments of an optimiser."""
 
-import inspect
 import json
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import asktell
 from asktell._tables import is_number, parse_number, read_text
 from asktell.cli._columns import read_choice
-from asktell.optimizer import Optimizer, Settings
 from asktell.space import Choice, Integer, Real, Space
 
 Parameter = Real | Integer | Choice
@@ -175,39 +172,3 @@ def read_point(space: Space, text: str) -> dict[str, Any]:
                 read_choice(parameter, word) if isinstance(parameter, Choice) else parse_number(word)
             )
     return point
-
-
-def make_optimizer(
-    name: str | None, space: Space, directions: list[bool], options: Mapping[str, Any], settings: Settings
-) -> Optimizer:
-    several = len(directions) > 1
-    name = re.sub(r"[-_ ]", "", (name or ("nsga2" if several else "auto")).lower())
-    if name not in asktell.ALGORITHMS:
-        raise ValueError(f"unknown algorithm {name!r}; choose from {', '.join(asktell.ALGORITHMS)}")
-    algorithm: Any = asktell.ALGORITHMS[name]
-    if ("n_objectives" in _arguments(algorithm)) != several:
-        fit = [
-            key for key, kind in asktell.ALGORITHMS.items() if ("n_objectives" in _arguments(kind)) == several
-        ]
-        kind = "several objectives" if several else "one objective (see --objectives)"
-        raise ValueError(f"{name} is not for {kind}; choose from {', '.join(fit)}")
-    known = [
-        key
-        for key in _arguments(algorithm)
-        if key not in {"space", "n_objectives", *Settings.__annotations__}
-    ]
-    for key in options:
-        if key not in known:
-            raise ValueError(f"{name} has no option {key!r}; it has {', '.join(known) or 'none'}")
-    arguments = {**settings, **options, "maximize": directions if several else directions[0]}
-    if several:
-        arguments["n_objectives"] = len(directions)
-    try:
-        return algorithm(space, **arguments)
-    except TypeError as error:
-        raise ValueError(f"{name} cannot take the options {dict(options)}: {error}") from None
-
-
-def _arguments(algorithm: type) -> list[str]:
-    parameters = inspect.signature(algorithm).parameters.values()
-    return [p.name for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]

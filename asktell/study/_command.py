@@ -32,7 +32,11 @@ class Outcome:
 
     values: tuple[float, ...] | None = None
     constraints: tuple[float, ...] = ()
-    message: str | None = None
+    message: str = ""  # the cause on the first line, and then what the program said
+
+    def remarking(self, remark: str) -> "Outcome":
+        cause, newline, said = self.message.partition("\n")
+        return Outcome(message=f"{cause} ({remark}){newline}{said}")
 
 
 @dataclass(frozen=True)
@@ -44,10 +48,16 @@ class Template:
     mode: int = 0o644
 
     @classmethod
-    def read(cls, source: str, name: str | None = None) -> "Template":
+    def read(cls, argument: str) -> "Template":
+        """From `FILE`, or `FILE:NAME` to give the copies another name."""
+        source, _, name = argument.rpartition(":")
+        if not source or os.path.exists(argument):
+            source, name = argument, ""
         path = Path(source)
         # Bytes that are not UTF-8 pass through unchanged.
         text = path.read_bytes().decode(errors="surrogateescape")
+        if text.startswith(("\udcff\udcfe", "\udcfe\udcff")):
+            raise ValueError(f"the template {source} is UTF-16: save it as UTF-8")
         return cls(name or path.name, text, path.stat().st_mode & 0o777)
 
     def write(self, folder: Path, values: Mapping[str, Any]) -> None:
@@ -108,7 +118,7 @@ class Command:
             outcome = self._attempt(id, params)
             if outcome.values is not None or not self.retries:
                 return outcome
-        return Outcome(message=f"{outcome.message}\n(the last of {self.retries + 1} attempts)")
+        return outcome.remarking(f"the last of {self.retries + 1} attempts")
 
     def _attempt(self, id: int, params: Mapping[str, Any]) -> Outcome:
         values = {"id": id, "origin": self.origin, **params}
@@ -116,7 +126,8 @@ class Command:
         if len(env["ASKTELL_PARAMS"]) > 100_000:  # Linux starts no program with a variable over 128 KiB
             del env["ASKTELL_PARAMS"]
         if self.workdir is None:
-            return self._execute(Path(self.origin), values, env)
+            # A worker on another machine may not have our directory.
+            return self._execute(Path(self.origin if os.path.isdir(self.origin) else "."), values, env)
         folder = _fresh_directory(Path(self.origin, self.workdir), id)
         keep = self.keep == "all"
         try:
@@ -125,7 +136,7 @@ class Command:
             outcome = self._execute(folder, values, env)
             if outcome.values is None and self.keep != "none":
                 keep = True
-                return Outcome(message=f"{outcome.message}\n(its files are in {folder})")
+                return outcome.remarking(f"files in {os.path.join(self.workdir, folder.name)}")
             return outcome
         finally:
             if not keep:

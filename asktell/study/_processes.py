@@ -2,6 +2,7 @@
 
 import atexit
 import contextlib
+import errno
 import os
 import signal
 import subprocess
@@ -53,15 +54,20 @@ def run_process(
         if job in _stopped:
             raise StoppedError
         _watch(0)
-        process = subprocess.Popen(
-            argv,
-            cwd=cwd,
-            env=env,
-            stdin=subprocess.DEVNULL,
-            stdout=stdout,
-            stderr=stderr,
-            start_new_session=True,
-        )
+        try:
+            process = subprocess.Popen(
+                argv,
+                cwd=cwd,
+                env=env,
+                stdin=subprocess.DEVNULL,
+                stdout=stdout,
+                stderr=stderr,
+                start_new_session=True,
+            )
+        except OSError as error:
+            raise OSError(
+                error.errno, f"cannot start {argv[0]}: {error.strerror}{_hint(argv[0], error)}"
+            ) from None
         _running[process] = job
         _watch(process.pid)
     expired = threading.Event()
@@ -98,6 +104,16 @@ def stop_job(job: str) -> None:
         _stopped.add(job)
         processes = [process for process, owner in _running.items() if owner == job]
     _end(processes)
+
+
+def _hint(program: str, error: OSError) -> str:
+    if error.errno == errno.EACCES:
+        return " (is it executable? chmod +x)"
+    if error.errno == errno.ENOEXEC or (os.path.dirname(program) and os.path.isfile(program)):
+        return " (a script needs a first line like #!/bin/sh, with a Unix line end)"
+    if os.path.isfile(program):
+        return f" (write ./{program})"
+    return " (no shell is involved: give each argument on its own, or use sh -c)" if " " in program else ""
 
 
 def _end(processes: list[subprocess.Popen[bytes]]) -> None:

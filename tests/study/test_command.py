@@ -98,13 +98,13 @@ def test_a_failure_is_retried_as_often_as_asked(tmp_path):
 def test_each_evaluation_gets_a_fresh_directory_with_its_input_file(tmp_path):
     (tmp_path / "in.tpl").write_bytes(b"\xb5 {a}\r\n{x}\r\n")
     (tmp_path / "sim.sh").write_text("[ ! -e out ] && cp deck/in out")
-    settings = {"templates": [Template.read("in.tpl", "deck/in")], "result_file": "out", "workdir": "w"}
+    settings = {"templates": [Template.read("in.tpl:deck/in")], "result_file": "out", "workdir": "w"}
     kept = Command(["sh", "sim.sh"], keep="all", **settings)
     assert [kept(3, {"x": x}).values for x in (1.5, 2.5)] == [(1.5,), (2.5,)]
     assert (tmp_path / "w/3/deck/in").read_bytes() == b"\xb5 {a}\r\n1.5\r\n"
     tidy = Command(["sh", "sim.sh"], **settings)
     assert tidy(4, {"x": 1}).values == (1,)
-    assert str(tmp_path / "w/5") in tidy(5, {"x": "bad"}).message
+    assert "files in w/5" in tidy(5, {"x": "bad"}).message
     assert sorted(os.listdir("w")) == ["3", "3.2", "5"]
 
 

@@ -1,0 +1,106 @@
+import json
+
+import numpy as np
+import pytest
+
+from asktell import Study
+from asktell.cli import _pipe
+
+ASK = '{"op": "ask", "n": 3}'
+
+
+@pytest.fixture
+def talk(asktell):
+    def refuse(word):
+        raise AssertionError(f"{word} is not JSON")
+
+    def talk(*lines, options=""):
+        content = b"".join((line if isinstance(line, bytes) else line.encode()) + b"\r\n" for line in lines)
+        output = asktell(f"pipe s.db {options}", input=content).stdout
+        return [json.loads(line, parse_constant=refuse) for line in output.splitlines()]
+
+    return talk
+
+
+def test_values_cross_the_pipe_exactly_in_both_directions(asktell, talk):
+    asktell("init s.db -p x=-5:5 -p lr=1e-9:1:log --budget 40")
+    values = [5e-324, 1.7976931348623157e308, -0.0, -np.inf, *np.random.default_rng(0).normal(size=36) ** 9]
+    tells = [f'{{"op":"tell","id":{id},"value":{value:.17g}}}' for id, value in enumerate(values)]
+    asked, *told, rest, summary = talk('{"op":"ask","n":40}', *tells, ASK, '{"op":"status"}')
+    history = Study.open("s.db").history()
+    assert [point["x"] for point in asked["points"]] == history.x.tolist()
+    assert history.values.tobytes() == np.array(values).tobytes()
+    assert [reply["done"] for reply in told] == [False] * 39 + [True]
+    assert (rest, summary["best"]["value"]) == ({"ok": True, "done": True, "points": []}, "-inf")
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [("1.5D+02", 150), (".5", 0.5), ("+2.", 2), ('"1e3"', 1000), ("[3]", 3), ("-nan", None), ("null", None)],
+)
+def test_numbers_are_read_as_other_languages_print_them(asktell, talk, text, value):
+    asktell("init s.db -p x=0:1")
+    talk(ASK, f'{{"op": "tell", "id": 01, "value": {text}, "message": "nan \\" 1."}}')
+    result = Study.open("s.db").history()[0]
+    np.testing.assert_array_equal(result.values, np.array([value], float))
+    assert (result.ids[0], result.messages[0]) == (1, 'nan " 1.')
+
+
+def test_a_bad_line_gets_an_error_and_the_pipe_goes_on(asktell, talk, monkeypatch):
+    asktell("init s.db -p x=0:1")
+    monkeypatch.setattr(_pipe, "LINE_LIMIT", 50_000)
+    bad = {
+        "hello": "not JSON",
+        b"\xff\x00": "not JSON",
+        "[" * 40_000: "not JSON",
+        "x" * 120_000: "limited",
+        "[1]": "is an object",
+        '{"op": ["ask"]}': "one of ask",
+        '{"op": "ask", "count": 2}': "no field 'count'",
+        '{"op": "ask", "n": -1}': "at least 0",
+        '{"op": "ask", "n": "2"}': "whole number",
+        '{"op": "ask", "n": 1e12}': "at most",
+        '{"op": "tell", "value": 1}': "needs the field 'id'",
+        '{"op": "tell", "id": 0}': '"value"',
+        '{"op": "tell", "id": true, "value": 1}': "id must be",
+        '{"op": "tell", "id": 7, "value": 1}': "never asked",
+        '{"op": "tell", "id": 0, "value": true}': "not a number",
+        '{"op": "tell", "id": 0, "value": {"a": 1}}': "not a number",
+        '{"op": "tell", "id": 0, "values": [1, 2]}': "1 value(s)",
+        '{"op": "fail", "id": 0, "message": 5}': "must be a string",
+        '{"op": "observe", "params": {"y": 0}, "value": 1}': "'x' is missing",
+        '{"op": "observe", "params": {"x": [0, 1]}, "value": 1}': "shape",
+        '{"op": "reclaim", "older_than": "1h"}': "older_than",
+        '{"op": "reclaim", "older_than": 1' + "0" * 400 + "}": "older_than",
+    }
+    _, *replies, summary = talk(ASK, *bad, "", '{"op": "status"}')
+    for reply, message in zip(replies, bad.values(), strict=True):
+        assert not reply["ok"]
+        assert message in reply["error"]
+    assert (summary["evaluations"], summary["pending"], summary["best"]) == (0, 3, None)
+
+
+def test_every_operation_works_with_several_objectives(asktell, talk):
+    asktell("init s.db -p x=0:1 --objectives 2 --constraints 1")
+    *replies, summary, _ = talk(
+        ASK,
+        '{"op": "tell", "id": 0, "values": [1, 2], "constraints": -1}',
+        '{"op": "fail", "id": 1, "message": "diverged"}',
+        '{"op": "release", "id": 2}',
+        '{"op": "ask"}',
+        '{"op": "observe", "params": {"x": 0.5}, "values": [2, 1], "constraints": [0]}',
+        '{"op": "reclaim", "older_than": 0}',
+        '{"op": "status"}',
+        '{"op": "quit"}',
+        ASK,
+    )
+    assert all(reply["ok"] for reply in replies)
+    assert replies[-1]["ids"] == [2]
+    assert ([point["values"] for point in summary["front"]], summary["failed"]) == ([[1, 2], [2, 1]], 1)
+
+
+@pytest.mark.parametrize(("options", "pending"), [("", 3), ("--release-on-exit", 0)])
+def test_untold_points_outlive_the_pipe_unless_it_owns_them(asktell, talk, status, options, pending):
+    asktell("init s.db -p x=0:1")
+    talk(ASK, options=options)
+    assert status()["pending"] == pending
