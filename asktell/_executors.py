@@ -14,6 +14,7 @@ from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExec
 from functools import cache, partial
 from typing import Any, NamedTuple
 
+from asktell import _checks
 from asktell._extras import require
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
@@ -39,6 +40,14 @@ class Workers(NamedTuple):
             raise error
         exit_code = re.search(r"exit codes of the workers are \{(.+?)\}", str(error))  # loky's wording
         return ChildProcessError(f"the worker died: {exit_code[1] if exit_code else error}")
+
+
+def read_workers(workers: Any) -> int | None:
+    if workers == -1:
+        import loky
+
+        return loky.cpu_count()
+    return None if workers is None else _checks.integer("workers", workers, 1)
 
 
 @contextlib.contextmanager

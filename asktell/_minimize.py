@@ -16,7 +16,7 @@ import numpy as np
 
 from asktell import _checks
 from asktell._choose import Algorithm, make_optimizer
-from asktell._executors import Workers, open_workers
+from asktell._executors import Workers, open_workers, read_workers
 from asktell._interrupts import deferred_interrupts
 from asktell._objective import Failure, Guarded, Recorder, arguments
 from asktell._parallel import drive, release_untold
@@ -103,7 +103,7 @@ def minimize(
         raise TypeError(f"minimize() has no argument {name!r}; an algorithm's own go in options={{...}}")
     vectorized, synchronous = _checks.flag("vectorized", vectorized), _checks.flag("synchronous", synchronous)
     max_errors = None if max_errors is None else _checks.integer("max_errors", max_errors, 1)
-    workers = _read_workers(workers)
+    workers = read_workers(workers)
     guarded = Guarded(f)
     with contextlib.ExitStack() as stack:
         optimizer = _optimizer(space, algorithm, options, n_objectives, settings)
@@ -220,14 +220,6 @@ class _Run:
     def _hold(self) -> bool:
         # Crashes come back sooner than results do, so those that still run get their chance to end a streak.
         return self._stopped or self._recorder.broken
-
-
-def _read_workers(workers: Any) -> int | None:
-    if workers == -1:
-        import loky
-
-        return loky.cpu_count()
-    return None if workers is None else _checks.integer("workers", workers, 1)
 
 
 def _optimizer(

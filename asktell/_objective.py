@@ -66,7 +66,7 @@ class Guarded:
         try:
             output = self.function(argument)
         except Exception as error:
-            return Failure.of(error)
+            return Failure.of(error.with_traceback(error.__traceback__ and error.__traceback__.tb_next))
         if output is None:
             return Failure.of(ValueError("the function returned None"))
         return output if isinstance(output, float) else _snapshot(output)

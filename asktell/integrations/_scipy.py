@@ -1,0 +1,210 @@
+"""A method for `scipy.optimize.minimize`."""
+
+import contextlib
+import inspect
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeResult, OptimizeWarning
+
+from asktell import _checks
+from asktell._choose import Algorithm, make_optimizer
+from asktell._executors import read_workers
+from asktell._progress import ProgressLine
+from asktell.integrations._common import outside
+from asktell.optimizer import Optimizer
+from asktell.space import Box
+
+_EVALUATIONS_PER_VARIABLE = 2000
+_FEWEST_VALUES_FOR_TOL = 20
+
+# A function of x with the least and the greatest value that it may have.
+Limit = tuple[Callable[[np.ndarray], Any], Any, Any]
+
+
+def scipy_method(
+    fun: Callable[..., Any],
+    x0: Any,
+    args: tuple[Any, ...] = (),
+    *,
+    bounds: Any = None,
+    constraints: Any = (),
+    callback: Callable[..., Any] | None = None,
+    tol: float | None = None,
+    algorithm: Algorithm = None,
+    algorithm_options: Mapping[str, Any] | None = None,
+    maxfev: int | None = None,
+    maxiter: int | None = None,
+    seed: int | None = None,
+    radius: Any = None,
+    eq_tol: float = 1e-4,
+    workers: int | Callable[..., Any] = 1,
+    disp: bool = False,
+    **others: Any,
+) -> OptimizeResult:
+    """Pass this as `method=` to `scipy.optimize.minimize`, and what follows `tol` as its `options`.
+
+    >>> from scipy.optimize import minimize, rosen
+    >>> minimize(rosen, [-1.2, 1], method=scipy_method, tol=1e-12, options={"seed": 1}).x.round(3).tolist()
+    [1.0, 1.0]
+
+    Args:
+        tol: Stop when the last generation's values, at least 20, are this close together.
+        algorithm, algorithm_options: A name from `ALGORITHMS` or a class, and its own arguments.
+        maxfev: The budget; by default 2000 evaluations per variable.
+        maxiter: The most generations.
+        radius: The first samples lie this far around `x0`. By default they fill finite bounds, and otherwise
+            the radius is |x0|, at least 1.
+        eq_tol: How far an equality constraint may be off.
+        workers: A number of processes, -1 for one per core, or a function like `map`.
+        disp: Show progress on standard error.
+    """
+    if unknown := sorted(others.keys() - {"jac", "hess", "hessp"}):
+        warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3)
+    tol = None if tol is None else _checks.number("tol", tol, 0)
+    maxiter = None if maxiter is None else _checks.integer("maxiter", maxiter, 1)
+    space, start = _read_space(np.atleast_1d(_checks.floats("x0", x0)), bounds, radius)
+    limits = _read_limits(constraints, _checks.number("eq_tol", eq_tol, 0))
+    budget = _EVALUATIONS_PER_VARIABLE * len(start) if maxfev is None else _checks.integer("maxfev", maxfev, 1)
+    settings = {"budget": budget, "seed": seed, "x0": start, "n_constraints": len(_violations(limits, start))}
+    optimizer = make_optimizer(algorithm, space, 1, algorithm_options, settings)
+    recent: deque[float] = deque()
+    generation, status, message = 0, 0 if tol is None else 1, "The budget of evaluations is spent."
+    with _mapper(workers) as mapper, contextlib.ExitStack() as stack:
+        progress = stack.enter_context(contextlib.closing(ProgressLine(optimizer))) if disp else None
+        while len(batch := optimizer.ask()):
+            values, violations = zip(*mapper(partial(_evaluate, fun, args, limits), batch.x), strict=True)
+            optimizer.tell(batch, values, np.array(violations))
+            generation += 1
+            recent = deque([*recent, *values], max(_FEWEST_VALUES_FOR_TOL, len(batch)))
+            if progress is not None:
+                progress.update()
+            if callback is not None and _stops(callback, _result(optimizer, start, generation)):
+                status, message = 99, "`callback` raised `StopIteration`."
+                break
+            if tol is not None and _converged(optimizer, recent, tol):
+                status, message = 0, "The last values are within `tol` of each other."
+                break
+            if generation == maxiter:
+                message = "The most generations, `maxiter`, have been run."
+                break
+    if optimizer.best is None:
+        status, message = 3, "No evaluation returned a number."
+    elif not optimizer.best.feasible and status != 99:
+        status, message = 2, "No point that meets the constraints was found."
+    result = _result(optimizer, start, generation)
+    result.update(success=status == 0, status=status, message=message)
+    return result
+
+
+def _read_space(x0: np.ndarray, bounds: Any, radius: Any) -> tuple[Box, np.ndarray]:
+    if x0.ndim != 1 or not np.isfinite(x0).all():
+        raise ValueError(f"x0 must be a vector of finite numbers, not {x0!r:.80}")
+    if bounds is None:
+        bounds = Bounds()
+    elif not isinstance(bounds, Bounds):
+        pairs = _checks.floats("bounds", bounds)
+        if pairs.ndim != 2 or pairs.shape[1] != 2:
+            raise ValueError("bounds must be a Bounds, or a (min, max) pair for each variable")
+        bounds = Bounds(*np.where(np.isnan(pairs), [-np.inf, np.inf], pairs).T)
+    if np.size(bounds.lb) not in (1, len(x0)):
+        raise ValueError(f"there are {np.size(bounds.lb)} bounds for the {len(x0)} variables of x0")
+    whole = Box(*(np.broadcast_to(bound, x0.shape) for bound in (bounds.lb, bounds.ub)))
+    lower, upper = whole.lower, whole.upper
+    start = np.clip(x0, lower, upper)
+    if radius is None:
+        radius = np.where(np.isfinite(upper - lower), np.inf, np.maximum(np.abs(start), 1))
+    radius = _checks.floats("radius", radius)
+    if radius.shape not in ((), x0.shape) or not (radius > 0).all():
+        raise ValueError(f"radius must be a number above 0, or one for each variable, not {radius}")
+    init = Box(np.maximum(lower, start - radius), np.minimum(upper, start + radius))
+    return Box(lower, upper, init=init), start
+
+
+def _read_limits(constraints: Any, eq_tol: float) -> list[Limit]:
+    if isinstance(constraints, Mapping | LinearConstraint | NonlinearConstraint | Bounds):
+        constraints = [constraints]
+    limits: list[Limit] = []
+    for constraint in () if constraints is None else constraints:
+        function: Callable[[np.ndarray], Any]
+        if isinstance(constraint, Mapping):
+            kind = _checks.one_of("a constraint's type", str(constraint.get("type")).lower(), ("eq", "ineq"))
+            if not callable(constraint.get("fun")):
+                raise ValueError("a constraint needs a function as its 'fun'")
+            function = partial(_with_args, constraint["fun"], constraint.get("args", ()))
+            lower, upper = 0.0, 0.0 if kind == "eq" else np.inf
+        elif isinstance(constraint, LinearConstraint):
+            function, lower, upper = constraint.A.dot, constraint.lb, constraint.ub
+        elif isinstance(constraint, NonlinearConstraint | Bounds):
+            function, lower, upper = getattr(constraint, "fun", np.asarray), constraint.lb, constraint.ub
+        else:
+            raise ValueError(f"{constraint!r:.80} is no dict, LinearConstraint or NonlinearConstraint")
+        slack = eq_tol * np.equal(lower, upper)
+        limits.append((function, lower - slack, upper + slack))
+    return limits
+
+
+def _with_args(function: Callable[..., Any], args: tuple[Any, ...], x: np.ndarray) -> Any:
+    return function(x, *args)
+
+
+def _violations(limits: list[Limit], x: np.ndarray) -> np.ndarray:
+    parts = [outside(np.ravel(function(x.copy())), lower, upper) for function, lower, upper in limits]
+    return np.concatenate([np.zeros(0), *parts])
+
+
+def _evaluate(
+    fun: Callable[..., Any], args: tuple[Any, ...], limits: list[Limit], x: np.ndarray
+) -> tuple[float, np.ndarray]:
+    value = _checks.floats("the objective's values", fun(x.copy(), *args))
+    if value.size != 1:
+        raise ValueError(f"the objective must return one number, not an array of the shape {value.shape}")
+    return value.item(), _violations(limits, x)
+
+
+@contextlib.contextmanager
+def _mapper(workers: Any) -> Iterator[Callable[..., Any]]:
+    if callable(workers):
+        yield workers
+    elif (count := read_workers(workers)) in (None, 1):
+        yield map
+    else:
+        import loky
+
+        with loky.ProcessPoolExecutor(count) as pool:
+            yield pool.map
+
+
+def _converged(optimizer: Optimizer, recent: deque[float], tol: float) -> bool:
+    if len(recent) != recent.maxlen or not np.isfinite(recent).all() or max(recent) - min(recent) > tol:
+        return False
+    return optimizer.best is not None and optimizer.best.feasible
+
+
+def _stops(callback: Callable[..., Any], result: OptimizeResult) -> bool:
+    """scipy's two forms of callback differ in the name of their parameter."""
+    try:
+        names = list(inspect.signature(callback).parameters)
+    except ValueError:  # some built-in functions have no signature
+        names = []
+    try:
+        if names == ["intermediate_result"]:
+            callback(intermediate_result=result)
+        else:
+            callback(result.x)
+    except StopIteration:
+        return True
+    return False
+
+
+def _result(optimizer: Optimizer, start: np.ndarray, generation: int) -> OptimizeResult:
+    result = OptimizeResult(x=start.copy(), fun=np.nan, nfev=optimizer.evaluations, nit=generation)
+    if (best := optimizer.best) is not None:
+        result.update(x=best.x, fun=best.value)
+        if optimizer.n_constraints:
+            result.maxcv = float(best.constraints.max(initial=0))
+    return result

@@ -1,0 +1,199 @@
+"""The figures of a study's report. Each comes with its caption."""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+
+from asktell._html import new_figure, plot_label
+from asktell.space import Choice, Integer, Space
+from asktell.study._history import History
+from asktell.study._placeholders import as_text
+from asktell.study._study import Study
+
+_MOST_DOTS = 3000  # of each kind in a panel
+_MOST_LINES = 300
+_MOST_VOLUMES = 100
+_REFERENCE = 1.1
+_MOST_TICKS = 12
+_MOST_PAIRED_OBJECTIVES = 4
+_LARGEST = 1e150  # matplotlib overflows when it pads and squares a range near the end of the floats
+_BLUE, _GREY, _RED, _ORANGE = "#3b75af", "#a8adb3", "#c5303a", "#e8850c"
+
+
+def spread(n: int, most: int) -> np.ndarray:
+    """At most `most` evenly spaced positions below `n`, with the first and the last."""
+    return np.linspace(0, n - 1, min(n, most)).round().astype(int)
+
+
+class Objective:
+    """One objective's values, and an axis on which the good ones can be told apart."""
+
+    def __init__(self, name: str, values: np.ndarray, maximize: bool, front: np.ndarray, logarithmic: bool) -> None:
+        self.name, self.maximize = name, maximize
+        sign = -1 if maximize else 1
+        costs = np.clip(sign * values[np.isfinite(values)], -_LARGEST, _LARGEST)
+        costs = costs if len(costs) else np.zeros(1)
+        # A few penalties or blow-ups would flatten everything else. The level of the first results stays in view.
+        best, usual = costs.min(), max(np.quantile(costs, 0.75), np.median(costs[:10]))
+        fence = max(usual + 10 * (usual - best), min((sign * front).max(), _LARGEST))
+        positive = costs[costs > 0]
+        self.log = logarithmic and not maximize and best >= 0 and len(positive) > 0
+        self.log = self.log and positive.max() > 100 * positive.min()
+        if self.log:
+            best, fence = max(positive.min(), 1 / _LARGEST), max(fence, 1e6 * usual, positive.min())
+        costs = np.clip(sign * values, best, min(fence, costs.max()) if fence > best else costs.max())
+        self.values = sign * costs
+        moved = np.count_nonzero((self.values != values) & ~np.isnan(values))
+        self.remark = f" {moved:,} value(s) of {name} beyond the axis are drawn at its end." if moved else ""
+
+    def as_y(self, axes: Any) -> None:
+        axes.set(ylabel=_label(self.name), yscale="log" if self.log else "linear")
+
+
+class Plots:
+    def __init__(self, study: Study, results: History, front: History, most_objectives: int) -> None:
+        self._space, self._results = study.space, results
+        self._on_front = np.isin(results.ids, front.ids)
+        self._failed = results.status == "failed"
+        self._feasible = results.feasible
+        self._infeasible = ~self._failed & ~self._feasible
+        self._several = study.n_objectives > 1
+        columns = results.values.reshape(len(results), -1).T
+        self.objectives = [
+            Objective(name, values, bool(up), values[self._on_front], not self._several)
+            for name, values, up in zip(study.objective_names, columns, np.atleast_1d(study.maximize), strict=True)
+        ][:most_objectives]
+
+    def convergence(self) -> tuple[Any, str]:
+        figure, panels = _grid(len(self.objectives), 2, 3.8 if len(self.objectives) < 3 else 2.8)
+        spent = np.cumsum(self._results.ids >= 0)
+        for axes, objective in zip(panels, self.objectives, strict=True):
+            self._scatter(axes, spent, objective.values, front=False)
+            so_far = np.fmax if objective.maximize else np.fmin
+            best = so_far.accumulate(np.where(self._feasible, objective.values, np.nan))
+            if self._feasible.any():
+                axes.step(spent, best, where="post", color=_ORANGE, linewidth=2, label="best so far")
+            axes.set_xlabel("evaluations")
+            axes.locator_params(axis="x", integer=True)
+            objective.as_y(axes)
+        return _with_legend(figure), self._caption("Each result in the order of arrival.", self.objectives)
+
+    def hypervolume(self) -> tuple[Any, str]:
+        import moocore
+
+        costs = np.column_stack([-o.values if o.maximize else o.values for o in self.objectives])
+        best, ranges = costs[self._on_front].min(axis=0), np.ptp(costs[self._on_front], axis=0)
+        with np.errstate(over="ignore"):
+            scaled = (costs - best) / np.where(ranges > 0, ranges, 1)
+        inside = self._feasible & (scaled < _REFERENCE).all(axis=1)
+        ends = spread(len(costs), _MOST_VOLUMES)
+        volumes, kept = [], scaled[:0]
+        for start, stop in itertools.pairwise([0, *(ends + 1)]):
+            kept = np.concatenate([kept, scaled[start:stop][inside[start:stop]]])
+            kept = moocore.filter_dominated(kept) if len(kept) else kept
+            volumes.append(moocore.hypervolume(kept, ref=_REFERENCE) if len(kept) else 0.0)
+        figure, (axes,) = _grid(1, 1, 2.8)
+        axes.plot(np.cumsum(self._results.ids >= 0)[ends], volumes, color=_ORANGE, linewidth=2)
+        axes.set(xlabel="evaluations", ylabel="hypervolume")
+        axes.grid(alpha=0.25)
+        return figure, (
+            "The volume that the results so far dominate. Each objective is scaled so that the present front "
+            f"spans 0 to 1, and the reference point is at {_REFERENCE}."
+        )
+
+    def parameters(self, objective: Objective, count: int) -> tuple[Any, str]:
+        figure, panels = _grid(count, 2 if count == 4 else 3 if count < 10 else 4, 2.7 if count < 10 else 2.1)
+        for column, (axes, name) in enumerate(zip(panels, self._space.names, strict=False)):
+            x = self._results.x[:, column]
+            parameter = self._space.parameters[name] if isinstance(self._space, Space) else None
+            if isinstance(parameter, Choice):
+                x = x + np.random.default_rng(0).uniform(-0.2, 0.2, len(x))  # or the dots would hide each other
+                ticks = spread(len(parameter.options), _MOST_TICKS)
+                labels = [_label(as_text(parameter.options[i]), 14) for i in ticks]
+                axes.set_xticks(ticks, labels, rotation=60 if sum(map(len, labels)) > 24 else 0)
+            elif parameter is not None and parameter.log:
+                axes.set_xscale("log")
+                axes.tick_params(axis="x", which="minor", labelsize=7, labelrotation=60)
+            else:
+                axes.locator_params(axis="x", nbins=5, integer=isinstance(parameter, Integer))
+            self._scatter(axes, x, objective.values)
+            objective.as_y(axes)
+            axes.set_xlabel(_label(name))
+            if not axes.get_subplotspec().is_first_col():
+                axes.set_ylabel("")
+        return _with_legend(figure), self._caption(f"{objective.name} against each parameter.", [objective])
+
+    def front(self) -> tuple[Any, str]:
+        if len(self.objectives) > _MOST_PAIRED_OBJECTIVES:
+            return self._parallel_coordinates()
+        pairs = list(itertools.combinations(self.objectives, 2))
+        figure, panels = _grid(max(2, len(pairs)), 3, 4.2 if len(pairs) == 1 else 3.4)
+        # Two objectives leave room for a second view, close to the front.
+        for axes, (first, second) in zip(panels, itertools.cycle(pairs)):
+            self._scatter(axes, first.values, second.values, failures=False)
+            axes.set(xlabel=_goal(first), ylabel=_goal(second))
+        if len(pairs) > 1:
+            return _with_legend(figure), self._caption("Each pair of objectives.", self.objectives)
+        for set_limits, objective in zip((panels[1].set_xlim, panels[1].set_ylim), pairs[0], strict=True):
+            values = objective.values[self._on_front]
+            if margin := 0.06 * np.ptp(values):
+                set_limits(values.min() - margin, values.max() + margin)
+        return _with_legend(figure), self._caption("All results, and a close view of the front.", self.objectives)
+
+    def _parallel_coordinates(self) -> tuple[Any, str]:
+        figure, (axes,) = _grid(1, 1, 4.2)
+        values = np.column_stack([objective.values[self._on_front] for objective in self.objectives])
+        lowest, ranges = values.min(axis=0), np.ptp(values, axis=0)
+        shares = (values - lowest) / np.where(ranges > 0, ranges, 1)
+        shares = np.where([objective.maximize for objective in self.objectives], 1 - shares, shares)
+        axes.plot(shares[spread(len(shares), _MOST_LINES)].T, color=_ORANGE, alpha=0.35, linewidth=1)
+        axes.set_xticks(range(len(self.objectives)), [_label(objective.name, 12) for objective in self.objectives])
+        axes.set_yticks([0, 1], ["best", "worst"])
+        return figure, f"A line for each point of the front, or {_MOST_LINES} of them, over the front's own ranges."
+
+    def _scatter(self, axes: Any, x: np.ndarray, y: np.ndarray, front: bool = True, failures: bool = True) -> None:
+        def draw(mask: np.ndarray, heights: np.ndarray, marker: str, **style: Any) -> None:
+            rows = np.flatnonzero(mask)
+            if len(rows := rows[spread(len(rows), _MOST_DOTS)]):
+                axes.plot(x[rows], heights[rows], marker, **style)
+
+        dots = {"markersize": 4 if len(x) < 1000 else 2.5, "markeredgewidth": 0, "alpha": 0.6}
+        draw(self._infeasible, y, "o", color=_GREY, label="infeasible", **dots)
+        draw(self._feasible, y, "o", color=_BLUE, label="result", **dots)
+        if failures:
+            above = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+            draw(self._failed, np.ones(len(x)), "|", color=_RED, markersize=8, label="failed", **above)
+        if front and self._several:
+            draw(self._on_front, y, "o", color=_ORANGE, markersize=3.5, label="front")
+        elif front:
+            draw(self._on_front, y, "*", color=_ORANGE, markersize=13, markeredgecolor="black", label="best")
+        axes.grid(alpha=0.25)
+
+    def _caption(self, text: str, objectives: list[Objective]) -> str:
+        if max(self._feasible.sum(), self._infeasible.sum(), self._failed.sum()) > _MOST_DOTS:
+            text += f" The dots are an even sample of at most {_MOST_DOTS:,} of each kind."
+        return text + "".join(objective.remark for objective in objectives)
+
+
+def _grid(n: int, most_columns: int, height: float) -> tuple[Any, list[Any]]:
+    columns = min(n, most_columns)
+    rows = math.ceil(n / columns)
+    figure = new_figure(11, rows * height + 0.4)
+    return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(n)]
+
+
+def _with_legend(figure: Any) -> Any:
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside upper right", ncols=max(1, len(labels)), frameon=False)
+    return figure
+
+
+def _goal(objective: Objective) -> str:
+    return f"{_label(objective.name)} ({'higher' if objective.maximize else 'lower'} is better)"
+
+
+def _label(text: str, width: int = 28) -> str:
+    text = "".join(character if character.isprintable() else " " for character in text)
+    return plot_label(text if len(text) <= width else text[: width - 1] + "…")

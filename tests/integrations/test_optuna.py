@@ -1,0 +1,136 @@
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import optuna
+import pytest
+
+from asktell.integrations import OptunaSampler
+
+optuna.logging.set_verbosity(optuna.logging.ERROR)
+
+
+def sphere(trial):
+    return sum((trial.suggest_float(name, -5, 5) - 2) ** 2 for name in "xyz")
+
+
+def run(objective, n_trials, sampler=None, **settings):
+    study = optuna.create_study(sampler=sampler or OptunaSampler("cmaes", seed=1), **settings)
+    study.optimize(objective, n_trials, catch=OSError)
+    return study
+
+
+def test_it_converges_far_beyond_random_search_in_either_direction():
+    low, high = run(sphere, 300), run(lambda trial: -sphere(trial), 300, direction="maximize")
+    assert low.best_value < 1e-3
+    assert [trial.params for trial in low.trials] == [trial.params for trial in high.trials]
+
+
+@pytest.mark.filterwarnings("error")
+def test_every_kind_of_distribution_is_optimised():
+    def objective(trial):
+        return (
+            abs(np.log10(trial.suggest_float("lr", 1e-5, 1e-1, log=True)) + 3)
+            + abs(trial.suggest_float("grid", 0.1, 0.7, step=0.1) - 0.7) * 5
+            + abs(trial.suggest_int("even", -4, 12, step=2) - 6) / 2
+            + abs(np.log2(trial.suggest_int("width", 1, 64, log=True)) - 2)
+            + (trial.suggest_categorical("act", ["relu", None, 3]) is not None)
+            + trial.suggest_int("fixed", 0, 0)
+        )
+
+    expected = {"lr": pytest.approx(1e-3, rel=0.05), "grid": 0.7, "even": 6, "width": 4, "act": None, "fixed": 0}
+    assert run(objective, 500).best_params == expected
+
+
+def test_failed_and_pruned_trials_are_avoided():
+    def objective(trial):
+        value = sphere(trial)
+        if trial.params["x"] > 2.5:
+            raise OSError
+        if trial.params["y"] > 2.5:
+            raise optuna.TrialPruned
+        return value
+
+    study = run(objective, 300)
+    assert {trial.state.name for trial in study.trials} == {"COMPLETE", "FAIL", "PRUNED"}
+    assert {trial.state.name for trial in study.trials[-30:]} == {"COMPLETE"}
+
+
+def test_constraints_hold_even_if_the_first_trials_have_none():
+    def objective(trial):
+        value = sphere(trial)
+        if trial.params["x"] > 1:
+            trial.set_constraint("x", trial.params["x"] - 1)
+        return value
+
+    study = optuna.create_study(sampler=OptunaSampler("cmaes", seed=1))
+    study.enqueue_trial({"x": -3, "y": 0, "z": 0})
+    study.optimize(objective, 500)
+    assert study.best_params == pytest.approx({"x": 1, "y": 2, "z": 2}, abs=0.15)
+
+
+def test_several_objectives_approach_the_front():
+    def objective(trial):
+        away, place = sphere(trial), trial.suggest_float("place", 0, 1)
+        return place + away, place - away
+
+    sampler = OptunaSampler(options={"population_size": 12}, budget=400, seed=1)
+    study = run(objective, 500, sampler, directions=["minimize", "maximize"])
+    assert np.median([(t.values[0] - t.values[1]) / 2 for t in study.trials[-50:]]) < 1  # random search: 35
+
+
+def test_a_conditional_parameter_is_warned_of_and_the_rest_is_optimised():
+    def objective(trial):
+        return sphere(trial) + (trial.suggest_float("extra", 0, 1e-6) if trial.number % 2 == 0 else 0)
+
+    with pytest.warns(UserWarning, match="'extra' is not the same in every trial"):
+        assert run(objective, 300).best_value < 1e-2
+
+
+def test_a_partly_enqueued_trial_does_not_lend_its_value_to_the_proposed_point():
+    study = run(sphere, 5)
+    study.enqueue_trial({"x": 2.0})
+    study.optimize(sphere, 2)
+    enqueued, following = (trial.params for trial in study.trials[-2:])
+    assert (enqueued["x"], enqueued["y"]) == (2.0, following["y"])
+
+
+def test_a_new_sampler_starts_from_the_best_earlier_trial_and_repeats_none(tmp_path):
+    storage = optuna.storages.JournalStorage(optuna.storages.journal.JournalFileBackend(str(tmp_path / "log")))
+    for n_trials in (5, 5):
+        sampler = OptunaSampler("cmaes", options={"sigma": 0.001}, seed=1)
+        study = run(sphere, n_trials, sampler, storage=storage, study_name="s", load_if_exists=True)
+        study.enqueue_trial({"x": 2, "y": 2, "z": 2})
+        study.optimize(sphere, 1)
+    assert len({trial.params["x"] for trial in study.trials}) == 11
+    assert max(trial.value for trial in study.trials[6:]) < 0.01
+
+
+def test_a_pickled_study_goes_on_exactly():
+    study = pickle.loads(pickle.dumps(run(sphere, 20)))
+    study.optimize(sphere, 20)
+    assert study.trials[-1].params == run(sphere, 40).trials[-1].params
+
+
+def test_threads_and_a_pruner_with_brackets_work():
+    def objective(trial):
+        trial.report(value := sphere(trial), 1)
+        if trial.should_prune():
+            raise optuna.TrialPruned
+        return value
+
+    study = optuna.create_study(sampler=OptunaSampler(), pruner=optuna.pruners.HyperbandPruner(1, 9))
+    study.optimize(objective, 80, n_jobs=4)
+    assert len({trial.params["x"] for trial in study.trials}) == 80
+
+
+def test_an_unfit_algorithm_is_refused_in_the_first_trial():
+    with pytest.raises(ValueError, match="not for several objectives"):
+        run(sphere, 1, directions=["minimize"] * 2)
+
+
+def test_a_missing_package_names_its_extra(root):
+    code = "import sys; sys.modules['optuna'] = None; from asktell.integrations import OptunaSampler"
+    error = subprocess.run([sys.executable, "-c", code], cwd=root, capture_output=True, text=True).stderr
+    assert "pip install 'asktell[optuna]'" in error

@@ -1,0 +1,120 @@
+import numpy as np
+import pytest
+from scipy.optimize import (
+    Bounds,
+    LinearConstraint,
+    NonlinearConstraint,
+    OptimizeWarning,
+    basinhopping,
+    minimize,
+    rosen,
+    rosen_der,
+)
+from scipy.sparse import csr_array
+
+from asktell.integrations import scipy_method
+
+
+def distance(x, centre=2.0):
+    return ((x - centre) ** 2).sum()
+
+
+def solve(f=distance, x0=(0.0, 0.0), options=None, **arguments):
+    return minimize(f, x0, method=scipy_method, options={"seed": 1, **(options or {})}, **arguments)
+
+
+def test_it_solves_rosenbrock_without_bounds_and_counts_its_calls():
+    calls = []
+    result = solve(lambda x: calls.append(x) or rosen(x), [-1.2, 1], jac=rosen_der, tol=1e-12)
+    assert result.x == pytest.approx([1, 1], abs=1e-5)
+    assert (result.success, result.fun, result.nfev) == (True, rosen(result.x), len(calls))
+    assert calls[0].tolist() == pytest.approx([-1.2, 1])
+    assert len(calls) < 4000
+
+
+@pytest.mark.parametrize("bounds", [[(None, 1), (-3, None)], Bounds([-np.inf, -3], [1, 9]), [(1, 1), (0, 9)]])
+def test_bounds_in_each_form_hold_even_for_a_start_outside_them(bounds):
+    def f(x, centre):
+        assert x[0] <= 1
+        return np.array([distance(x, centre)])
+
+    assert solve(f, [4, 0], args=(3,), bounds=bounds, tol=1e-10).x == pytest.approx([1, 3], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "constraints",
+    [
+        {"type": "ineq", "fun": lambda x, most: most - x[0] - 2 * x[1], "args": (2,)},
+        {"type": "eq", "fun": lambda x: x[0] + 2 * x[1] - 2},
+        LinearConstraint([[1, 2], [1, -1]], [-np.inf, 1.5], [2, 5]),
+        [NonlinearConstraint(lambda x: x @ x, 0, 1), LinearConstraint(np.eye(2), 0)],
+    ],
+)
+def test_constraints_in_each_form_give_the_answer_of_slsqp(constraints):
+    expected = minimize(distance, [0.1, 0.1], method="SLSQP", constraints=constraints)
+    result = solve(constraints=constraints, tol=1e-9)
+    assert result.x == pytest.approx(expected.x, abs=0.01)
+    assert (result.success, result.maxcv) == (True, 0)
+
+
+def test_success_is_false_without_an_answer():
+    impossible = LinearConstraint(csr_array(np.ones((2, 2))), [1, -np.inf], [np.inf, 0])
+    brief = {"maxfev": 40}
+    results = [
+        solve(options=brief, tol=0),
+        solve(options=brief, constraints=impossible),
+        solve(lambda x: np.nan, options=brief),
+    ]
+    assert [(r.success, r.status, r.nfev) for r in results] == [(False, status, 40) for status in (1, 2, 3)]
+    assert results[1].maxcv >= 0.5
+
+
+def test_both_forms_of_callback_work_and_can_stop_the_run():
+    points = []
+    result = solve(callback=points.append, options={"maxiter": 5})
+    assert (len(points), result.nit, points[-1].tolist()) == (5, 5, result.x.tolist())
+
+    def stop(intermediate_result):
+        if intermediate_result.fun < 0.1:
+            raise StopIteration
+
+    result = solve(callback=stop)
+    assert (result.status, result.success) == (99, False)
+    assert 1e-6 < result.fun < 0.1
+
+
+def test_options_reach_the_algorithm_and_unknown_ones_are_warned_of():
+    options = {"algorithm": "cmaes", "algorithm_options": {"population_size": 30}, "maxiter": 2, "gtol": 1}
+    with pytest.warns(OptimizeWarning, match="gtol"):
+        assert solve(options=options).nfev == 60
+
+
+def test_the_radius_keeps_the_first_samples_near_the_start():
+    calls = []
+    solve(lambda x: calls.append(x) or 0, [7, 7], bounds=Bounds(-99, 99), options={"radius": 0.01, "maxiter": 1})
+    assert 0 < np.abs(np.array(calls) - 7).max() < 0.05
+
+
+def test_workers_do_not_change_the_run():
+    runs = [solve(lambda x: x @ x, [1, 1], options={"maxfev": 30, "workers": n}).fun for n in (1, map, 2)]
+    assert runs[0] == runs[1] == runs[2]
+
+
+def test_it_serves_basinhopping():
+    local = {"method": scipy_method, "tol": 1e-8, "options": {"seed": 1}}
+    assert basinhopping(distance, [0, 0], niter=1, minimizer_kwargs=local).x == pytest.approx([2, 2], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"bounds": [(0, 1)] * 3}, "3 bounds for the 2 variables"),
+        ({"bounds": [(1, 0)] * 2}, "no values between"),
+        ({"constraints": {"type": "leq", "fun": sum}}, "type must be one of"),
+        ({"f": lambda x: x}, "must return one number"),
+        ({"options": {"radius": 0}}, "radius must be"),
+    ],
+)
+def test_a_wrong_argument_is_named(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        solve(**arguments)
