@@ -68,7 +68,9 @@ class GestGenerator(Generator):
         """Exactly `num_points` points, or the algorithm's natural batch, each with the constants and an `_id`."""
         n = None if num_points is None else _checks.integer("num_points", num_points, 0)
         constants = {name: constant.value for name, constant in self.vocs.constants.items()}
-        return [{**point.params, **constants, "_id": point.id} for point in ask_past_budget(self.optimizer, n)]
+        return [
+            {**point.params, **constants, "_id": point.id} for point in ask_past_budget(self.optimizer, n)
+        ]
 
     def ingest(self, results: list[dict[str, Any]]) -> None:
         """Take results in any order. NaN or None is a failure. Points that were not suggested have no `_id`.
@@ -137,7 +139,10 @@ def _parameter(variable: Any) -> Real | Integer | Choice:
             return Choice(sorted(variable.values))
         except TypeError:
             return Choice(sorted(variable.values, key=repr))
-    if not isinstance(variable, standard.ContinuousVariable) or type(variable).__name__ == "ContextualVariable":
+    if (
+        not isinstance(variable, standard.ContinuousVariable)
+        or type(variable).__name__ == "ContextualVariable"
+    ):
         raise ValueError(f"a {type(variable).__name__} cannot be optimised")
     real = Real(*variable.domain)
     if variable.dtype is not None and np.dtype(variable.dtype).kind in "iu":

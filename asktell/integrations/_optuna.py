@@ -65,7 +65,11 @@ class OptunaSampler(BaseSampler):
         with self._lock:
             if study.study_name != self._study_name:
                 find_algorithm(self._algorithm, len(study.directions))
-                self._study_name, self._common, self._search = study.study_name, IntersectionSearchSpace(), None
+                self._study_name, self._common, self._search = (
+                    study.study_name,
+                    IntersectionSearchSpace(),
+                    None,
+                )
             return {name: kind for name, kind in self._common.calculate(study).items() if not kind.single()}
 
     def sample_relative(

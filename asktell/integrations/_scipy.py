@@ -69,7 +69,9 @@ def scipy_method(
     maxiter = None if maxiter is None else _checks.integer("maxiter", maxiter, 1)
     space, start = _read_space(np.atleast_1d(_checks.floats("x0", x0)), bounds, radius)
     limits = _read_limits(constraints, _checks.number("eq_tol", eq_tol, 0))
-    budget = _EVALUATIONS_PER_VARIABLE * len(start) if maxfev is None else _checks.integer("maxfev", maxfev, 1)
+    budget = (
+        _EVALUATIONS_PER_VARIABLE * len(start) if maxfev is None else _checks.integer("maxfev", maxfev, 1)
+    )
     settings = {"budget": budget, "seed": seed, "x0": start, "n_constraints": len(_violations(limits, start))}
     optimizer = make_optimizer(algorithm, space, 1, algorithm_options, settings)
     recent: deque[float] = deque()

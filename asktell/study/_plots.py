@@ -30,7 +30,9 @@ def spread(n: int, most: int) -> np.ndarray:
 class Objective:
     """One objective's values, and an axis on which the good ones can be told apart."""
 
-    def __init__(self, name: str, values: np.ndarray, maximize: bool, front: np.ndarray, logarithmic: bool) -> None:
+    def __init__(
+        self, name: str, values: np.ndarray, maximize: bool, front: np.ndarray, logarithmic: bool
+    ) -> None:
         self.name, self.maximize = name, maximize
         sign = -1 if maximize else 1
         costs = np.clip(sign * values[np.isfinite(values)], -_LARGEST, _LARGEST)
@@ -63,7 +65,9 @@ class Plots:
         columns = results.values.reshape(len(results), -1).T
         self.objectives = [
             Objective(name, values, bool(up), values[self._on_front], not self._several)
-            for name, values, up in zip(study.objective_names, columns, np.atleast_1d(study.maximize), strict=True)
+            for name, values, up in zip(
+                study.objective_names, columns, np.atleast_1d(study.maximize), strict=True
+            )
         ][:most_objectives]
 
     def convergence(self) -> tuple[Any, str]:
@@ -109,7 +113,9 @@ class Plots:
             x = self._results.x[:, column]
             parameter = self._space.parameters[name] if isinstance(self._space, Space) else None
             if isinstance(parameter, Choice):
-                x = x + np.random.default_rng(0).uniform(-0.2, 0.2, len(x))  # or the dots would hide each other
+                x = x + np.random.default_rng(0).uniform(
+                    -0.2, 0.2, len(x)
+                )  # or the dots would hide each other
                 ticks = spread(len(parameter.options), _MOST_TICKS)
                 labels = [_label(as_text(parameter.options[i]), 14) for i in ticks]
                 axes.set_xticks(ticks, labels, rotation=60 if sum(map(len, labels)) > 24 else 0)
@@ -140,7 +146,9 @@ class Plots:
             values = objective.values[self._on_front]
             if margin := 0.06 * np.ptp(values):
                 set_limits(values.min() - margin, values.max() + margin)
-        return _with_legend(figure), self._caption("All results, and a close view of the front.", self.objectives)
+        return _with_legend(figure), self._caption(
+            "All results, and a close view of the front.", self.objectives
+        )
 
     def _parallel_coordinates(self) -> tuple[Any, str]:
         figure, (axes,) = _grid(1, 1, 4.2)
@@ -149,11 +157,18 @@ class Plots:
         shares = (values - lowest) / np.where(ranges > 0, ranges, 1)
         shares = np.where([objective.maximize for objective in self.objectives], 1 - shares, shares)
         axes.plot(shares[spread(len(shares), _MOST_LINES)].T, color=_ORANGE, alpha=0.35, linewidth=1)
-        axes.set_xticks(range(len(self.objectives)), [_label(objective.name, 12) for objective in self.objectives])
+        axes.set_xticks(
+            range(len(self.objectives)), [_label(objective.name, 12) for objective in self.objectives]
+        )
         axes.set_yticks([0, 1], ["best", "worst"])
-        return figure, f"A line for each point of the front, or {_MOST_LINES} of them, over the front's own ranges."
+        return (
+            figure,
+            f"A line for each point of the front, or {_MOST_LINES} of them, over the front's own ranges.",
+        )
 
-    def _scatter(self, axes: Any, x: np.ndarray, y: np.ndarray, front: bool = True, failures: bool = True) -> None:
+    def _scatter(
+        self, axes: Any, x: np.ndarray, y: np.ndarray, front: bool = True, failures: bool = True
+    ) -> None:
         def draw(mask: np.ndarray, heights: np.ndarray, marker: str, **style: Any) -> None:
             rows = np.flatnonzero(mask)
             if len(rows := rows[spread(len(rows), _MOST_DOTS)]):

@@ -56,7 +56,8 @@ def _summary(page: Page, study: Study, history: History) -> None:
         "observed beforehand or elsewhere": len(history) - len(asked),
     }
     lines = [
-        f"{study.algorithm}: " + ", ".join(f"{'maximize' if up else 'minimize'} {name}" for name, up in goals),
+        f"{study.algorithm}: "
+        + ", ".join(f"{'maximize' if up else 'minimize'} {name}" for name, up in goals),
         f"{study.evaluations:,}{of_budget} evaluations"
         + "".join(f", {count:,} {what}" for what, count in counts.items() if count)
         + ("; finished" if study.done else ""),
@@ -66,7 +67,9 @@ def _summary(page: Page, study: Study, history: History) -> None:
     if len(told):
         elapsed = datetime.timedelta(seconds=round(told.told.max() - told.asked.min()))
         each = np.median(told.told - told.asked)
-        lines.append(f"{elapsed} from the first ask to the last result; a median of {each:.3g} s from ask to result")
+        lines.append(
+            f"{elapsed} from the first ask to the last result; a median of {each:.3g} s from ask to result"
+        )
     page.bullets(lines)
 
 
@@ -90,7 +93,9 @@ def _findings(page: Page, study: Study, results: History, front: History) -> Non
     page.heading("Value against each parameter")
     shown = min(study.space.dimension, _MOST_PANELS // len(plots.objectives))
     if shown < study.space.dimension:
-        page.paragraph(f"The first {shown} of {study.space.dimension} parameters; `asktell export` has them all.")
+        page.paragraph(
+            f"The first {shown} of {study.space.dimension} parameters; `asktell export` has them all."
+        )
     for objective in plots.objectives:
         page.plot(*plots.parameters(objective, shown))
 
@@ -104,12 +109,16 @@ def _best_table(page: Page, study: Study, best: History) -> None:
         if isinstance(parameter, Choice):
             searched = ", ".join(map(as_text, parameter.options))
         else:
-            searched = f"{lower:.10g} to {upper:.10g}" + (", log scale" if parameter and parameter.log else "")
+            searched = f"{lower:.10g} to {upper:.10g}" + (
+                ", log scale" if parameter and parameter.log else ""
+            )
         rows.append([name, as_text(value), searched])
     page.table(["parameter", "value", "range"], rows)
     if study.n_constraints:
         limits = zip(study.constraint_names, best.constraints[0].tolist(), strict=True)
-        page.table(["constraint", "value", "met (≤ 0)"], [[name, g, "yes" if g <= 0 else "no"] for name, g in limits])
+        page.table(
+            ["constraint", "value", "met (≤ 0)"], [[name, g, "yes" if g <= 0 else "no"] for name, g in limits]
+        )
 
 
 def _front_table(page: Page, study: Study, front: History) -> None:

@@ -39,7 +39,14 @@ def test_every_kind_of_distribution_is_optimised():
             + trial.suggest_int("fixed", 0, 0)
         )
 
-    expected = {"lr": pytest.approx(1e-3, rel=0.05), "grid": 0.7, "even": 6, "width": 4, "act": None, "fixed": 0}
+    expected = {
+        "lr": pytest.approx(1e-3, rel=0.05),
+        "grid": 0.7,
+        "even": 6,
+        "width": 4,
+        "act": None,
+        "fixed": 0,
+    }
     assert run(objective, 500).best_params == expected
 
 
@@ -97,7 +104,9 @@ def test_a_partly_enqueued_trial_does_not_lend_its_value_to_the_proposed_point()
 
 
 def test_a_new_sampler_starts_from_the_best_earlier_trial_and_repeats_none(tmp_path):
-    storage = optuna.storages.JournalStorage(optuna.storages.journal.JournalFileBackend(str(tmp_path / "log")))
+    storage = optuna.storages.JournalStorage(
+        optuna.storages.journal.JournalFileBackend(str(tmp_path / "log"))
+    )
     for n_trials in (5, 5):
         sampler = OptunaSampler("cmaes", options={"sigma": 0.001}, seed=1)
         study = run(sphere, n_trials, sampler, storage=storage, study_name="s", load_if_exists=True)

@@ -91,7 +91,9 @@ def test_options_reach_the_algorithm_and_unknown_ones_are_warned_of():
 
 def test_the_radius_keeps_the_first_samples_near_the_start():
     calls = []
-    solve(lambda x: calls.append(x) or 0, [7, 7], bounds=Bounds(-99, 99), options={"radius": 0.01, "maxiter": 1})
+    solve(
+        lambda x: calls.append(x) or 0, [7, 7], bounds=Bounds(-99, 99), options={"radius": 0.01, "maxiter": 1}
+    )
     assert 0 < np.abs(np.array(calls) - 7).max() < 0.05
 
 
@@ -102,7 +104,9 @@ def test_workers_do_not_change_the_run():
 
 def test_it_serves_basinhopping():
     local = {"method": scipy_method, "tol": 1e-8, "options": {"seed": 1}}
-    assert basinhopping(distance, [0, 0], niter=1, minimizer_kwargs=local).x == pytest.approx([2, 2], abs=1e-3)
+    assert basinhopping(distance, [0, 0], niter=1, minimizer_kwargs=local).x == pytest.approx(
+        [2, 2], abs=1e-3
+    )
 
 
 @pytest.mark.parametrize(

@@ -52,7 +52,9 @@ def test_both_workers_run_at_once_and_a_repeated_point_is_evaluated_again(cluste
         return 1.0
 
     forms = {"client": client, "executor": client.get_executor(), "cluster": cluster}
-    result = minimize(f, {"c": Choice(["only"])}, budget=6, executor=forms.get(form, cluster.scheduler_address))
+    result = minimize(
+        f, {"c": Choice(["only"])}, budget=6, executor=forms.get(form, cluster.scheduler_address)
+    )
     assert (result.failures, len(list(tmp_path.iterdir()))) == (0, 6)
     assert client.status == "running"
 

@@ -40,7 +40,7 @@ def by_hand(opt, f):
     return opt
 
 
-@pytest.mark.parametrize("name", ["cmaes", "cixl2", "g3pcx"])
+@pytest.mark.parametrize("name", ["cmaes", "cixl2", "de"])
 @pytest.mark.parametrize("how", [{}, {"vectorized": True}, {"callback": lambda opt: None}], ids=str)
 def test_the_run_is_that_of_an_ask_tell_loop(name, how):
     expected = by_hand(asktell.ALGORITHMS[name](BOX, budget=400, seed=1), sphere).best
@@ -68,13 +68,17 @@ def test_columns_keep_the_types_of_mixed_choices():
 def test_an_algorithm_is_a_name_in_any_spelling_or_a_class_and_takes_options():
     expected = by_hand(asktell.CMAES(BOX, budget=60, seed=1, population_size=20), sphere).best.value
     for algorithm in ("CMA-ES", asktell.CMAES):
-        result = minimize(sphere, BOX, algorithm=algorithm, options={"population_size": 20}, budget=60, seed=1)
+        result = minimize(
+            sphere, BOX, algorithm=algorithm, options={"population_size": 20}, budget=60, seed=1
+        )
         assert result.value == expected
 
 
 def test_no_evaluation_follows_the_one_that_reaches_the_target():
     values = []
-    result = minimize(lambda x: values.append(-sphere(x)) or values[-1], BOX, maximize=True, target=-0.01, seed=1)
+    result = minimize(
+        lambda x: values.append(-sphere(x)) or values[-1], BOX, maximize=True, target=-0.01, seed=1
+    )
     assert max(values[:-1]) < -0.01 <= values[-1] == result.value
 
 

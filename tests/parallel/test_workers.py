@@ -154,7 +154,9 @@ asktell.minimize(f, asktell.Box(-5, 5, 3), budget=20, workers=2, study="s.db")
 def test_a_stopped_run_leaves_no_worker_and_goes_on_from_its_study(tmp_path, root, how):
     path, environment = tmp_path / "s.db", {**os.environ, "PYTHONPATH": str(root)}
     command = [sys.executable, "-c", SCRIPT]
-    with subprocess.Popen(command, cwd=tmp_path, env=environment, process_group=0, stderr=subprocess.PIPE) as run:
+    with subprocess.Popen(
+        command, cwd=tmp_path, env=environment, process_group=0, stderr=subprocess.PIPE
+    ) as run:
         try:
             wait_until(lambda: len(list(tmp_path.glob("*.stuck"))) == 2)
             if how == "ctrl-c":
