@@ -8,12 +8,12 @@ Runs for IGD+ are kept in --out, so remove that folder after changing an algorit
 """
 
 import time
+from collections import defaultdict
 from functools import partial
 from pathlib import Path
 
 import click
 import moocore
-import numpy as np
 from rich.console import Console
 from rich.table import Table
 from scipy.stats import gmean
@@ -103,7 +103,7 @@ def with_pygmo(algorithm, problem, budget, seed):
 
 LIBRARIES = {
     "asktell": (with_asktell, ALGORITHMS),
-    "asktell, batch_size=100": (partial(with_asktell, batch_size=SIZE), ("moead", "smsemoa")),
+    "asktell, batch_size=10": (partial(with_asktell, batch_size=10), ("moead", "smsemoa")),
     "asktell, normalize=False": (partial(with_asktell, normalize=False), ("moead",)),
     "pymoo": (with_pymoo, ALGORITHMS),
     "pygmo": (with_pygmo, ("nsga2", "moead")),
@@ -143,13 +143,13 @@ def show_quality(budget, runs, out, jobs):
         )
         for a, library in ENTRIES
         for problem in PROBLEMS
-        for seed in range(runs)
+        for seed in range((runs + 1) // 2 if a == "moead" else runs)
     ]
-    results = np.reshape(run_tasks(tasks, out, jobs=jobs), (len(ENTRIES), len(PROBLEMS), runs))
-    means = dict(zip(ENTRIES, gmean(results, axis=2), strict=True))
-    table = Table(
-        "algorithm", "library", *PROBLEMS, "over pymoo's", title=f"IGD+, geometric mean of {runs} runs"
-    )
+    results = defaultdict(lambda: defaultdict(list))
+    for task, value in zip(tasks, run_tasks(tasks, out, jobs=jobs), strict=True):
+        results[task.settings["algorithm"], task.settings["library"]][task.settings["problem"]].append(value)
+    means = {entry: gmean(list(problems.values()), axis=1) for entry, problems in results.items()}
+    table = Table("algorithm", "library", *PROBLEMS, "over pymoo's", title="IGD+, geometric means")
     for (algorithm, library), row in means.items():
         ratio = gmean(row / means[algorithm, "pymoo"])
         table.add_row(algorithm, library, *(f"{value:.4f}" for value in row), f"{ratio:.2f}")
@@ -159,7 +159,13 @@ def show_quality(budget, runs, out, jobs):
 @click.command(help=__doc__)
 @click.option("--only", type=click.Choice(["quality", "time"]))
 @click.option("--budget", type=click.IntRange(min=2 * SIZE), default=10_000, show_default=True)
-@click.option("--runs", type=click.IntRange(min=1), default=3, show_default=True)
+@click.option(
+    "--runs",
+    type=click.IntRange(min=1),
+    default=10,
+    show_default=True,
+    help="Halved for MOEA/D, which is slow in pymoo.",
+)
 @click.option("--jobs", type=click.IntRange(min=1), default=1, show_default=True)
 @click.option("--out", type=click.Path(path_type=Path), default="results/multi_objective", show_default=True)
 def main(only, budget, runs, jobs, out):
