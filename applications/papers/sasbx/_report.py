@@ -112,4 +112,4 @@ def _median(group: Group | None) -> float | None:
 
 
 def _outcome(first: Group, second: Group) -> str:
-    return stats.compare(*([run["best"] for run in group] for group in (first, second))).outcome
+    return stats.compare([run["best"] for run in first], [run["best"] for run in second]).outcome
