@@ -92,9 +92,13 @@ class GenerationGap(SteadyState):
         self.replaced = replaced
 
     def breed(self, run: Run) -> Sample:
-        parents = distinct(self.size, self.n_parents, run.rng, taken=(int(self.scores.argmin()),))
+        parents = distinct(self.size, self.n_parents, run.rng, (int(self.scores.argmin()),))
         tags = np.empty((self.offspring, 1))
         tags.fill(self.restarts)
+        if type(self.crossover) is PCX:
+            # It needs neither a context nor its children checked, which together cost more than it does.
+            family = self.genes.take(parents * self.offspring, 0).reshape(self.offspring, self.n_parents, -1)
+            return Sample(self.crossover._mate(family, run.rng), tags)
         return Sample(self.brood(np.array([parents] * self.matings), self.context(run)), tags)
 
     def compete(self, results: Results, run: Run) -> int:

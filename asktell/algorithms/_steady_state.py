@@ -53,7 +53,7 @@ class SteadyState(Population):
 
     def select(self, results: Results, run: Run) -> None:
         # Late children of a collapsed population would draw the new one back. The first result is the oldest.
-        if results.tags[0, 0] != self.restarts:
+        if results.tags.item(0) != self.restarts:
             results = results.take(results.tags[:, 0] == self.restarts)
             if not len(results.genes):
                 return

@@ -36,7 +36,9 @@ def _orthonormalise(vectors: np.ndarray) -> None:
         before = _length(vectors[i])
         _remove_span(vectors[i], vectors[:i])
         after = _length(vectors[i])
-        vectors[i] *= 1.0 / after if after > _IN_SPAN * before else 0.0
+        factor = 1.0 / after if after > _IN_SPAN * before else 0.0
+        for j in range(vectors.shape[1]):
+            vectors[i, j] *= factor
 
 
 @njit(cache=True)
@@ -44,11 +46,15 @@ def pcx(parents: np.ndarray, normal: np.ndarray, sigma_zeta: float, sigma_eta: f
     """A child near the first parent of each mating. `normal` is (matings, 1 + d), and is overwritten."""
     matings, mu, dimension = parents.shape
     children = np.empty((matings, dimension))
+    offsets, d = np.empty((mu, dimension)), np.empty(dimension)
+    axis = offsets[:1]
     for m in range(matings):
-        offsets = parents[m] - parents[m, 0]
-        d = offsets.sum(axis=0) / -mu
-        offsets[0] = d
-        axis = offsets[:1]
+        for j in range(dimension):
+            total = 0.0
+            for i in range(1, mu):
+                offsets[i, j] = parents[m, i, j] - parents[m, 0, j]
+                total += offsets[i, j]
+            axis[0, j] = d[j] = total / -mu
         _orthonormalise(axis)
         mean_distance = 0.0
         for i in range(1, mu):

@@ -42,9 +42,12 @@ class PCX(Crossover):
         self.centre = _checks.one_of("centre", centre, ("first", "random"))
 
     def __call__(self, parents: np.ndarray, context: Context) -> np.ndarray:
+        return self._mate(np.ascontiguousarray(parents, float), context.rng)
+
+    def _mate(self, parents: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         matings, mu, dimension = parents.shape
         if self.centre == "random":
-            order = (context.rng.integers(mu, size=(matings, 1)) + np.arange(mu)) % mu
+            order = (rng.integers(mu, size=(matings, 1)) + np.arange(mu)) % mu
             parents = parents[np.arange(matings)[:, None], order]
-        normal = context.rng.standard_normal((matings, 1 + dimension))
-        return kernels().pcx(np.ascontiguousarray(parents, float), normal, self.sigma_zeta, self.sigma_eta)
+        normal = rng.standard_normal((matings, 1 + dimension))
+        return kernels().pcx(parents, normal, self.sigma_zeta, self.sigma_eta)
