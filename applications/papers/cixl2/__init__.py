@@ -5,26 +5,15 @@ Tables 2 to 4 with their statistical tests, and the convergence plots.
 
 from itertools import product
 
-import click
-
 from applications.papers._experiment import Experiment
+from applications.papers._problem_option import problem_option
 from applications.papers.cixl2 import _report
 from applications.papers.cixl2._runs import BUDGET, CROSSOVERS, EDAS, METHODS, tasks
-from asktell.problems import NAMES
 
-OPTIONS = [
-    click.option(
-        "--problem",
-        "chosen",
-        type=click.Choice(NAMES["cixl2"]),
-        multiple=True,
-        help="Run only this problem; may be repeated.",
-    )
-]
+OPTIONS = [problem_option("cixl2")]
 
 
-def run(experiment: Experiment, chosen: tuple[str, ...] = ()) -> None:
-    problems = [name for name in NAMES["cixl2"] if name in chosen or not chosen]
+def run(experiment: Experiment, problems: list[str]) -> None:
     budget = experiment.pick(quick=10_000, standard=BUDGET, paper=BUDGET)
     seeds = experiment.seeds(experiment.pick(quick=3, standard=5, paper=30))
     sweep_seeds = seeds[: experiment.pick(quick=3, standard=3, paper=30)]

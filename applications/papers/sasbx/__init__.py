@@ -3,31 +3,21 @@
 Table 2, the convergence and λ plots, and what a longer run, a shift or a rotation changes.
 """
 
-import click
-
 from applications.papers._experiment import Experiment
+from applications.papers._problem_option import problem_option
 from applications.papers.sasbx import _report
 from applications.papers.sasbx._runs import CHANGES, GAS, METHODS, table2, tasks
-from asktell.problems import NAMES
 
-OPTIONS = [
-    click.option(
-        "--problem",
-        "chosen",
-        type=click.Choice(NAMES["sasbx"]),
-        multiple=True,
-        help="Run only this problem; may be repeated.",
-    )
-]
+OPTIONS = [problem_option("sasbx")]
 
 
-def run(experiment: Experiment, chosen: tuple[str, ...] = ()) -> None:
+def run(experiment: Experiment, problems: list[str]) -> None:
     # The number of runs at each number of variables.
     ga_runs = experiment.pick(
         quick={20: 3}, standard={20: 20, 50: 5, 100: 3}, paper={20: 20, 50: 20, 100: 20}
     )
     cma_runs = experiment.pick(quick={20: 1}, standard={20: 3, 50: 1}, paper=ga_runs)
-    cases = [case for case in table2() if case.n in ga_runs and (case.problem in chosen or not chosen)]
+    cases = [case for case in table2() if case.n in ga_runs and case.problem in problems]
     counts = {method: ga_runs if method in GAS else cma_runs for method in METHODS}
     runs = experiment.run(
         {
