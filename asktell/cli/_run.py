@@ -111,7 +111,7 @@ def run(
             note("The study has no budget: this runs until it is interrupted.")
         recorder = _Recorder(study, give_up_after, quiet)
         try:
-            with _signals_raise(), study.working(), _workers(command, jobs, scheduler) as workers:
+            with _signals_raise(recorder), study.working(), _workers(command, jobs, scheduler) as workers:
                 recorder.drive(workers, limit)
         except _Signalled as stop:
             note("Interrupted. Every finished result is saved, and the same command goes on from here.")
@@ -134,6 +134,7 @@ class _Recorder:
         self._study, self._give_up_after, self._quiet = study, give_up_after, quiet
         self.count = self.succeeded = 0
         self.first_failure = ""
+        self.interrupted = False
 
     def drive(self, workers: Workers, limit: int | None) -> None:
         progress = None if self._quiet else ProgressLine(self._study)
@@ -148,8 +149,13 @@ class _Recorder:
             if progress:
                 progress.update()
 
+        def hold() -> bool:
+            if progress and sys.stderr.isatty():  # the clock runs on between results
+                progress.update()
+            return self.hold()
+
         try:
-            drive(self._study, workers.submit, record, slots, hold=self.hold)
+            drive(self._study, workers.submit, record, slots, hold=hold)
         finally:
             if progress:
                 progress.close()
@@ -160,6 +166,8 @@ class _Recorder:
 
     def _record(self, batch: Batch, outcome: Outcome) -> None:
         point = batch[0]
+        if outcome.values is None and self.interrupted:
+            return  # the same signal may have ended the program; the point is released with the others
         try:
             if outcome.values is None:
                 self._study.fail(batch, outcome.message)
@@ -216,8 +224,9 @@ def _workers(command: Command, jobs: int | None, scheduler: str | None) -> Itera
 
 
 @contextlib.contextmanager
-def _signals_raise() -> Iterator[None]:
+def _signals_raise(recorder: _Recorder) -> Iterator[None]:
     def interrupt(number: int, frame: object) -> None:
+        recorder.interrupted = True
         raise _Signalled(number)
 
     numbers = [signal.SIGINT, signal.SIGTERM]

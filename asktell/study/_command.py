@@ -16,7 +16,7 @@ from pathlib import Path, PurePath
 from typing import IO, Any
 
 from asktell._tables import parse_number
-from asktell.study._placeholders import fill, lone_name, used_names
+from asktell.study._placeholders import fill, fill_argument, lone_name, used_names
 from asktell.study._processes import run_process
 
 OUTPUT_LIMIT = 64 * 2**20  # bytes at the end of the output in which the result is looked for
@@ -143,7 +143,7 @@ class Command:
                 shutil.rmtree(folder, ignore_errors=True)
 
     def _execute(self, folder: Path, values: Mapping[str, Any], env: Mapping[str, str]) -> Outcome:
-        argv = [fill(argument, values) for argument in self._located()]
+        argv = [fill_argument(argument, values) for argument in self._located()]
         # Files, not pipes: output of any size costs no memory, and a background child cannot hold us up.
         with self._log(folder, "stdout") as stdout, self._log(folder, "stderr") as stderr:
             status = run_process(

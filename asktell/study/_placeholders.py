@@ -16,9 +16,8 @@ def as_text(value: Any) -> str:
 
 def _pattern(names: Iterable[str]) -> re.Pattern[str]:
     known = "|".join(map(re.escape, names))
-    return re.compile(
-        r"\{(?P<escaped>\{[\w.-]+\})\}|\{(?P<name>" + known + r")(?::(?P<format>" + _FORMAT + r"))?\}"
-    )
+    escaped = r"\{(?P<escaped>\{(?:" + known + r")\})\}"
+    return re.compile(escaped + r"|\{(?P<name>" + known + r")(?::(?P<format>" + _FORMAT + r"))?\}")
 
 
 def fill(text: str, values: Mapping[str, Any]) -> str:
@@ -44,3 +43,9 @@ def lone_name(argument: str) -> str | None:
     """The name in an argument like `{x}` or `--x={x}`, which can hardly be meant as anything else."""
     match = _LONE.fullmatch(argument)
     return match[1] if match else None
+
+
+def fill_argument(argument: str, values: Mapping[str, Any]) -> str:
+    """Like `fill`; and a `lone_name` that is meant as text can have its braces doubled."""
+    single = argument.replace("{{", "{").replace("}}", "}")
+    return single if "{{" in argument and "}}" in argument and lone_name(single) else fill(argument, values)

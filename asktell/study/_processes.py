@@ -29,6 +29,8 @@ for number, pause in ((signal.SIGTERM, {GRACE}), (signal.SIGKILL, 0)):
     time.sleep(pause if groups else 0)
 """
 
+_TERMINATED = (-signal.SIGTERM, 128 + signal.SIGTERM)
+
 _lock = threading.Lock()
 _running: dict[subprocess.Popen[bytes], str] = {}  # process -> the job that it belongs to
 _stopped: set[str] = set()
@@ -82,6 +84,9 @@ def run_process(
         if timeout:
             timer.start()
         status = process.wait()
+        timer.cancel()
+        if status in _TERMINATED and not expired.is_set() and job not in _stopped:
+            time.sleep(0.5)  # a batch system signals all of a job's processes at once; ours may be on its way
         # A program may catch SIGTERM, print what it has so far and exit with 0: that is no result.
         timed_out, stopped = expired.is_set(), job in _stopped
     finally:

@@ -27,12 +27,17 @@ def shell(script, *arguments, **settings):
     [
         ("{x} {n} {act} {on}", "0.30000000000000004 3 {x} true"),
         ("--x={x:.2f},{n:03d}", "--x=0.30,003"),
-        ("{{x}} {other} {print $1} {}", "{x} {other} {print $1} {}"),
+        ("{{x}} {other} {print $1} {} {{0}} {{y}}", "{x} {other} {print $1} {} {{0}} {{y}}"),
         ('{"a": {"b":{n}}}', '{"a": {"b":3}}'),
     ],
 )
 def test_only_placeholders_are_filled(text, filled):
     assert fill(text, {"x": 0.1 + 0.2, "n": 3, "act": "{x}", "on": True}) == filled
+
+
+def test_an_argument_that_looks_like_a_misspelt_placeholder_can_be_escaped():
+    command = shell('[ "$1" = "{print}" ] && echo 1', "{{print}}")
+    assert (command.check_names(["x"]), command(0, {"x": 1}).values) == (["x"], (1,))
 
 
 def test_values_reach_the_program_as_text_and_no_shell_reads_them(tmp_path):

@@ -150,6 +150,12 @@ def test_a_signal_leaves_no_orphan_and_running_again_goes_on(study, children, na
     assert not list(Path().glob("*worker*"))
 
 
+def test_a_batch_system_that_signals_every_process_causes_no_failure(study):
+    process = start("-j 1", "[ {id} = 2 ] && kill -TERM $PPID $$; echo {x}")
+    process.communicate()
+    assert (process.returncode, study.evaluations, study.failures) == (143, 2, 0)
+
+
 @pytest.fixture
 def cluster(study):
     distributed = pytest.importorskip("distributed")
