@@ -66,11 +66,15 @@ class RestartedCMA(Strategy):
         self.doublings = 0
         self.is_small = False
         self.spent_small = self.spent_large = 0
+        # Twice the generations by which the last results were late. That sum estimates the workers, and unlike
+        # the pending points it leaves out those that never come back.
+        self.lateness = 0
         self.best_score = run.no_scores(1)
         self.descent = self._new_descent((run.x0 if len(run.x0) else run.uniform(1))[0], sigma, size, run)
 
     def wanted(self, run: Run) -> int:
-        return self.descent.size
+        # With fewer results per update than workers, most would be several generations old and mislead C.
+        return max(self.descent.size, min(self.lateness, run.pending + 1))
 
     def sample(self, run: Run) -> Sample:
         model = self.descent.model
@@ -91,12 +95,13 @@ class RestartedCMA(Strategy):
     def update(self, results: Results, run: Run) -> None:
         descent, tags, scores = self.descent, results.tags, results.scores
         self.best_score[0] = min(self.best_score[0], scores[scores.argmin()])
-        foreign = None
+        foreign, self.lateness = None, 0
         # Results are in the order of sampling, so the first is the oldest.
         if tags[0, 0] != self.number or np.count_nonzero(tags[:, 1] != descent.model.generation):
             current = tags[:, 0] == self.number
             tags, scores = tags[current], scores[current]
             foreign = tags[:, 1] != descent.model.generation
+            self.lateness = 2 * int((descent.model.generation - tags[tags[:, 1] >= 0, 1]).sum())
         if len(scores) > 1 and not descent.stalled:
             descent.update(tags[:, 2:], scores, foreign)
         if descent.stalled and (self.restarts or descent.barren):
