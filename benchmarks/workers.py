@@ -1,0 +1,69 @@
+"""Evaluations to 1e-8 on a shifted 10-D ellipsoid: synchronous, and with 16 workers of log-normal run times.
+
+python -m benchmarks.workers
+"""
+
+import heapq
+import itertools
+
+import click
+import numpy as np
+
+import asktell
+
+WORKERS = 16
+WEIGHTS = {"1 to 10": np.arange(1.0, 11), "1 to 10⁶": 1e6 ** np.linspace(0, 1, 10)}
+
+
+def ellipsoid(weights, seed):
+    optimum = np.random.default_rng(seed).uniform(-4, 4, 10)
+    return lambda x: (x - optimum) ** 2 @ WEIGHTS[weights]
+
+
+def run_in_step(opt, f):
+    while not opt.done:
+        batch = opt.ask()
+        opt.tell(batch, f(batch.x))
+
+
+def run_on_workers(opt, f, seed):
+    """Ask one point whenever a worker is free. Returns how often a free worker got none although budget was left."""
+    rng, running, now, idle = np.random.default_rng(seed), [], 0.0, 0
+    while not opt.done:
+        for _ in range(WORKERS - len(running)):
+            for point in (batch := opt.ask(1)):
+                heapq.heappush(running, (now + rng.lognormal(), point.id, point.x))
+            idle += not batch and opt.evaluations + len(running) < opt.budget
+        now, point_id, x = heapq.heappop(running)
+        opt.tell(point_id, f(x))
+    return idle
+
+
+def compare(name, weights, seeds, budget):
+    """Median evaluations in step and on workers, the share of runs that reached 1e-8, and the idle count."""
+    runs, idle = [], 0
+    for seed in range(seeds):
+        box = asktell.Box(-5, 5, 10)
+        pair = [asktell.ALGORITHMS[name](box, budget=budget, seed=seed, target=1e-8) for _ in range(2)]
+        run_in_step(pair[0], ellipsoid(weights, seed))
+        idle += run_on_workers(pair[1], ellipsoid(weights, seed), seed)
+        runs.append(pair)
+    alone, together = np.median([[opt.evaluations for opt in pair] for pair in runs], axis=0)
+    return alone, together, np.mean([opt.best.value <= 1e-8 for pair in runs for opt in pair]), idle
+
+
+@click.command(help=__doc__)
+@click.option("--algorithm", "names", multiple=True, default=["cmaes", "cixl2", "g3pcx"])
+@click.option("--seeds", default=5)
+@click.option("--budget", default=60_000)
+def main(names, seeds, budget):
+    print("| weights | algorithm | synchronous | 16 workers | ratio | reached 1e-8 | idle workers |")
+    print("|---|---|---|---|---|---|---|")
+    for weights, name in itertools.product(WEIGHTS, names):
+        alone, together, reached, idle = compare(name, weights, seeds, budget)
+        counts = f"{alone:,.0f} | {together:,.0f} | {together / alone:.2f}"
+        print(f"| {weights} | {name} | {counts} | {reached:.0%} | {idle} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,58 @@
+"""The code in the README, the docs, the docstrings and examples/ runs, and the docs' links lead somewhere."""
+
+import doctest
+import importlib
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+BLOCK = re.compile(r"(?<!<!-- not run -->\n)^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def label(path):
+    return path.relative_to(ROOT).as_posix()
+
+
+def run(script, folder):
+    done = subprocess.run([sys.executable, script], cwd=folder, capture_output=True, text=True, timeout=400)
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=label)
+def test_a_pages_python_runs(page, tmp_path):
+    (tmp_path / "page.py").write_text("\n".join(BLOCK.findall(page.read_text("utf-8"))), "utf-8")
+    run("page.py", tmp_path)
+
+
+@pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=label)
+def test_an_example_runs(example, tmp_path):
+    run(example, tmp_path)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [path for path in sorted(ROOT.glob("asktell/**/*.py")) if ">>> " in path.read_text("utf-8")],
+    ids=label,
+)
+def test_a_modules_docstring_examples_hold(source, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    name = label(source.with_suffix("")).replace("/", ".").removesuffix(".__init__")
+    failed, attempted = doctest.testmod(importlib.import_module(name))
+    assert attempted and not failed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=label)
+def test_a_pages_links_lead_to_files_and_headings(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w\- ]", "", title.lower()).replace(" ", "-") for title in headings
+            ], anchor
