@@ -12,6 +12,8 @@ T = TypeVar("T")
 
 def integer(name: str, value: Any, minimum: float = -math.inf, maximum: float = math.inf) -> int:
     """`value` as an int. A whole float such as 1e5 is accepted."""
+    if type(value) is int and minimum <= value <= maximum:
+        return value
     whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
     if isinstance(value, bool) or not whole:
         raise ValueError(f"{name} must be a whole number, not {value!r}")
@@ -50,6 +52,8 @@ def one_of(name: str, value: T, options: Collection[T]) -> T:
 
 def floats(name: str, value: Any) -> np.ndarray:
     """A new float array in which None and masked entries are NaN."""
+    if type(value) is np.ndarray and value.dtype.kind == "f":
+        return value.astype(float, order="C")
     try:
         if isinstance(value, np.ndarray) and hasattr(value, "mask"):
             return np.array(np.ma.filled(value.astype(float), np.nan))

@@ -88,12 +88,12 @@ class Ledger(Stateful):
         """Remove the told rows and return them."""
         results = Results(self.genes, self.tags, self.scores)
         if self.n_told == len(self.ids):
-            rest = [column[:0] for column in self._columns()]
+            waiting: slice | np.ndarray = slice(0)
         else:
             told = self.status == TOLD
             results, waiting = results.take(told), ~told
-            rest = [column[waiting] for column in self._columns()]
-        self.ids, self.status, self.genes, self.tags, self.scores = rest
+        self.ids, self.status, self.genes = self.ids[waiting], self.status[waiting], self.genes[waiting]
+        self.tags, self.scores = self.tags[waiting], self.scores[waiting]
         self.n_told = 0
         return results
 

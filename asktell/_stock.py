@@ -23,6 +23,8 @@ class Stock(Stateful):
     def fill(self, n: int, strategy: Strategy, run: Run) -> None:
         """Sample until there are at least `n` points."""
         have = len(self.genes)
+        if have >= n:
+            return
         pieces = [(self.genes, self.tags)] if have else []
         while have < n:
             genes, tags, self.keep = strategy.sample(run)
@@ -31,7 +33,7 @@ class Stock(Stateful):
             have += len(genes)
         if len(pieces) == 1:
             self.genes, self.tags = pieces[0]
-        elif pieces:
+        else:
             self.genes, self.tags = (np.concatenate(column) for column in zip(*pieces, strict=True))
 
     def take(self, n: int) -> tuple[np.ndarray, np.ndarray]:

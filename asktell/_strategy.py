@@ -13,6 +13,7 @@ from asktell._state import Stateful
 
 # Without a budget, schedules run over this many evaluations per variable, as in the CIXL2 paper and at CEC.
 _HORIZON_PER_VARIABLE = 10_000
+_INFINITY = np.array(np.inf)  # numpy compares with this faster than with a float
 
 
 class Sample(NamedTuple):
@@ -60,7 +61,7 @@ def violation_of(scores: np.ndarray) -> np.ndarray:
 
 
 def failed(scores: np.ndarray) -> np.ndarray:
-    return (scores[:, 1] if scores.ndim == 2 else values_of(scores)) == np.inf
+    return (scores[:, 1] if scores.ndim == 2 else values_of(scores)) == _INFINITY
 
 
 class Run(Stateful):

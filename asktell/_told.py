@@ -48,6 +48,8 @@ def read_constraints(constraints: Any, n: int, n_constraints: int) -> np.ndarray
 
 
 def _read_rows(name: str, rows: Any, n: int, width: int) -> np.ndarray:
+    if type(rows) is np.ndarray and rows.shape == (n, width):
+        return _checks.floats(name, rows)
     if isinstance(rows, list | tuple) and len(rows) == n:
         # A failed point may be one None or NaN in place of its whole row.
         filler = [np.nan] * width if n > 1 and any(np.ndim(row) for row in rows) else None
@@ -73,6 +75,10 @@ def score(values: np.ndarray, constraints: np.ndarray | None, n_constraints: int
     """The scores (see `Results.scores`) of values that are to be minimised."""
     if values.ndim == 1 and not n_constraints:
         return np.fmin(values, np.inf)  # NaN becomes +inf
+    if not n_constraints and np.count_nonzero(values < np.inf) == values.size:
+        scores = np.zeros((len(values), 1 + values.shape[1]))
+        scores[:, 1:] = values
+        return scores
     failures = ~(values < np.inf) if values.ndim == 1 else ~(values < np.inf).all(axis=1)
     violation = np.zeros(len(values))
     if constraints is not None:

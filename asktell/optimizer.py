@@ -105,11 +105,12 @@ class Optimizer(Stateful):
             n = _checks.integer("n", n, 0)
             n = _checks.integer("n", min(room, n), 0, _MOST_POINTS_PER_ASK)
         again = min(n, ledger.n_released)
-        ids, genes = ledger.ids[:0], ledger.genes[:0]
         if n > again:
             stock.fill(n - again, self._strategy, self._run)
             genes, tags = stock.take(n - again)
             ids = ledger.add(genes, tags)
+        else:
+            ids, genes = ledger.ids[:0], ledger.genes[:0]
         if again:
             rows = ledger.reissue(again)
             ids, genes = np.concatenate([ledger.ids[rows], ids]), np.concatenate([ledger.genes[rows], genes])
