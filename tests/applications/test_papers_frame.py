@@ -91,6 +91,13 @@ def test_a_solved_run_stops_early_with_no_error(tmp_path):
     assert int(run["evaluations"]) < 30_000
 
 
+def test_standard_de_stops_once_it_has_collapsed_into_a_local_minimum(tmp_path):
+    deedm(tmp_path, "--scale paper --part tables --functions 2017:26 --algorithm Standard-DE --runs 1")
+    (run,) = rows(tmp_path / "paper" / "runs.csv")
+    assert float(run["error"]) == pytest.approx(300, abs=1e-9)
+    assert int(run["evaluations"]) < 500_000
+
+
 @pytest.mark.parametrize("arguments", ["--functions 2016", "--functions 2017:31", "--scale huge", "--runs 0"])
 def test_a_bad_option_is_named_before_anything_runs(tmp_path, arguments):
     result = deedm(tmp_path / "out", arguments)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
 import asktell
 from applications._runner import Task
 from applications.papers._drive import drive
@@ -54,12 +56,20 @@ class Plan:
 
 
 def solve(algorithm: str, year: int, number: int, budget: int, seed: int, **options: Any) -> dict[str, float]:
-    """The final error and the evaluations used. A solved run stops, since its result cannot change."""
+    """The final error and the evaluations used. A run stops once its result cannot change."""
     problem = Function(year, number).problem()
     target = problem.optimum + SOLVED
-    result = drive(
-        ALGORITHMS[algorithm](problem.space, budget=budget, seed=seed, target=target, **options), problem
-    )
+    optimizer = ALGORITHMS[algorithm](problem.space, budget=budget, seed=seed, target=target, **options)
+    collapsed = False
+
+    def watched(x: np.ndarray) -> np.ndarray:
+        # Greedy DE only adds differences between members, so it never leaves a minimum that holds them all.
+        nonlocal collapsed
+        values = problem(x)
+        collapsed = np.ptp(values) < SOLVED / 100 and np.ptp(x, axis=0).max() < 1e-4
+        return values
+
+    result = drive(optimizer, watched if algorithm == "Standard-DE" else problem, stop=lambda _: collapsed)
     error = 0.0 if result["best"] <= target else result["best"] - problem.optimum
     return {"error": error, "evaluations": result["evaluations"]}
 
