@@ -115,7 +115,7 @@ class QuasiNewton(Strategy):
         if len(due := stencil.due()):
             return self._probes(stencil, due, run)
         if stencil.sent.min() < 2:
-            return self._probes(stencil, stencil.sent.argmin(keepdims=True), run)
+            return self._probes(stencil, np.array([stencil.sent.argmin()]), run)
         overdue = np.flatnonzero(stencil.missing())
         self.repeats += 1
         return (

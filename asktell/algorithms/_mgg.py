@@ -103,7 +103,7 @@ class MinimalGap(SteadyState):
             scores = np.concatenate([results.scores[start:end], self.scores.take(rivals)])
             genes = np.concatenate([results.genes[start:end], self.genes.take(rivals, axis=0)])
             order = scores.argsort(kind="stable")
-            others = max(1, len(order) - 1 - np.count_nonzero(failed(scores)))
+            others = max(1, len(order) - 1 - int(np.count_nonzero(failed(scores))))
             for member, winner in zip(rivals, (order[0], order[1 + _roulette(others, run.rng)]), strict=True):
                 self.genes[member], self.scores[member] = genes[winner], scores[winner]
         return len(edges) - 1

@@ -111,7 +111,7 @@ def bfgs(experiment: Experiment) -> None:
 def rastrigin(experiment: Experiment) -> None:
     limit = experiment.pick(quick=10_000, standard=60_000, paper=LIMIT)
     seeds = experiment.seeds(experiment.pick(quick=1, standard=1, paper=10))
-    methods = {}
+    methods: dict[tuple[str, int, int, float | None], Method] = {}
     for size, offspring in ((100, 2), (300, 20)):
         for sigma in (0.1, 0.3, 1.0):
             shape = {"population_size": size, "offspring": offspring, "sigma_zeta": sigma, "sigma_eta": sigma}
