@@ -100,7 +100,6 @@ class Blend:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything that `combine` needs as JSON."""
-        calibration = self._calibration
         content = {
             "format": _FORMAT,
             "version": _VERSION,
@@ -109,8 +108,7 @@ class Blend:
             "score": self.score if np.isfinite(self.score) else None,
             "weights": dict(zip(self.names, self.weights.tolist(), strict=True)),
             "classes": None if self.classes is None else self.classes.tolist(),
-            "calibration": calibration
-            and {"slope": calibration.slope, "offset": calibration.offset.tolist()},
+            "calibration": self._calibration.to_json() if self._calibration else None,
             # The order is stated apart from the weights, since tools that rewrite JSON may sort its keys.
             "models": self.names,
             "inputs": vars(self._layout),
@@ -138,13 +136,6 @@ class Blend:
             raise ValueError("the weights must be one per model, or per model and class, and sum to 1")
         if layout.columns not in (width, 1 if width == 2 else width):
             raise ValueError("its classes do not match its number of columns")
-        calibration = None
-        if stated := content["calibration"]:
-            calibration = Calibration(float(stated["slope"]), np.array(stated["offset"], float))
-            if (
-                calibration.offset.shape != (width,)
-                or not np.isfinite(calibration.slope + calibration.offset).all()
-            ):
-                raise ValueError(f"its calibration must be a slope and {width} offsets, all finite")
+        calibration = Calibration.from_json(content["calibration"], width) if content["calibration"] else None
         score = np.nan if content["score"] is None else float(content["score"])
         return cls(weights, names, classes, content["metric"], content["method"], score, layout, calibration)

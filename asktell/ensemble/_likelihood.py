@@ -4,34 +4,48 @@ The priors have a fixed strength, so they decide on few rows and fade on many.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from asktell.ensemble._newton import minimise
 from asktell.ensemble._problem import Problem, blocks
 
-# Added to every probability before its logarithm, so that a certain, wrong model costs a finite amount.
-FLOOR = 0.002
 # Precisions of the priors. They were chosen on the development half of benchmarks/ensemble_weights.py.
 WEIGHT_PRIOR = 2.5
 _CLASS_SLOPE_PRIOR, _CLASS_OFFSET_PRIOR = 5.0, 1.5
 _VALUE_SLOPE_PRIOR, _VALUE_OFFSET_PRIOR = 150.0, 100.0
+# The class frequencies are mixed in with the weight 10 / (rows + 500), so that being certain and wrong costs
+# a finite amount, and yet a rare class's small probabilities are not drowned.
+_FLOOR_ROWS, _FLOOR_BASE = 10.0, 500.0
 # The absolute error is rounded off within this share of the best model's mean absolute error.
 _ROUNDING = 0.1
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """Maps a weighted sum s to `slope * s + offset`, or to `softmax(slope * log(s + FLOOR) + offset)`."""
+    """Maps a weighted sum s to `slope * s + offset`, or to `softmax(slope * log(s + floor) + offset)`."""
 
     slope: float
     offset: np.ndarray
+    floor: np.ndarray
+
+    def to_json(self) -> dict[str, Any]:
+        return {"slope": self.slope, "offset": self.offset.tolist(), "floor": self.floor.tolist()}
+
+    @classmethod
+    def from_json(cls, content: Any, columns: int) -> "Calibration":
+        slope = float(content["slope"])
+        offset, floor = np.array(content["offset"], float), np.array(content["floor"], float)
+        if not offset.shape == floor.shape == (columns,) or not np.isfinite(slope + offset + floor).all():
+            raise ValueError(f"its calibration must be a slope, {columns} offsets and as many floors")
+        return cls(slope, offset, floor)
 
     def __call__(self, scores: np.ndarray) -> np.ndarray:
         """`scores` is (columns, rows); one column means values."""
         if len(scores) == 1:
             return self.slope * scores + self.offset
-        return np.exp(self.log_probabilities(np.log(scores + FLOOR)))
+        return np.exp(self.log_probabilities(np.log(scores + self.floor[:, None])))
 
     def log_probabilities(self, log_scores: np.ndarray) -> np.ndarray:
         logits = self.slope * log_scores + self.offset[:, None]
@@ -59,12 +73,14 @@ def fit_probabilities(problem: Problem, prior: np.ndarray) -> tuple[np.ndarray, 
     """
     outputs, truth, counts = problem.outputs, problem.target.truth, row_counts(problem.target.weight)
     models, classes, rows = outputs.shape
+    frequency = np.bincount(truth, counts, classes) + 1
+    floor = frequency / frequency.sum() * _FLOOR_ROWS / (counts.sum() + _FLOOR_BASE)
     rates = np.concatenate([np.full(models, prior.sum()), [_CLASS_SLOPE_PRIOR], np.zeros(classes)])
     ridge = np.concatenate([np.zeros(models + 1), np.full(classes, _CLASS_OFFSET_PRIOR)])
 
     def forward(x: np.ndarray, part: slice) -> tuple[np.ndarray, np.ndarray]:
-        blend = x[:models] @ outputs[:, :, part].transpose(1, 0, 2) + FLOOR * x[:models].sum()
-        return blend, Calibration(x[models], x[models + 1 :]).log_probabilities(np.log(blend))
+        blend = x[:models] @ outputs[:, :, part].transpose(1, 0, 2) + floor[:, None] * x[:models].sum()
+        return blend, Calibration(x[models], x[models + 1 :], floor).log_probabilities(np.log(blend))
 
     def value(x: np.ndarray) -> float:
         total = rates @ x + ridge @ x**2 / 2
@@ -81,7 +97,7 @@ def fit_probabilities(problem: Problem, prior: np.ndarray) -> tuple[np.ndarray, 
             chances, count = np.exp(log_chances), counts[part]
             # How each logit moves with each weight and the slope, less the mean over the classes.
             moves = np.empty((models + 1, *blend.shape))
-            np.add(outputs[:, :, part], FLOOR, out=moves[:models], dtype=np.float64)
+            np.add(outputs[:, :, part], floor[:, None], out=moves[:models], dtype=np.float64)
             moves[:models] *= x[models] / blend
             moves[models] = np.log(blend)
             moves -= np.einsum("vkn,kn->vn", moves, chances)[:, None]
@@ -98,7 +114,7 @@ def fit_probabilities(problem: Problem, prior: np.ndarray) -> tuple[np.ndarray, 
 
     start = np.concatenate([prior / prior.sum(), [1], np.zeros(classes)])
     x = minimise(value, derivatives, start, np.append(prior, _CLASS_SLOPE_PRIOR), _tolerance(counts))
-    return x[:models] / x[:models].sum(), Calibration(float(x[models]), x[models + 1 :])
+    return x[:models] / x[:models].sum(), Calibration(float(x[models]), x[models + 1 :], floor)
 
 
 def fit_values(problem: Problem, prior: np.ndarray, absolute: bool) -> tuple[np.ndarray, Calibration]:
@@ -143,4 +159,5 @@ def fit_values(problem: Problem, prior: np.ndarray, absolute: bool) -> tuple[np.
 
     x = minimise(value, derivatives, start, prior, _tolerance(counts))
     slope = float(x[:models].sum())
-    return x[:models] / slope, Calibration(slope, np.array([centre * (1 - slope) + unit * x[models]]))
+    offset = centre * (1 - slope) + unit * x[models]
+    return x[:models] / slope, Calibration(slope, np.array([offset]), np.zeros(1))
