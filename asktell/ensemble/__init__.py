@@ -1,6 +1,21 @@
 """Weights that blend several models' predictions for the metric that matters."""
 
+from typing import TYPE_CHECKING, Any
+
+from asktell._extras import require
 from asktell.ensemble._blend import Blend
 from asktell.ensemble._fit import fit_weights
 
-__all__ = ["Blend", "fit_weights"]
+if TYPE_CHECKING:
+    from asktell.ensemble._estimators import WeightedEnsembleClassifier, WeightedEnsembleRegressor
+
+__all__ = ["Blend", "WeightedEnsembleClassifier", "WeightedEnsembleRegressor", "fit_weights"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    require("sklearn", "sklearn")
+    from asktell.ensemble import _estimators
+
+    return getattr(_estimators, name)

@@ -71,7 +71,8 @@ class Blend:
 
     def _scores(self, predictions: Any) -> np.ndarray:
         layout, kept = self._layout, self.kept
-        outputs = _inputs.stack(self._pick(predictions), layout.headers)
+        models = self._pick(predictions)
+        outputs = _inputs.stack(models, layout.headers or _inputs.shared_headers(models, self.classes))
         if outputs.shape[1] != layout.columns:
             raise ValueError(
                 f"model {kept[0]!r} has {outputs.shape[1]} columns, "

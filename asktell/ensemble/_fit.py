@@ -157,6 +157,7 @@ def read_task(
     maximize = None if maximize is None else _checks.flag("maximize", maximize)
     models, _ = _inputs.split_models(predictions)
     names = tuple(models)
+    first = f"model {names[0]!r}"
     headers = _inputs.shared_headers(models, classes)
     outputs = _inputs.stack(models, headers)
     _, columns, rows = outputs.shape
@@ -164,7 +165,7 @@ def read_task(
         scorer = _metrics.from_callable(metric, maximize, on_labels, columns == 1, sample_weight is not None)
     else:
         scorer = _metrics.built_in(metric, maximize)
-    weight = _inputs.read_sample_weight(sample_weight, rows, names[0])
+    weight = _inputs.read_sample_weight(sample_weight, rows, first)
 
     about_classes = columns > 1 or vote or per_class or classes is not None or pos_label is not None
     if scorer.reads == "values" and about_classes:
@@ -173,10 +174,10 @@ def read_task(
             "or per_class. For probabilities, use brier"
         )
     if scorer.reads in ("values", "anything") and not about_classes:
-        target = Target(_inputs.read_values(y, rows, names[0]), weight)
+        target = Target(_inputs.read_values(y, rows, first), weight)
         return Task(Problem(outputs, target, scorer, False), names, Layout(1, None, False, False), {})
 
-    truth, classes, positive = _inputs.read_labels(y, outputs, names[0], classes, headers, pos_label)
+    truth, classes, positive = _inputs.read_labels(y, outputs, first, classes, headers, pos_label)
     if scorer is _metrics.METRICS["f1"] and columns > 2:
         raise ValueError(f"f1 is for two classes, and there are {columns}; use f1_macro")
     faults = _inputs.improbable(outputs, names)

@@ -159,37 +159,35 @@ class Target:
         return self.truth[None] if self.classes is None else self.truth == np.arange(columns)[:, None]
 
 
-def _one_per_row(array: np.ndarray, owner: str, rows: int, model: str) -> np.ndarray:
+def _one_per_row(array: np.ndarray, owner: str, rows: int, other: str) -> np.ndarray:
     if array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]
     if array.ndim != 1:
         raise ValueError(f"{owner} must have one entry per row, but its shape is {array.shape}")
     if len(array) != rows:
-        raise ValueError(
-            f"{owner} has {len(array)} rows, but model {model!r} has {rows}; predictions must be {SHAPES}"
-        )
+        raise ValueError(f"{owner} has {len(array)} rows, but {other} has {rows}")
     return array
 
 
-def read_values(y: Any, rows: int, model: str) -> np.ndarray:
-    return _one_per_row(_numbers(y, "y"), "y", rows, model).astype(np.float64)
+def read_values(y: Any, rows: int, other: str) -> np.ndarray:
+    return _one_per_row(_numbers(y, "y"), "y", rows, other).astype(np.float64)
 
 
-def read_sample_weight(sample_weight: Any, rows: int, model: str) -> np.ndarray:
+def read_sample_weight(sample_weight: Any, rows: int, other: str) -> np.ndarray:
     if sample_weight is None:
         return np.ones(rows)
-    weight = _one_per_row(_numbers(sample_weight, "sample_weight"), "sample_weight", rows, model)
+    weight = _one_per_row(_numbers(sample_weight, "sample_weight"), "sample_weight", rows, other)
     if weight.min() < 0 or weight.max() == 0:
         raise ValueError("sample_weight must not be negative, and the weights must not all be zero")
     return weight.astype(np.float64)
 
 
 def read_labels(
-    y: Any, outputs: np.ndarray, model: str, classes: Any, headers: Sequence[str] | None, pos_label: Any
+    y: Any, outputs: np.ndarray, other: str, classes: Any, headers: Sequence[str] | None, pos_label: Any
 ) -> tuple[np.ndarray, np.ndarray, int]:
     """Each row's column number, each column's label, and the column of the positive class."""
     _, columns, rows = outputs.shape
-    labels = _one_per_row(to_array(y), "y", rows, model)
+    labels = _one_per_row(to_array(y), "y", rows, other)
     try:
         found, inverse = np.unique(labels, return_inverse=True)
         if any(label is None or label != label for label in found.tolist()):
