@@ -44,6 +44,7 @@ class Source:
         self.path, self._reading = path, reading
         self.table: Table | None = None
         self.array = np.empty(0)
+        self.has_header = True
         self.unsure = False  # whether the header might be a row of data
         if path.lower().endswith(".npy"):
             self.array = _read_npy(path)
@@ -63,7 +64,7 @@ class Source:
     def read_without_header(self) -> None:
         reading = self._reading
         self.table = read_table(self.path, encoding=reading.encoding, decimal=reading.decimal, header=False)
-        self.table.header = [f"column {title}" for title in self.table.header]
+        self.has_header = False
 
     def id_column(self) -> int | None:
         table = self.table
@@ -88,9 +89,9 @@ class Source:
         return [] if self.table is None or column is None else self.table.text(column)
 
     def data_columns(self, ignore: Sequence[str | None] = ()) -> list[int]:
-        """All but ids and fold numbers, and but those in `ignore` unless nothing else is left."""
+        """All but ids and fold numbers, and but those named in `ignore` unless nothing else is left."""
         assert self.table is not None
-        header, skipped = self.table.header, {fold(name) for name in ignore if name}
+        header, skipped = self.table.header, {fold(name) for name in ignore if name and not is_number(name)}
         columns = [
             i
             for i, title in enumerate(header)
@@ -106,7 +107,7 @@ class Source:
         columns = self.data_columns(ignore)
         values = np.column_stack([_finite(self.table, column) for column in columns])
         headers = [self.table.header[column] for column in columns]
-        return Frame(values[order], [] if headers[0].startswith("column ") else headers)
+        return Frame(values[order], headers if self.has_header else [])
 
 
 def _finite(table: Table, column: int | str) -> np.ndarray:

@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+from sklearn import metrics
+
+from asktell.ensemble import _problem, fit_weights
+from asktell.ensemble._fit import read_task
+
+ORACLES = {
+    "accuracy": lambda y, p, w: metrics.accuracy_score(y, p.argmax(1), sample_weight=w),
+    "balanced_accuracy": lambda y, p, w: metrics.balanced_accuracy_score(y, p.argmax(1), sample_weight=w),
+    "f1": lambda y, p, w: metrics.f1_score(y, p.argmax(1), sample_weight=w),
+    "f1_macro": lambda y, p, w: metrics.f1_score(y, p.argmax(1), average="macro", sample_weight=w),
+    "roc_auc": lambda y, p, w: metrics.roc_auc_score(
+        y, p[:, 1] if p.shape[1] == 2 else p, multi_class="ovr", sample_weight=w
+    ),
+    "log_loss": lambda y, p, w: metrics.log_loss(y, p, labels=range(p.shape[1]), sample_weight=w),
+    "brier": lambda y, p, w: metrics.brier_score_loss(y, p, labels=range(p.shape[1]), sample_weight=w),
+}
+# Quarters are exact in binary, so that ties stay ties in any order of summation.
+POPULATION = np.array([[1, 0, 0, 0], [0.5, 0.5, 0, 0], [0.25, 0.25, 0.25, 0.25], [0, 0.25, 0, 0.75]])
+
+
+def coarse(classes, seed, rows=90):
+    rng = np.random.default_rng(seed)
+    outputs = rng.multinomial(4, np.ones(classes) / classes, size=(4, rows)) / 4
+    return outputs, rng.integers(classes, size=rows), rng.random(rows)
+
+
+@pytest.fixture(autouse=True)
+def small_blocks(monkeypatch):
+    monkeypatch.setattr(_problem, "_BLOCK", 300)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize(
+    ("metric", "classes"), [(m, k) for m in ORACLES for k in (2, 4) if (m, k) != ("f1", 4)]
+)
+def test_a_population_scores_as_in_scikit_learn_with_ties_and_zeros(metric, classes, weighted):
+    outputs, y, weight = coarse(classes, seed=classes)
+    weight = weight if weighted else None
+    problem = read_task(outputs, y, metric=metric, sample_weight=weight).problem
+    expected = [ORACLES[metric](y, blend, weight) for blend in np.tensordot(POPULATION, outputs, 1)]
+    assert problem.score(POPULATION) == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore:y_pred contains classes")
+@pytest.mark.parametrize("metric", ["accuracy", "balanced_accuracy", "f1_macro", "log_loss", "brier"])
+def test_a_class_that_is_absent_from_y_counts_as_in_scikit_learn(metric):
+    outputs, y, weight = coarse(4, seed=1)
+    y[y == 2] = 0
+    problem = read_task(outputs, y, metric=metric, sample_weight=weight).problem
+    expected = [ORACLES[metric](y, blend, weight) for blend in np.tensordot(POPULATION, outputs, 1)]
+    assert problem.score(POPULATION) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("metric", "oracle"), [("rmse", metrics.root_mean_squared_error), ("mae", metrics.mean_absolute_error)]
+)
+def test_regression_metrics_equal_those_of_scikit_learn(regression, metric, oracle):
+    outputs, y = regression
+    weight = np.random.default_rng(0).random(len(y))
+    problem = read_task(outputs, y, metric=metric, sample_weight=weight).problem
+    expected = [oracle(y, blend, sample_weight=weight) for blend in POPULATION @ outputs]
+    assert problem.score(POPULATION) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("metric", ["accuracy", "log_loss"])
+def test_the_prepared_loss_differs_from_the_metric_by_scale_and_a_constant(metric, seed):
+    outputs, y, weight = coarse(2 + seed, seed)
+    if seed % 2:
+        outputs = outputs.astype(np.float32)
+    problem = read_task(outputs, y, metric=metric, sample_weight=weight).problem
+    population = np.vstack([np.eye(4), np.random.default_rng(seed).dirichlet(np.ones(4), 30)])
+    prepared, _ = problem.repeated_loss()
+    assert np.ptp(prepared(population) / weight.sum() - problem.loss(population)) < 1e-12
+
+
+def test_the_positive_class_is_the_greater_label_unless_named(simulate):
+    outputs, y = simulate(classes=2, prior=[0.7, 0.3])
+    labels = np.array(["stay", "churn"])[y]
+    for given, positive in ((None, "stay"), ("churn", "churn")):
+        fit = fit_weights(outputs, labels, metric="f1", classes=["stay", "churn"], pos_label=given)
+        assert fit.score == pytest.approx(metrics.f1_score(labels, fit.predict(outputs), pos_label=positive))
+    flat = fit_weights(outputs[:, :, 1], labels, metric="f1", pos_label="churn")
+    assert flat.score == pytest.approx(fit.score)
