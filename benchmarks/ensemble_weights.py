@@ -110,13 +110,13 @@ def main(half: str, out: Path, jobs: int, seed: int, scheduler: str | None) -> N
     sets = names(half, regression=False) + names(half, regression=True)
     settings = [
         {"name": name, "split": split, "seed": seed, "cache": str(out / "predictions")}
-        for name in sets
         for split in range(SPLITS)
+        for name in sets
     ]
     results = run_tasks(
         [Task(held_out_losses, each) for each in settings], out, jobs=jobs, scheduler=scheduler
     )
-    by_set = {name: results[i * SPLITS : (i + 1) * SPLITS] for i, name in enumerate(sets)}
+    by_set = {name: results[i :: len(sets)] for i, name in enumerate(sets)}
     labels = [*METHODS, "stacking", "Optuna"]
     means = {
         (metric, label): np.array(

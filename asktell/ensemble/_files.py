@@ -75,7 +75,10 @@ class Source:
         if (plain := table.find("id")) is not None:
             return plain
         named = (i for i, title in enumerate(table.header) if _ID_NAME.fullmatch(title))
-        return next(named, 0 if table.header[0] in _INDEX_NAMES else None)
+        first_names_rows = table.header[0] in _INDEX_NAMES or (
+            _is_text(table, 0) and len(set(table.columns[0])) == len(table)
+        )
+        return next(named, 0 if first_names_rows else None)
 
     def id_name(self) -> str | None:
         """Empty for row labels without a name."""
@@ -91,11 +94,12 @@ class Source:
     def data_columns(self, ignore: Sequence[str | None] = ()) -> list[int]:
         """All but ids and fold numbers, and but those named in `ignore` unless nothing else is left."""
         assert self.table is not None
+        key = self.id_column()
         header, skipped = self.table.header, {fold(name) for name in ignore if name and not is_number(name)}
         columns = [
             i
             for i, title in enumerate(header)
-            if i != self.id_column() and title not in _INDEX_NAMES and fold(title) not in _FOLD_NAMES
+            if i != key and title not in _INDEX_NAMES and fold(title) not in _FOLD_NAMES
         ]
         if not columns:
             raise TableError(f"{self.path} has no column of values; its columns are {header}")
@@ -105,9 +109,16 @@ class Source:
         if self.table is None:
             return Frame(self.array[order].reshape(len(self), -1), [])
         columns = self.data_columns(ignore)
+        columns = [column for column in columns if not _is_text(self.table, column)] or columns
         values = np.column_stack([_finite(self.table, column) for column in columns])
         headers = [self.table.header[column] for column in columns]
         return Frame(values[order], headers if self.has_header else [])
+
+
+def _is_text(table: Table, column: int) -> bool:
+    """Whether no cell is a number: names or remarks, unlike a column of numbers with a typing error."""
+    cells = table.columns[column]
+    return not any(is_number(cell.replace(",", ".")) for cell in cells) and not table.missing(column).all()
 
 
 def _finite(table: Table, column: int | str) -> np.ndarray:

@@ -161,6 +161,8 @@ def read_task(
     headers = _inputs.shared_headers(models, classes)
     outputs = _inputs.stack(models, headers)
     _, columns, rows = outputs.shape
+    if np.iterable(y) and len(y) == len(names) != rows:
+        raise ValueError(f"y has {len(y)} rows, but {first} has {rows}: predictions must be {_inputs.SHAPES}")
     if callable(metric):
         scorer = _metrics.from_callable(metric, maximize, on_labels, columns == 1, sample_weight is not None)
     else:
@@ -174,7 +176,7 @@ def read_task(
             "or per_class. For probabilities, use brier"
         )
     if scorer.reads in ("values", "anything") and not about_classes:
-        target = Target(_inputs.read_values(y, rows, first), weight)
+        target = Target(_inputs.read_values(y, rows, first, as_given=callable(metric)), weight)
         return Task(Problem(outputs, target, scorer, False), names, Layout(1, None, False, False), {})
 
     truth, classes, positive = _inputs.read_labels(y, outputs, first, classes, headers, pos_label)

@@ -169,7 +169,11 @@ def _one_per_row(array: np.ndarray, owner: str, rows: int, other: str) -> np.nda
     return array
 
 
-def read_values(y: Any, rows: int, other: str) -> np.ndarray:
+def read_values(y: Any, rows: int, other: str, as_given: bool) -> np.ndarray:
+    """`as_given` is for a callable metric, to which whole numbers and text may be labels."""
+    given = to_array(y)
+    if as_given and (given.dtype.kind in "biu" or all(isinstance(item, str) for item in given.flat)):
+        return _one_per_row(given.copy(), "y", rows, other)
     return _one_per_row(_numbers(y, "y"), "y", rows, other).astype(np.float64)
 
 
@@ -226,7 +230,10 @@ def _infer_classes(found: list[Any], count: int, headers: Sequence[str] | None) 
         return found
     if set(found) <= set(range(count)):
         return list(range(count))
+    shown = ", ".join(map(repr, found[:6])) + ", ..." * (len(found) > 6)
     advice = "pass classes= to say which label each column is"
     if len(found) > count:
         advice = "give one column per class, or use the metric rmse or mae for regression"
-    raise ValueError(f"y has {len(found)} different labels, but the predictions are for {count}: {advice}")
+    raise ValueError(
+        f"y has {len(found)} different labels ({shown}), but the predictions are for {count}: {advice}"
+    )

@@ -80,7 +80,7 @@ def fit_probabilities(problem: Problem, prior: np.ndarray) -> tuple[np.ndarray, 
 
     def forward(x: np.ndarray, part: slice) -> tuple[np.ndarray, np.ndarray]:
         blend = x[:models] @ outputs[:, :, part].transpose(1, 0, 2) + floor[:, None] * x[:models].sum()
-        return blend, Calibration(x[models], x[models + 1 :], floor).log_probabilities(np.log(blend))
+        return blend, Calibration(float(x[models]), x[models + 1 :], floor).log_probabilities(np.log(blend))
 
     def value(x: np.ndarray) -> float:
         total = rates @ x + ridge @ x**2 / 2

@@ -24,6 +24,8 @@ def bem(problem: Problem, max_models: int) -> np.ndarray:
 def misfit_correlation(problem: Problem) -> np.ndarray:
     """C of equation 20 for each column: (columns, models, models)."""
     models, columns, rows = problem.outputs.shape
+    if problem.target.truth.dtype.kind in "OU":
+        raise ValueError("gem needs classes= to compare one column with labels of text")
     correlation = np.zeros((columns, models, models))
     for part in blocks(rows, models * columns):
         target = problem.target[part]

@@ -162,6 +162,15 @@ def test_rows_without_ids_are_not_guessed_when_the_others_disagree(binary):
     assert "different orders" in run(FIT, 1).stderr
 
 
+def test_a_first_column_of_distinct_names_is_the_id_and_remarks_are_ignored(binary):
+    outputs, y = binary
+    images = [f"{row}.png" for row in range(100)]
+    write("y.csv", image=images, label=y)
+    write("oof_a.csv", 1, image=images, p=outputs[0], remark="checked")
+    write("oof_b.csv", 2, image=images, p=outputs[1])
+    assert saved(FIT).weights == pytest.approx(fit_weights(outputs, y, metric="roc_auc").weights)
+
+
 def test_a_pickled_array_is_refused():
     np.save("objects.npy", np.array([{}] * 100))
     assert "objects.npy is not a .npy file of numbers" in run(f"{FIT} objects.npy", 1).stderr

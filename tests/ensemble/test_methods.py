@@ -137,6 +137,15 @@ def test_a_callable_is_optimised_in_its_direction_within_the_budget(regression):
     assert len(calls) == 202  # and once each for equal weights and for the score
 
 
+@pytest.mark.parametrize("y", [[0, 1, 1], [False, True, True], ["no", "yes", "yes"]])
+def test_a_callable_of_one_column_gets_y_in_its_own_type(y):
+    def hits(truth, chances):
+        assert truth.dtype == np.array(y).dtype
+        return np.mean((truth == y[1]) == (chances > 0.5))
+
+    assert fit_weights([[0.9, 0.1, 0.1], [0.1, 0.9, 0.9]], y, metric=hits, maximize=True).kept == ("1",)
+
+
 def test_a_callable_can_get_labels_and_sample_weights(simulate):
     outputs, y = simulate(models=3, rows=60)
     labels, weight = np.array(["x", "y", "z"])[y], np.arange(60.0)
