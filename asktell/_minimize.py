@@ -147,7 +147,7 @@ class _Run:
             recorder.raise_if_broken()
             result = _result(optimizer)
             if result.x is None and optimizer.done:
-                last = recorder.last and recorder.last.error
+                last = recorder.last.error if recorder.last else None
                 raise RuntimeError(f"all {result.failures} evaluations failed, or returned NaN") from last
         except BaseException as error:
             recorder.release_kept()

@@ -115,7 +115,7 @@ def _read_space(x0: np.ndarray, bounds: Any, radius: Any) -> tuple[Box, np.ndarr
         bounds = Bounds(*np.where(np.isnan(pairs), [-np.inf, np.inf], pairs).T)
     if np.size(bounds.lb) not in (1, len(x0)):
         raise ValueError(f"there are {np.size(bounds.lb)} bounds for the {len(x0)} variables of x0")
-    whole = Box(*(np.broadcast_to(bound, x0.shape) for bound in (bounds.lb, bounds.ub)))
+    whole = Box(np.broadcast_to(bounds.lb, x0.shape), np.broadcast_to(bounds.ub, x0.shape))
     lower, upper = whole.lower, whole.upper
     start = np.clip(x0, lower, upper)
     if radius is None:
