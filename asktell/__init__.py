@@ -1,18 +1,59 @@
 """Real-parameter optimisers that any black box can drive through ask() and tell()."""
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from asktell._records import Batch, Best, Front, Point
-from asktell.algorithms import ALGORITHMS
+from asktell.algorithms import (
+    ALGORITHMS,
+    BFGS,
+    CIXL2,
+    CMAES,
+    DE,
+    DEEDM,
+    EGNA,
+    G3,
+    G3PCX,
+    GA,
+    JSO,
+    MGG,
+    MOEAD,
+    NSGA2,
+    SASBX,
+    SMSEMOA,
+    UMDA,
+    Auto,
+    SelfAdaptiveES,
+)
 from asktell.checkpoint import load
 from asktell.optimizer import Optimizer
 from asktell.space import Box, Choice, Integer, Real, Space
+
+if TYPE_CHECKING:
+    from asktell._minimize import Result, minimize
+    from asktell.study import Study
 
 __version__ = "0.1.0"
 
 __all__ = [
     "ALGORITHMS",
+    "BFGS",
+    "CIXL2",
+    "CMAES",
+    "DE",
+    "DEEDM",
+    "EGNA",
+    "G3",
+    "G3PCX",
+    "GA",
+    "JSO",
+    "MGG",
+    "MOEAD",
+    "NSGA2",
+    "SASBX",
+    "SMSEMOA",
+    "UMDA",
+    "Auto",
     "Batch",
     "Best",
     "Box",
@@ -22,18 +63,26 @@ __all__ = [
     "Optimizer",
     "Point",
     "Real",
+    "Result",
+    "SelfAdaptiveES",
     "Space",
+    "Study",
     "load",
+    "minimize",
 ]
 
-globals().update({cls.__name__: cls for cls in ALGORITHMS.values()})
-
+# These are imported on first use, which keeps `import asktell` quick.
 _LAZY = {"Study": "asktell.study", "minimize": "asktell._minimize", "Result": "asktell._minimize"}
+_SUBPACKAGES = ("ensemble", "indicators", "integrations", "problems", "stats", "study")
 
 
 def __getattr__(name: str) -> Any:
     if name in _LAZY:
         return getattr(importlib.import_module(_LAZY[name]), name)
-    if name in ("ensemble", "indicators", "integrations", "problems", "stats", "study"):
+    if name in _SUBPACKAGES:
         return importlib.import_module(f"asktell.{name}")
     raise AttributeError(f"module 'asktell' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, *_SUBPACKAGES, "operators", "__version__"})

@@ -16,8 +16,7 @@ def find_algorithm(algorithm: Algorithm, n_objectives: int | None = None) -> typ
     """The class for a name in any spelling, or the default; with `n_objectives`, only one that fits."""
     several = (n_objectives or 1) > 1
     if algorithm is None:
-        fits = _fits(algorithms.ALGORITHMS[algorithms.DEFAULT], several)
-        algorithm = algorithms.DEFAULT if fits else "nsga2"
+        algorithm = algorithms.DEFAULT
     found: Any = algorithm
     if isinstance(algorithm, str):
         found = algorithms.ALGORITHMS.get(re.sub(r"[-_/ ]", "", algorithm.lower()).replace("nsgaii", "nsga2"))

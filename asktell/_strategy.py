@@ -123,6 +123,9 @@ class Strategy(Stateful):
     holds any mix of new and late results, `wanted` or more. A point may never come back.
     """
 
+    # If set, the ledger writes each point's constraint values into its last `n_constraints` tags.
+    reads_constraints = False
+
     def wanted(self, run: Run) -> int:
         """How many results the next update needs; at least 1. Changes nothing."""
         raise NotImplementedError

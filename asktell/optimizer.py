@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -17,9 +17,6 @@ from asktell._state import Stateful
 from asktell._stock import Stock
 from asktell._strategy import Run, Strategy, failed, values_of, violation_of
 from asktell.space import Box, Space, _as_space, _start_region
-
-if TYPE_CHECKING:
-    pass
 
 __all__ = ["Optimizer"]
 
@@ -136,6 +133,8 @@ class Optimizer(Stateful):
         if not len(ids):
             return
         ledger.record(rows, scores)
+        if constraints is not None and self._strategy.reads_constraints:
+            ledger.tags[rows, -run.n_constraints :] = constraints
         run.evaluations += len(ids)
         run.pending = ledger.n_out
         self._failures += int(np.count_nonzero(failed(scores)))

@@ -6,7 +6,8 @@ import numpy as np
 
 from asktell._state import Stateful
 from asktell._strategy import Run, failed
-from asktell.algorithms._cma_model import Gaussian
+from asktell.algorithms._cma_model import DiagonalGaussian, Gaussian
+from asktell.operators._bounds import Fold
 
 # All tolerances are relative, so that neither the objective's unit nor the variables' matters.
 _VALUE_TOLERANCE = 1e-13
@@ -14,6 +15,8 @@ _STEP_TOLERANCE = 1e-13
 _LARGEST_AXIS_RATIO = 1e7
 _LARGEST_GROWTH = 1e20
 _LONGEST_HISTORY = 2000
+
+INJECTED = -1
 
 
 class Descent(Stateful):
@@ -24,6 +27,9 @@ class Descent(Stateful):
         self.model, self.size = model, size
         self.evaluations = 0
         self.stalled = False
+        # Twice the generations by which the last results were late. That sum estimates the workers, and unlike
+        # the pending points it leaves out those that never come back.
+        self.lateness = 0
         self.barren = 0  # generations in a row in which everything failed
         self.bests: list[float] = []
         self.medians: list[float] = []
@@ -33,8 +39,16 @@ class Descent(Stateful):
         # An integer that never changes any more can never improve.
         self.least_spread = np.minimum(run.steps * min(0.25, 0.15 + 1 / n), self.most_spread)
 
-    def update(self, points: np.ndarray, scores: np.ndarray, foreign: np.ndarray | None) -> None:
+    def wanted(self, run: Run) -> int:
+        # With fewer results per update than workers, most would be several generations old and mislead C.
+        return max(self.size, min(self.lateness, run.pending + 1))
+
+    def update(self, points: np.ndarray, births: np.ndarray, scores: np.ndarray) -> None:
+        """`births` holds the generation in which each point was sampled, or INJECTED."""
         self.evaluations += len(points)
+        foreign, self.lateness = births != self.model.generation, 0
+        if any_foreign := np.count_nonzero(foreign):
+            self.lateness = 2 * int((self.model.generation - births[births != INJECTED]).sum())
         order = scores.argsort(kind="stable")
         scores = scores[order]
         n_usable = len(scores) - int(np.count_nonzero(failed(scores)))
@@ -42,7 +56,7 @@ class Descent(Stateful):
         if not n_usable:
             self.stalled |= self.barren > 1 + min(self.model.generation, 20)
             return
-        self.model.update(points[order], n_usable, None if foreign is None else foreign[order])
+        self.model.update(points[order], n_usable, foreign[order] if any_foreign else None)
         self.bests.append(_merit(scores.item(0)))
         self.medians.append(_merit(scores.item(n_usable // 2)))
         del self.bests[:-_LONGEST_HISTORY], self.medians[:-_LONGEST_HISTORY]
@@ -51,12 +65,12 @@ class Descent(Stateful):
     def _limit_spread(self) -> bool:
         """Keep each variable's spread within its limits, and say whether the distribution has degenerated."""
         model = self.model
+        if model.drift and model.generation % 4:  # C has changed little
+            return False
         spread = model.deviations()
         limited = np.minimum(np.maximum(spread, self.least_spread), self.most_spread)
         if np.count_nonzero(limited != spread):
             model.scale = model.scale * (limited / np.maximum(spread, 1e-300))
-        if model.drift:
-            return False
         resolution = np.maximum(_STEP_TOLERANCE * self.width, 1e-15 * np.abs(model.mean))
         return bool(
             model.D[-1] > _LARGEST_AXIS_RATIO * model.D[0]
@@ -84,6 +98,20 @@ class Descent(Stateful):
             sorted(history[-part:])[part // 2] >= sorted(history[-span:][:part])[part // 2]
             for history in (self.bests, self.medians)
         )
+
+
+def new_descent(
+    start: np.ndarray,
+    sigma: float,
+    size: int,
+    fold: Fold,
+    run: Run,
+    *,
+    active: bool = True,
+    diagonal: bool = False,
+) -> Descent:
+    kind = DiagonalGaussian if diagonal else Gaussian
+    return Descent(kind(fold.inverse(start), sigma, run.init_upper - run.init_lower, active), size, run)
 
 
 def _merit(score: complex) -> float:

@@ -11,6 +11,9 @@ import numpy as np
 
 from asktell._state import Stateful
 
+# C is decomposed once it has learnt this much, times the variables: every generation up to about 10 of them.
+_MOST_DRIFT = 0.4
+
 
 class Rates(NamedTuple):
     weights: np.ndarray
@@ -21,6 +24,7 @@ class Rates(NamedTuple):
     c_c: float
     c_1: float
     c_mu: float
+    weight_sum: float
 
 
 def default_population_size(n: int) -> int:
@@ -28,7 +32,7 @@ def default_population_size(n: int) -> int:
 
 
 @lru_cache(maxsize=64)
-def rates(n: int, size: int, active: bool) -> Rates:
+def rates(n: int, size: int, active: bool, diagonal: bool = False) -> Rates:
     """The constants for `size` samples of `n` variables."""
     raw = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))  # (49)
     mu = size // 2
@@ -40,30 +44,44 @@ def rates(n: int, size: int, active: bool) -> Rates:
     c_c = (4 + mu_eff / n) / (n + 4 + 2 * mu_eff / n)  # (56)
     c_1 = 2 / ((n + 1.3) ** 2 + mu_eff)  # (57)
     c_mu = min(1 - c_1, 2 * (0.25 + mu_eff + 1 / mu_eff - 2) / ((n + 2) ** 2 + mu_eff))  # (58)
+    if diagonal:
+        c_1 *= (n + 2) / 3
+        c_mu = min(1 - c_1, c_mu * (n + 2) / 3)
     alpha = min(1 + c_1 / c_mu, 1 + 2 * mu_eff_bad / (mu_eff + 2), (1 - c_1 - c_mu) / (n * c_mu))  # (50)-(52)
     weights = np.concatenate([good / good.sum(), active * alpha * bad / -bad.sum()])  # (53)
     weights.flags.writeable = False
-    return Rates(weights, mu, mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu)
+    return Rates(weights, mu, mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu, float(weights.sum()))
 
 
 class Gaussian(Stateful):
     """Points are mean + sigma * scale * y, with y ~ N(0, C). `scale` holds each variable's own unit."""
 
+    diagonal = False
+
     def __init__(self, mean: np.ndarray, sigma: float, scale: np.ndarray, active: bool) -> None:
         n = len(mean)
         self.mean, self.sigma, self.scale, self.active = mean, sigma, scale, active
-        self.C, self.B, self.D = np.eye(n), np.eye(n), np.ones(n)
+        self.C: np.ndarray = np.ones(n) if self.diagonal else np.eye(n)
+        self.B: np.ndarray = np.ones(0) if self.diagonal else np.eye(n)
+        self.D = np.ones(n)
         self.p_sigma, self.p_c = np.zeros(n), np.zeros(n)
         self.generation = 0
         self.drift = 0.0  # how much C has learnt since B and D were computed
 
     def sample(self, size: int, rng: np.random.Generator) -> np.ndarray:
-        y = (rng.standard_normal((size, len(self.mean))) * self.D) @ self.B.T  # (38), (39)
-        return self.mean + y * (self.sigma * self.scale)  # (40)
+        return self.colour(rng.standard_normal((size, len(self.mean))))
+
+    def colour(self, z: np.ndarray) -> np.ndarray:
+        """The points whose coordinates along the axes, in standard deviations, are `z`."""
+        return self.mean + self._from_axes(z * self.D) * (self.sigma * self.scale)  # (38)-(40)
+
+    def whitener(self) -> np.ndarray:
+        """The matrix that undoes `colour`, for rows from which the mean was taken."""
+        return self.B / ((self.sigma * self.scale)[:, None] * self.D)
 
     def deviations(self) -> np.ndarray:
         """The standard deviation of each variable."""
-        return self.sigma * self.scale * np.sqrt(self.C.diagonal())
+        return self.sigma * self.scale * np.sqrt(self.C if self.diagonal else self.C.diagonal())
 
     def update(self, points: np.ndarray, n_usable: int, foreign: np.ndarray | None) -> None:
         """Learn from `points`, best first. Only the first `n_usable` may attract the mean.
@@ -72,26 +90,25 @@ class Gaussian(Stateful):
         Mahalanobis length (Hansen, "Injecting External Solutions Into CMA-ES", 2011).
         """
         size, n = points.shape
-        w, mu, mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu = rates(n, size, self.active)
+        w, mu, mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu, w_sum = rates(n, size, self.active, self.diagonal)
         if n_usable < mu:
             w = np.concatenate([w[:n_usable] / w[:n_usable].sum(), np.zeros(mu - n_usable), w[mu:]])
             mu_eff = 1 / float(w[:mu] @ w[:mu])
-        y = (points - self.mean) / (self.sigma * self.scale)
-        z = (y @ self.B) / self.D
+        unit = self.sigma * self.scale
+        y = (points - self.mean) / unit
+        z = self._to_axes(y) / self.D
         squares = np.vecdot(z, z) + 1e-300
         if foreign is not None:
             shrink = np.where(foreign, np.minimum(1, (math.sqrt(n) + 2 * n / (n + 2)) / np.sqrt(squares)), 1)
             y, z, squares = y * shrink[:, None], z * shrink[:, None], squares * shrink**2
 
-        y_w = w[:mu] @ y[:mu]  # (41)
-        self.mean = self.mean + (self.sigma * self.scale) * y_w  # (42)
+        y_w = w[:mu].dot(y[:mu])  # (41)
+        self.mean = self.mean + unit * y_w  # (42)
         self.generation += 1
 
         self.p_sigma *= 1 - c_sigma  # (43)
-        self.p_sigma += math.sqrt(c_sigma * (2 - c_sigma) * mu_eff) * (self.B @ (w[:mu] @ z[:mu]))
-        length = math.sqrt(self.p_sigma @ self.p_sigma) / (
-            math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))
-        )
+        self.p_sigma += math.sqrt(c_sigma * (2 - c_sigma) * mu_eff) * self._from_axes(w[:mu].dot(z[:mu]))
+        length = math.sqrt(self.p_sigma.dot(self.p_sigma) / n) / (1 - 1 / (4 * n) + 1 / (21 * n * n))
         self.sigma *= math.exp(min(1.0, c_sigma / d_sigma * (length - 1)))  # (44)
 
         h_sigma = length < (1.4 + 2 / (n + 1)) * math.sqrt(1 - (1 - c_sigma) ** (2 * self.generation))
@@ -99,12 +116,20 @@ class Gaussian(Stateful):
         self.p_c += h_sigma * math.sqrt(c_c * (2 - c_c) * mu_eff) * y_w
         w_circle = c_mu * w  # (46)
         w_circle[mu:] *= n / squares[mu:]
-        self.C *= 1 + c_1 * (1 - h_sigma) * c_c * (2 - c_c) - c_1 - c_mu * w.sum()  # (47)
-        self.C += (y.T * w_circle) @ y + (c_1 * self.p_c)[:, None] * self.p_c
+        self.C *= 1 + c_1 * (1 - h_sigma) * c_c * (2 - c_c) - c_1 - c_mu * w_sum  # (47)
+        self.C += self._scatter(np.concatenate([y, self.p_c[None]]), np.concatenate([w_circle, [c_1]]))
 
         self.drift += c_1 + c_mu
-        if self.drift * n > 0.4:
+        if self.drift * n > _MOST_DRIFT or self.diagonal:
             self.decompose()
+
+    def stretching(self, axes: np.ndarray, factors: np.ndarray) -> np.ndarray:
+        """The map for `transform` that lengthens the whitened `axes`, as they lie now, by `factors`."""
+        return ((self.B * self.D) @ axes * factors) @ ((self.B / self.D) @ axes).T
+
+    def transform(self, matrix: np.ndarray) -> None:
+        self.C = matrix @ self.C @ matrix.T
+        self.decompose()
 
     def decompose(self) -> None:
         eigenvalues, self.B = np.linalg.eigh(self.C)
@@ -114,3 +139,33 @@ class Gaussian(Stateful):
             self.C = (self.B * eigenvalues) @ self.B.T
         self.D = np.sqrt(eigenvalues)
         self.drift = 0.0
+
+    def _to_axes(self, y: np.ndarray) -> np.ndarray:
+        return y.dot(self.B)
+
+    def _from_axes(self, z: np.ndarray) -> np.ndarray:
+        return z.dot(self.B.T)
+
+    def _scatter(self, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return (y.T * weights).dot(y)
+
+
+class DiagonalGaussian(Gaussian):
+    """Learns variances only, in time and memory linear in the variables (Ros and Hansen 2008)."""
+
+    diagonal = True
+
+    def decompose(self) -> None:
+        self.scale = self.scale * np.sqrt(np.maximum(self.C, 1e-2))
+        self.p_c /= np.sqrt(np.maximum(self.C, 1e-2))
+        self.C = np.ones(len(self.C))
+        self.drift = 0.0
+
+    def _to_axes(self, y: np.ndarray) -> np.ndarray:
+        return y
+
+    def _from_axes(self, z: np.ndarray) -> np.ndarray:
+        return z
+
+    def _scatter(self, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return weights.dot(y * y)

@@ -6,13 +6,14 @@ import numpy as np
 
 from asktell import _checks
 from asktell._strategy import Results, Run, Sample, Strategy
-from asktell.algorithms._cma_descent import Descent
-from asktell.algorithms._cma_model import Gaussian, default_population_size
+from asktell.algorithms._cma_descent import INJECTED, Descent, new_descent
+from asktell.algorithms._cma_model import default_population_size
 from asktell.operators._bounds import Fold
 from asktell.optimizer import Optimizer, Settings
 from asktell.space import Box, Space
 
 _MOST_DOUBLINGS = 9
+_MOST_VARIABLES = 5000
 
 
 class CMAES(Optimizer):
@@ -33,6 +34,7 @@ class CMAES(Optimizer):
         restarts: After a stall, "ipop" starts anew with twice the population, and "bipop" alternates that with
             small, local runs. With None the last distribution is sampled until the budget ends.
         active: Also learn from the worse half of each generation.
+        diagonal: Learn each variable's scale but no correlations. Needed above 5,000 variables.
     """
 
     def __init__(
@@ -43,15 +45,21 @@ class CMAES(Optimizer):
         population_size: int | None = None,
         restarts: Literal["ipop", "bipop"] | None = "ipop",
         active: bool = True,
+        diagonal: bool = False,
         **settings: Unpack[Settings],
     ) -> None:
         super().__init__(space, **settings)
+        if not diagonal and self._run.dimension > _MOST_VARIABLES:
+            raise ValueError(
+                f"above {_MOST_VARIABLES} variables the covariance is too large: pass diagonal=True"
+            )
         size = default_population_size(self._run.dimension) if population_size is None else population_size
         self._strategy = RestartedCMA(
             _checks.positive("sigma", sigma, 1e6),
             _checks.integer("population_size", size, 2),
             _checks.one_of("restarts", restarts, ("ipop", "bipop", None)),
             _checks.flag("active", active),
+            _checks.flag("diagonal", diagonal),
             self._run,
         )
 
@@ -59,22 +67,21 @@ class CMAES(Optimizer):
 class RestartedCMA(Strategy):
     """A point's tags are the number of its descent, of its generation, and its place before folding."""
 
-    def __init__(self, sigma: float, size: int, restarts: str | None, active: bool, run: Run) -> None:
-        self.sigma, self.size, self.restarts, self.active = sigma, size, restarts, active
+    def __init__(
+        self, sigma: float, size: int, restarts: str | None, active: bool, diagonal: bool, run: Run
+    ) -> None:
+        self.sigma, self.size, self.restarts = sigma, size, restarts
+        self.active, self.diagonal = active, diagonal
         self.fold = Fold(run.lower, run.upper, run.init_upper - run.init_lower)
         self.number = 0
         self.doublings = 0
         self.is_small = False
         self.spent_small = self.spent_large = 0
-        # Twice the generations by which the last results were late. That sum estimates the workers, and unlike
-        # the pending points it leaves out those that never come back.
-        self.lateness = 0
         self.best_score = run.no_scores(1)
         self.descent = self._new_descent((run.x0 if len(run.x0) else run.uniform(1))[0], sigma, size, run)
 
     def wanted(self, run: Run) -> int:
-        # With fewer results per update than workers, most would be several generations old and mislead C.
-        return max(self.descent.size, min(self.lateness, run.pending + 1))
+        return self.descent.wanted(run)
 
     def sample(self, run: Run) -> Sample:
         model = self.descent.model
@@ -87,7 +94,7 @@ class RestartedCMA(Strategy):
         given = run.take_x0(len(points))
         genes[: len(given)], tags[: len(given), 1], tags[: len(given), 2:] = (
             given,
-            -1,
+            INJECTED,
             self.fold.inverse(given),
         )
         return Sample(genes, tags, keep=True)
@@ -95,15 +102,11 @@ class RestartedCMA(Strategy):
     def update(self, results: Results, run: Run) -> None:
         descent, tags, scores = self.descent, results.tags, results.scores
         self.best_score[0] = min(self.best_score[0], scores[scores.argmin()])
-        foreign, self.lateness = None, 0
-        # Results are in the order of sampling, so the first is the oldest.
-        if tags[0, 0] != self.number or np.count_nonzero(tags[:, 1] != descent.model.generation):
+        if tags[0, 0] != self.number:  # results are in the order of sampling, so the first is the oldest
             current = tags[:, 0] == self.number
             tags, scores = tags[current], scores[current]
-            foreign = tags[:, 1] != descent.model.generation
-            self.lateness = 2 * int((descent.model.generation - tags[tags[:, 1] >= 0, 1]).sum())
         if len(scores) > 1 and not descent.stalled:
-            descent.update(tags[:, 2:], scores, foreign)
+            descent.update(tags[:, 2:], tags[:, 1], scores)
         if descent.stalled and (self.restarts or descent.barren):
             self._restart(run)
 
@@ -136,5 +139,4 @@ class RestartedCMA(Strategy):
         self.descent = self._new_descent(run.uniform(1)[0], sigma, max(size, self.size), run)
 
     def _new_descent(self, start: np.ndarray, sigma: float, size: int, run: Run) -> Descent:
-        model = Gaussian(self.fold.inverse(start), sigma, run.init_upper - run.init_lower, self.active)
-        return Descent(model, size, run)
+        return new_descent(start, sigma, size, self.fold, run, active=self.active, diagonal=self.diagonal)

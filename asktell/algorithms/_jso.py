@@ -43,15 +43,25 @@ class JSO(Optimizer):
         **settings: Unpack[Settings],
     ) -> None:
         super().__init__(space, **settings)
-        d = self._run.dimension
         if population_size is None:
-            population_size = max(20, round(25 * math.log(d) * math.sqrt(d)))
-        first = [_checks.positive("initial_f", initial_f, 1), _checks.number("initial_cr", initial_cr, 0, 1)]
+            population_size = first_size(self._run.dimension)
         self._strategy = SuccessHistoryDE(
             _checks.integer("population_size", population_size, _FINAL_SIZE),
             self._run,
-            np.tile(first, (_checks.integer("memory_size", memory_size, 2), 1)),
+            first_memory(
+                _checks.integer("memory_size", memory_size, 2),
+                _checks.positive("initial_f", initial_f, 1),
+                _checks.number("initial_cr", initial_cr, 0, 1),
+            ),
         )
+
+
+def first_size(dimension: int) -> int:
+    return max(20, round(25 * math.log(dimension) * math.sqrt(dimension)))
+
+
+def first_memory(size: int = 5, f: float = 0.3, cr: float = 0.8) -> np.ndarray:
+    return np.tile([f, cr], (size, 1))
 
 
 class SuccessHistoryDE(Differential):

@@ -25,7 +25,9 @@ from asktell.study import Study
     help="x=-5:5, lr=1e-5:1e-1:log, n=1:8:int, act=relu,tanh, or w[10]=0:1 for w0 to w9. Repeat for each.",
 )
 @click.option("--budget", type=int, help="The most evaluations; `extend` raises it later.")
-@click.option("--algorithm", help="cmaes, de, jso... [default: auto; nsga2 for several objectives]")
+@click.option(
+    "--algorithm", help="Such as cmaes, de, jso or nsga2; by default, one that suits the objectives."
+)
 @click.option(
     "--option", "options", multiple=True, metavar="NAME=VALUE", help="An argument of the algorithm."
 )

@@ -46,6 +46,8 @@ def describe(study: Study) -> str:
         ("algorithm", f"{summary['algorithm']}: {goals}"),
         ("evaluations", f"{summary['evaluations']}{of_budget}" + (", finished" if summary["done"] else "")),
     ]
+    if summary["activity"] and not summary["done"]:
+        lines.append(("doing", summary["activity"]))
     if summary["target"] is not None:
         lines.append(("target", summary["target"]))
     if observed := np.count_nonzero(history.ids < 0):

@@ -55,6 +55,7 @@ def summary(study: Study) -> dict[str, Any]:
             "best": best
             and {key: getattr(best, key) for key in ("id", "value", "params", "constraints", "feasible")},
             "algorithm": study.algorithm.lower(),
+            "activity": getattr(optimizer, "activity", None),
             "params": study.space.names,
             "objectives": [
                 {"name": name, "direction": direction}

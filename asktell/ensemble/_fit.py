@@ -1,6 +1,6 @@
 """`fit_weights`: from users' predictions to a `Blend`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -161,7 +161,7 @@ def read_task(
     headers = _inputs.shared_headers(models, classes)
     outputs = _inputs.stack(models, headers)
     _, columns, rows = outputs.shape
-    if np.iterable(y) and len(y) == len(names) != rows:
+    if np.iterable(y) and isinstance(y, Sized) and len(y) == len(names) != rows:
         raise ValueError(f"y has {len(y)} rows, but {first} has {rows}: predictions must be {_inputs.SHAPES}")
     if callable(metric):
         scorer = _metrics.from_callable(metric, maximize, on_labels, columns == 1, sample_weight is not None)

@@ -1,15 +1,28 @@
 """Crossovers and mutations that work on whole arrays."""
 
-import importlib
-import pkgutil
-
 from asktell.operators._base import Context, Crossover, Mutation
+from asktell.operators._cixl2 import CIXL2Crossover
+from asktell.operators._mean_centric import SPX, UNDX, MultiParentUNDX
+from asktell.operators._mutation import NonUniformMutation, PolynomialMutation
+from asktell.operators._pcx import PCX
+from asktell.operators._per_gene import BLX, FuzzyRecombination, LogicalCrossover
+from asktell.operators._sbx_family import SBX, MeanCentricSBX, SASBXCrossover
 
-__all__ = ["Context", "Crossover", "Mutation"]
-
-for _module in pkgutil.iter_modules(__path__):
-    if not _module.name.endswith("kernels"):
-        for _name, _value in vars(importlib.import_module(f"{__name__}.{_module.name}")).items():
-            if isinstance(_value, type) and issubclass(_value, Crossover | Mutation) and _value.name:
-                globals()[_name] = _value
-                __all__.append(_name)
+__all__ = [
+    "BLX",
+    "PCX",
+    "SBX",
+    "SPX",
+    "UNDX",
+    "CIXL2Crossover",
+    "Context",
+    "Crossover",
+    "FuzzyRecombination",
+    "LogicalCrossover",
+    "MeanCentricSBX",
+    "MultiParentUNDX",
+    "Mutation",
+    "NonUniformMutation",
+    "PolynomialMutation",
+    "SASBXCrossover",
+]

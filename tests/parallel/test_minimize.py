@@ -41,7 +41,7 @@ def by_hand(opt, f):
 
 
 @pytest.mark.parametrize("name", ["cmaes", "cixl2", "de"])
-@pytest.mark.parametrize("how", [{}, {"vectorized": True}, {"callback": lambda opt: None}], ids=str)
+@pytest.mark.parametrize("how", [{}, {"vectorized": True}, {"callback": lambda opt: None}], ids=",".join)
 def test_the_run_is_that_of_an_ask_tell_loop(name, how):
     expected = by_hand(asktell.ALGORITHMS[name](BOX, budget=400, seed=1), sphere).best
     result = minimize(sphere, BOX, algorithm=name, budget=400, seed=1, **how)

@@ -1,0 +1,126 @@
+"""One CMA-ES descent that evaluates only as much of each generation as its surrogate needs."""
+
+import math
+
+import numpy as np
+
+from asktell._strategy import Results, Run, Sample, values_of, violation_of
+from asktell.algorithms._auto.lattice import Lattice
+from asktell.algorithms._auto.part import Incumbent, Part, tag_room
+from asktell.algorithms._auto.surrogate import Surrogate
+from asktell.algorithms._cma_descent import INJECTED, Descent
+from asktell.operators._bounds import Fold
+
+# After this many generations in a row in which the surrogate saved nothing, generations go out whole.
+_MOST_DOUBTS = 3
+# A descent is hopeless if its values vary by less than this share of their distance from the incumbent.
+_HOPELESS = 0.01
+
+
+class Evolution(Part):
+    """A point's tags are its generation, or INJECTED, and its place before folding.
+
+    A generation goes out in growing portions, the most promising first. Once the surrogate ranks the latest
+    results as they really are, it ranks the whole generation. Points that are asked ahead get no such saving.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        descent: Descent,
+        surrogate: Surrogate | None,
+        fold: Fold,
+        incumbent: Incumbent,
+        lattice: Lattice | None,
+        run: Run,
+    ) -> None:
+        self.name, self.descent, self.surrogate = name, descent, surrogate
+        self.fold, self.incumbent, self.lattice = fold, incumbent, lattice
+        self.genes, self.tags = np.zeros((0, run.dimension)), np.zeros((0, 1 + run.dimension))  # this brood
+        self.sent = 0  # of the brood
+        self.out = 0
+        self.told_tags, self.told_scores = self.tags, run.no_scores()  # since the last generation
+        self.doubts = 0
+        self.guess: np.ndarray | None = None  # the surrogate's optimum
+        self.levels: list[tuple[float, float]] = []  # the latest generations' best and median values
+
+    def describe(self) -> str:
+        saving = ", trusting its surrogate" if self.surrogate and self.surrogate.trusted else ""
+        descent = self.descent
+        return f"{self.name}, population {descent.size}, generation {descent.model.generation + 1}{saving}"
+
+    def capacity(self, run: Run) -> float:
+        return math.inf
+
+    def wanted(self, run: Run) -> int:
+        return max(1, min(self.out, self.descent.wanted(run) - len(self.told_scores)))
+
+    def sample(self, run: Run) -> Sample:
+        if self.sent == len(self.tags):
+            self._breed(run)
+        start, portion = self.sent, len(self.tags)
+        if self._may_save() and not self.out:
+            portion = max(1 + portion // 50, start)
+        self.sent = min(start + portion, len(self.tags))
+        self.out += self.sent - start
+        return Sample(self.genes[start : self.sent].copy(), self.tags[start : self.sent])
+
+    def update(self, results: Results, run: Run) -> None:
+        descent, surrogate = self.descent, self.surrogate
+        self.out -= len(results.scores)
+        tags = self.told_tags = np.concatenate([self.told_tags, results.tags[:, : 1 + run.dimension]])
+        scores = self.told_scores = np.concatenate([self.told_scores, results.scores])
+        if surrogate:
+            surrogate.add(results.genes, results.scores, results.tags[:, tag_room(run) :])
+            surrogate.fit(descent.model, min(int(1.2 * len(scores)), int(0.75 * descent.size), 60))
+        trusted = surrogate is not None and surrogate.trusted
+        if len(scores) >= descent.wanted(run):
+            self.doubts = min(self.doubts + 1, _MOST_DOUBTS - 1) if trusted else self.doubts + 1
+            self._end_generation(tags, scores, run)
+        elif surrogate and trusted and not self.out and len(self.tags) and values_of(scores).min() < math.inf:
+            self.doubts, predicted = 0, surrogate.predict(self.genes)
+            values = values_of(predicted)
+            values += values_of(scores).min() - values.min()
+            self._end_generation(self.tags, predicted, run)
+
+    def _may_save(self) -> bool:
+        return self.surrogate is not None and self.surrogate.exists and self.doubts < _MOST_DOUBTS
+
+    def _breed(self, run: Run) -> None:
+        model, size = self.descent.model, self.descent.size
+        tags = np.empty((size, 1 + run.dimension))
+        tags[:, 0], tags[:, 1:] = model.generation, model.sample(size, run.rng)
+        if self.guess is not None:
+            tags[0, 0], tags[0, 1:] = INJECTED, self.fold.inverse(self.guess.clip(run.lower, run.upper))
+        genes = self.fold(tags[:, 1:])
+        genes = self.lattice.snap(genes) if self.lattice else genes
+        if self.surrogate and self._may_save():
+            order = self.surrogate.predict(genes).argsort(kind="stable")
+            genes, tags = genes.take(order, axis=0), tags.take(order, axis=0)
+        self.genes, self.tags, self.sent, self.guess = genes, tags, 0, None
+
+    def _end_generation(self, tags: np.ndarray, scores: np.ndarray, run: Run) -> None:
+        descent, stretching = self.descent, None
+        if self.surrogate and self.surrogate.exists:
+            self.guess, stretching = self.surrogate.advice(descent.model, run)
+        descent.update(tags[:, 1:], tags[:, 0], scores)
+        if stretching is not None:
+            descent.model.transform(stretching)
+        self.genes, self.tags, self.sent = self.genes[:0], tags[:0], 0
+        self.told_tags, self.told_scores = tags[:0], scores[:0]
+        self.finished = descent.stalled or self._is_spent(scores, run)
+
+    def _is_spent(self, scores: np.ndarray, run: Run) -> bool:
+        """Whether the values vary too little to matter, or to catch up with the incumbent."""
+        if run.n_constraints and violation_of(scores).all():
+            return False
+        values = sorted(value for value in values_of(scores).tolist() if value < math.inf)
+        span = 5 + run.dimension // 2
+        if values:
+            self.levels = [*self.levels[1 - span :], (values[0], values[len(values) // 2])]
+        if len(self.levels) < span:
+            return False
+        bests, medians = zip(*self.levels, strict=True)
+        low = min(bests)
+        behind = low - self.incumbent.value if self.incumbent.feasible else 0.0
+        return not max(medians) - low > max(1e-13 * abs(low), _HOPELESS * behind)

@@ -1,0 +1,73 @@
+"""Parts that run a strategy on a problem of its own: on the real variables alone, or with a smaller budget."""
+
+import math
+
+import numpy as np
+
+from asktell._strategy import Results, Run, Sample
+from asktell.algorithms._auto.newton import NewtonDescent
+from asktell.algorithms._auto.part import Incumbent, Part
+from asktell.algorithms._jso import SuccessHistoryDE, first_memory, first_size
+
+
+def _own_run(run: Run, columns: np.ndarray, budget: int | None = None) -> Run:
+    bounds, init = (
+        (run.lower[columns], run.upper[columns]),
+        (run.init_lower[columns], run.init_upper[columns]),
+    )
+    own = Run(run.rng, bounds, init, run.steps[columns], run.x0[:0, columns], 1, run.n_constraints)
+    own.budget = budget
+    return own
+
+
+class RealDescent(Part):
+    """A quasi-Newton descent from the incumbent that leaves its integers and choices alone."""
+
+    def __init__(self, incumbent: Incumbent, run: Run) -> None:
+        self.base, self.columns = incumbent.genes, np.flatnonzero(run.steps == 0)
+        self.run = _own_run(run, self.columns)
+        self.descent = NewtonDescent(incumbent, self.run, self.base[self.columns])
+
+    def describe(self) -> str:
+        return f"{self.descent.describe()}, on the real variables"
+
+    def capacity(self, run: Run) -> float:
+        return self.descent.capacity(self.run)
+
+    def wanted(self, run: Run) -> int:
+        return self.descent.wanted(self.run)
+
+    def sample(self, run: Run) -> Sample:
+        reals, tags, _ = self.descent.sample(self.run)
+        genes = np.tile(self.base, (len(reals), 1))
+        genes[:, self.columns] = reals.clip(self.run.lower, self.run.upper)
+        return Sample(genes, tags)
+
+    def update(self, results: Results, run: Run) -> None:
+        self.descent.update(results._replace(genes=results.genes.take(self.columns, axis=1)), self.run)
+        self.finished = self.descent.finished
+
+
+class AdaptiveDE(Part):
+    """One run of jSO, whose schedules end after `budget` evaluations."""
+
+    def __init__(self, budget: int, run: Run) -> None:
+        self.run = _own_run(run, np.arange(run.dimension), budget)
+        self.jso = SuccessHistoryDE(first_size(run.dimension), self.run, first_memory())
+
+    def describe(self) -> str:
+        return f"jSO, {self.run.evaluations} of its {self.run.budget} evaluations"
+
+    def capacity(self, run: Run) -> float:
+        return math.inf
+
+    def wanted(self, run: Run) -> int:
+        return self.jso.wanted(self.run)
+
+    def sample(self, run: Run) -> Sample:
+        return self.jso.sample(self.run)
+
+    def update(self, results: Results, run: Run) -> None:
+        self.run.evaluations += len(results.genes)
+        self.jso.update(results._replace(tags=results.tags[:, : self.jso.tag_width]), self.run)
+        self.finished = self.run.progress == 1

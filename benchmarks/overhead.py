@@ -1,0 +1,154 @@
+"""Microseconds of CPU time per evaluation on a trivial vectorised objective, beside peers, and import time.
+
+python -m benchmarks.overhead
+"""
+
+import subprocess
+import sys
+import time
+import warnings
+
+import numpy as np
+from scipy import optimize
+
+import asktell
+
+MEMBERS = 100
+WEIGHTS = {d: 1e3 ** np.linspace(0, 1, d) for d in (20, 100)}
+
+
+def objective(x):
+    x = np.asarray(x) - 1
+    return (x * x).dot(WEIGHTS[x.shape[-1]])
+
+
+def ours(kind, **options):
+    def run(d, budget):
+        opt = kind(asktell.Box(-5, 5, d), budget=budget, seed=1, **options)
+        while not opt.done:
+            batch = opt.ask()
+            opt.tell(batch, objective(batch.x))
+        return budget
+
+    return run
+
+
+def pycma(d, budget):
+    import cma
+
+    peer = cma.CMAEvolutionStrategy(np.zeros(d), 2, {"seed": 1, "verbose": -9})
+    while peer.countevals < budget:
+        points = peer.ask()
+        peer.tell(points, objective(points).tolist())
+    return peer.countevals
+
+
+def cmaes(d, budget):
+    from cmaes import CMA
+
+    peer = CMA(np.zeros(d), 2.0, seed=1)
+    while peer.generation * peer.population_size < budget:
+        points = [peer.ask() for _ in range(peer.population_size)]
+        peer.tell(list(zip(points, objective(points), strict=True)))
+    return peer.generation * peer.population_size
+
+
+def fcmaes(name):
+    def run(d, budget):
+        from fcmaes import cmaescpp, decpp
+
+        bounds, count = optimize.Bounds(np.full(d, -5.0), np.full(d, 5.0)), 0
+        if name == "de":
+            peer = decpp.DE_C(d, bounds, popsize=MEMBERS)
+        else:
+            peer = cmaescpp.ACMA_C(d, bounds, popsize=4 + int(3 * np.log(d)))
+        while count < budget:
+            points = peer.ask()
+            peer.tell(objective(points))
+            count += len(points)
+        return count
+
+    return run
+
+
+def scipy_de(d, budget):
+    result = optimize.differential_evolution(
+        lambda x: objective(x.T),
+        [(-5, 5)] * d,
+        strategy="rand1bin",
+        init=np.random.default_rng(1).uniform(-5, 5, (MEMBERS, d)),
+        maxiter=budget // MEMBERS - 1,
+        tol=0,
+        polish=False,
+        vectorized=True,
+        updating="deferred",
+        rng=1,
+    )
+    return (result.nit + 1) * MEMBERS
+
+
+def pymoo(name):
+    def run(d, budget):
+        from pymoo.algorithms.soo.nonconvex import de, g3pcx, ga
+        from pymoo.core.problem import Problem
+        from pymoo.optimize import minimize
+
+        class Trivial(Problem):
+            def _evaluate(self, x, out):
+                out["F"] = objective(x)
+
+        algorithm = {"de": de.DE, "ga": ga.GA, "g3pcx": g3pcx.G3PCX}[name](pop_size=MEMBERS)
+        result = minimize(Trivial(n_var=d, xl=-5, xu=5), algorithm, ("n_eval", budget), seed=1)
+        return result.algorithm.evaluator.n_eval
+
+    return run
+
+
+# Ours, the pure-Python peers, the compiled peer, and the evaluations of one timed run.
+CONTESTS = {
+    "CMA-ES": (ours(asktell.CMAES), {"pycma": pycma, "cmaes": cmaes}, fcmaes("cma"), 4000),
+    "DE": (
+        ours(asktell.DE, population_size=MEMBERS),
+        {"scipy": scipy_de, "pymoo": pymoo("de")},
+        fcmaes("de"),
+        6000,
+    ),
+    "GA": (ours(asktell.GA), {"pymoo": pymoo("ga")}, None, 6000),
+    "G3PCX": (ours(asktell.G3PCX), {"pymoo": pymoo("g3pcx")}, None, 2000),
+}
+
+
+def microseconds(runs, d, budget):
+    """The best of five turns each, so that a busy moment costs no one alone."""
+    best = [np.inf] * len(runs)
+    for _ in range(5):
+        for i, run in enumerate(runs):
+            started = time.process_time()
+            evaluations = run(d, budget)
+            best[i] = min(best[i], (time.process_time() - started) / evaluations * 1e6)
+    return best
+
+
+def import_seconds():
+    program = "import numpy, time; t = time.perf_counter(); import asktell; print(time.perf_counter() - t)"
+    return min(float(subprocess.check_output([sys.executable, "-c", program])) for _ in range(7))
+
+
+def main():
+    print("| algorithm | variables | asktell | pure-Python peers | fastest / ours | fcmaes | ours / fcmaes |")
+    print("|---|---|---|---|---|---|---|")
+    for name, (own, peers, compiled, budget) in CONTESTS.items():
+        for d in WEIGHTS:
+            mine, *others = microseconds([own, *peers.values(), *filter(None, [compiled])], d, budget)
+            listed = ", ".join(f"{peer} {cost:.3g}" for peer, cost in zip(peers, others, strict=False))
+            native = f"{others[-1]:.2g} | {mine / others[-1]:.1f}" if compiled else " | "
+            lead = min(others[: len(peers)]) / mine
+            print(f"| {name} | {d} | {mine:.3g} | {listed} | {lead:.1f} | {native} |", flush=True)
+    print(f"\nimport asktell takes {import_seconds():.3f} s beyond numpy.")
+
+
+if __name__ == "__main__":
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+        main()

@@ -1,0 +1,38 @@
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from asktell import Study
+
+pytestmark = pytest.mark.skipif(
+    not (shutil.which("bash") and shutil.which("awk")), reason="needs bash and awk"
+)
+
+
+def blocks(page, language):
+    return "".join(re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S))
+
+
+def run_examples(page, root, folder):
+    script = 'asktell() { "$PYTHON" -m asktell "$@"; }\n' + blocks(page, "sh")
+    env = {**os.environ, "PYTHON": sys.executable, "PYTHONPATH": str(root)}
+    result = subprocess.run(["bash", "-ec", script], cwd=folder, env=env, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+def test_the_command_lines_examples_work(root, tmp_path):
+    run_examples(root / "docs/command-line.md", root, tmp_path)
+    study, beam = Study.open(tmp_path / "s.db"), Study.open(tmp_path / "beam.db")
+    assert (study.evaluations, study.failures, study.best.value) == (44, 2, -3.25)
+    assert (beam.done, beam.failures, beam.front.feasible) == (True, 0, True)
+    assert "<img" in (page := (tmp_path / "s.html").read_text(encoding="utf-8")) or "<svg" in page
+
+
+def test_the_pipe_replies_as_its_page_says(root, tmp_path):
+    page = root / "docs/pipe.md"
+    assert run_examples(page, root, tmp_path) == blocks(page, "json")
