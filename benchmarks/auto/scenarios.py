@@ -19,7 +19,14 @@ class Scenario:
         return self.budget_per_variable * self.dimension
 
     @property
+    def first(self) -> int:
+        """The least of the budgets over which the area is averaged."""
+        return 1 if self.condition == "workers" else self.dimension
+
+    @property
     def peers(self) -> list[str]:
+        if self.budget_per_variable > 1000:
+            return []  # they would take hours
         # TPE's time per evaluation grows with every evaluation.
         return [
             name
@@ -41,6 +48,7 @@ SCENARIOS = {
     "bbob-10": Scenario(10, 1000, instances=(1, 2, 3)),
     "bbob-20": Scenario(20, 1000),
     "cec2017": Scenario(10, 500, "cec2017"),
+    "cec2017-long": Scenario(10, 10_000, "cec2017"),
     "budget-20": Scenario(5, 20, instances=(1, 2, 3)),
     "budget-100": Scenario(5, 100, instances=(1, 2, 3)),
     "noise": Scenario(5, 300, "noise"),
@@ -50,4 +58,11 @@ SCENARIOS = {
     "constraints": Scenario(5, 300, "constraints"),
     "mixed": Scenario(6, 200, "mixed"),
     "workers": Scenario(5, 30, "workers"),
+}
+
+# The parts that are left out in turn, where they are meant to pay.
+ABLATIONS = {
+    "bbob-5": ("newton", "separability", "curvature", "surrogate", "multistart"),
+    "mixed": ("neighbours", "reals"),
+    "cec2017-long": ("jso",),
 }
