@@ -1,5 +1,7 @@
 """Which search comes next, and how the evaluations are shared."""
 
+import math
+
 import numpy as np
 
 from asktell._state import Stateful
@@ -25,6 +27,7 @@ _MOST_DOUBLINGS = 5
 _LEAST_GENERATIONS = 50  # that the budget must hold, for a population to grow
 _MOST_FOR_SURROGATES = 60
 _MOST_FOR_MATRICES = 200  # above this many variables, nothing keeps a d x d matrix
+_FULL_STEP_DIMENSION = 40
 _LEAST_FOR_DE = 3000  # evaluations per variable
 _DE_START, _DE_SHARE = 0.1, 0.7
 
@@ -140,7 +143,10 @@ class Plan(Stateful):
     def _descent(self, start: np.ndarray, sigma: float, doublings: int, run: Run) -> Descent:
         size = default_population_size(run.dimension)
         size = max(size, min(size * 2**doublings, run.horizon // _LEAST_GENERATIONS))
-        return new_descent(start, sigma, size, self.fold, run, diagonal=run.dimension > _MOST_FOR_MATRICES)
+        diagonal = run.dimension > _MOST_FOR_MATRICES
+        if diagonal:  # the best step shrinks with the dimension, and takes about d evaluations to adapt
+            sigma *= math.sqrt(_FULL_STEP_DIMENSION / run.dimension)
+        return new_descent(start, sigma, size, self.fold, run, diagonal=diagonal)
 
     def _evolution(self, name: str, descent: Descent, run: Run) -> Evolution:
         modelled = "surrogate" not in self.without and run.dimension <= _MOST_FOR_SURROGATES
