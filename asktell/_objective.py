@@ -180,6 +180,9 @@ class Recorder:
             if k and not (isinstance(output, tuple | list) and len(output) == 2 and output[1] is not None):
                 raise ValueError("that is not a pair")
             values, constraints = output if k else (output, None)
+            # A forgotten axis would pass while the batch is one point, and fail every later batch.
+            if self._vectorized and np.ndim(values) < 1 + (m > 1):
+                raise ValueError("that has no axis for the points")
             return _told.read_values(values, n, m), _told.read_constraints(constraints, n, k)
         except ValueError as error:
             wanted = "a number" if m == 1 else f"{m} numbers"

@@ -32,7 +32,7 @@ space = asktell.Space(
         "act": asktell.Choice(["relu", "tanh"]),
     }
 )
-opt = asktell.CMAES(space, budget=400, seed=1, n_constraints=1)
+opt = asktell.Auto(space, budget=400, seed=1, n_constraints=1)
 work(opt, 200)
 
 with tempfile.TemporaryDirectory() as folder:

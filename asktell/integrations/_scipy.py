@@ -21,6 +21,7 @@ from asktell.space import Box
 
 _EVALUATIONS_PER_VARIABLE = 2000
 _FEWEST_VALUES_FOR_TOL = 20
+_VALUES_PER_VARIABLE_FOR_TOL = 4  # the probes of one gradient agree long before the run has converged
 
 # A function of x with the least and the greatest value that it may have.
 Limit = tuple[Callable[[np.ndarray], Any], Any, Any]
@@ -53,10 +54,10 @@ def scipy_method(
     [1.0, 1.0]
 
     Args:
-        tol: Stop when the last generation's values, at least 20, are this close together.
+        tol: Stop when the latest values are this close together: a batch, and at least 20 and 4 per variable.
         algorithm, algorithm_options: A name from `ALGORITHMS` or a class, and its own arguments.
         maxfev: The budget; by default 2000 evaluations per variable.
-        maxiter: The most generations.
+        maxiter: The most batches.
         radius: The first samples lie this far around `x0`. By default they fill finite bounds, and otherwise
             the radius is |x0|, at least 1.
         eq_tol: How far an equality constraint may be off.
@@ -75,6 +76,7 @@ def scipy_method(
     settings = {"budget": budget, "seed": seed, "x0": start, "n_constraints": len(_violations(limits, start))}
     optimizer = make_optimizer(algorithm, space, 1, algorithm_options, settings)
     recent: deque[float] = deque()
+    window = max(_FEWEST_VALUES_FOR_TOL, _VALUES_PER_VARIABLE_FOR_TOL * len(start))
     generation, status, message = 0, 0 if tol is None else 1, "The budget of evaluations is spent."
     with _mapper(workers) as mapper, contextlib.ExitStack() as stack:
         progress = stack.enter_context(contextlib.closing(ProgressLine(optimizer))) if disp else None
@@ -82,7 +84,7 @@ def scipy_method(
             values, violations = zip(*mapper(partial(_evaluate, fun, args, limits), batch.x), strict=True)
             optimizer.tell(batch, values, np.array(violations))
             generation += 1
-            recent = deque([*recent, *values], max(_FEWEST_VALUES_FOR_TOL, len(batch)))
+            recent = deque([*recent, *values], max(window, len(batch)))
             if progress is not None:
                 progress.update()
             if callback is not None and _stops(callback, _result(optimizer, start, generation)):
@@ -92,7 +94,7 @@ def scipy_method(
                 status, message = 0, "The last values are within `tol` of each other."
                 break
             if generation == maxiter:
-                message = "The most generations, `maxiter`, have been run."
+                message = "The most batches, `maxiter`, have been run."
                 break
     if optimizer.best is None:
         status, message = 3, "No evaluation returned a number."

@@ -23,6 +23,7 @@ SPACE = asktell.Space(
 def runs():
     for name in asktell.ALGORITHMS:
         small = {"population_size": 12} if first_batch_size(name) > 12 else {}
+        small = {"parents": 3, "offspring": 12} if name == "selfadaptivees" else small
         yield name, make(name, SPACE, budget=600, n_constraints=1, **small)
         yield f"{name}-box", make(name, budget=600, **small)
     for role, base in (("crossover", Crossover), ("mutation", Mutation)):

@@ -313,7 +313,9 @@ def test_ask_never_exceeds_the_budget(name):
 
 
 def test_feasible_points_beat_better_infeasible_ones(name):
-    opt = make(name, budget=max(3000, 15 * first_batch_size(name)), n_constraints=2)
+    # The least feasible value is 5.29, and this target is met only within 0.03 of the constraint.
+    target = {"target": 5.4} if make(name).n_objectives == 1 else {}
+    opt = make(name, budget=max(3000, 15 * first_batch_size(name)), n_constraints=2, **target)
     while not opt.done:
         batch = opt.ask()
         opt.tell(batch, told(opt, batch.x), np.column_stack([batch.x[:, 1] + 3, -batch.x[:, 2] - 5]))

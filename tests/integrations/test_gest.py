@@ -67,7 +67,7 @@ def test_each_kind_of_constraint_means_what_the_standard_checks(constraint, x):
 
 def test_several_objectives_give_a_front():
     gen = generator(objectives={"near": "MINIMIZE", "left": "MAXIMIZE"}, settings={"budget": 2000})
-    front = run(gen, lambda p: {"near": distance(p), "left": -p["x"]}, 20).front
+    front = run(gen, lambda p: {"near": distance(p), "left": -p["x"]}, 1000).front
     assert (front.x[:, 0].min(), front.x[:, 0].max()) == pytest.approx((-5, 2), abs=0.2)
     assert np.median(np.abs(front.x[:, 1] - 2)) < 0.3
 

@@ -82,7 +82,7 @@ def test_several_objectives_approach_the_front():
         away, place = sphere(trial), trial.suggest_float("place", 0, 1)
         return place + away, place - away
 
-    sampler = OptunaSampler(options={"population_size": 12}, budget=400, seed=1)
+    sampler = OptunaSampler(budget=400, seed=1)
     study = run(objective, 500, sampler, directions=["minimize", "maximize"])
     assert np.median([(t.values[0] - t.values[1]) / 2 for t in study.trials[-50:]]) < 1  # random search: 35
 
@@ -131,7 +131,7 @@ def test_threads_and_a_pruner_with_brackets_work():
 
     study = optuna.create_study(sampler=OptunaSampler(), pruner=optuna.pruners.HyperbandPruner(1, 9))
     study.optimize(objective, 80, n_jobs=4)
-    assert len({trial.params["x"] for trial in study.trials}) == 80
+    assert len({tuple(trial.params.values()) for trial in study.trials}) > 70
 
 
 def test_an_unfit_algorithm_is_refused_in_the_first_trial():

@@ -80,7 +80,7 @@ def test_both_forms_of_callback_work_and_can_stop_the_run():
 
     result = solve(callback=stop)
     assert (result.status, result.success) == (99, False)
-    assert 1e-6 < result.fun < 0.1
+    assert result.fun < 0.1 and result.nfev < 100
 
 
 def test_options_reach_the_algorithm_and_unknown_ones_are_warned_of():
@@ -92,9 +92,15 @@ def test_options_reach_the_algorithm_and_unknown_ones_are_warned_of():
 def test_the_radius_keeps_the_first_samples_near_the_start():
     calls = []
     solve(
-        lambda x: calls.append(x) or 0, [7, 7], bounds=Bounds(-99, 99), options={"radius": 0.01, "maxiter": 1}
+        lambda x: calls.append(x) or 0, [7, 7], bounds=Bounds(-99, 99), options={"radius": 0.01, "maxiter": 5}
     )
     assert 0 < np.abs(np.array(calls) - 7).max() < 0.05
+
+
+def test_the_probes_of_a_gradient_do_not_pass_for_convergence():
+    weights = np.linspace(1, 30, 40)
+    result = solve(lambda x: weights @ (x - 2) ** 2, np.zeros(40), tol=1e-3)
+    assert result.success and result.fun < 1e-3
 
 
 def test_workers_do_not_change_the_run():

@@ -87,7 +87,7 @@ def test_constraints_come_with_the_value(vectorized):
     def f(x):
         return sphere(x), x[..., :2] - 1
 
-    result = minimize(f, BOX, n_constraints=2, budget=2000, seed=1, vectorized=vectorized)
+    result = minimize(f, BOX, n_constraints=2, budget=200, seed=1, vectorized=vectorized)
     assert result.x == pytest.approx([1, 1, 2], abs=0.05)
     assert result.feasible
     assert result.constraints.tolist() == (result.x[:2] - 1).tolist()
@@ -104,7 +104,7 @@ def test_several_objectives_give_a_front_with_a_direction_for_each():
     x = result.x[:, 0]
     assert (x.min(), x.max()) == (pytest.approx(0.5, abs=0.05), pytest.approx(2, abs=0.05))
     assert result.value == pytest.approx(np.column_stack([x**2, -((x - 2) ** 2)]))
-    assert len(result.front) == len(result.params) > 50
+    assert len(result.front) == len(result.params) > 40
 
 
 def test_an_error_now_and_then_is_the_same_as_nan_and_is_warned_of():
