@@ -8,6 +8,8 @@ BIN := $(VENV)/bin
 study: $(VENV)/has-study
 	$(BIN)/python -m applications.ensemble_study $(ARGS)
 
+# Hundreds of subprocesses would each compile the package again.
+test: export PYTHONDONTWRITEBYTECODE =
 test: $(VENV)/has-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .

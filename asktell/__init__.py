@@ -25,12 +25,12 @@ from asktell.algorithms import (
     Auto,
     SelfAdaptiveES,
 )
-from asktell.checkpoint import load
 from asktell.optimizer import Optimizer
 from asktell.space import Box, Choice, Integer, Real, Space
 
 if TYPE_CHECKING:
     from asktell._minimize import Result, minimize
+    from asktell.checkpoint import load
     from asktell.study import Study
 
 __version__ = "0.1.0"
@@ -72,8 +72,13 @@ __all__ = [
 ]
 
 # These are imported on first use, which keeps `import asktell` quick.
-_LAZY = {"Study": "asktell.study", "minimize": "asktell._minimize", "Result": "asktell._minimize"}
-_SUBPACKAGES = ("ensemble", "indicators", "integrations", "problems", "stats", "study")
+_LAZY = {
+    "Study": "asktell.study",
+    "minimize": "asktell._minimize",
+    "Result": "asktell._minimize",
+    "load": "asktell.checkpoint",
+}
+_SUBPACKAGES = ("checkpoint", "ensemble", "indicators", "integrations", "problems", "stats", "study")
 
 
 def __getattr__(name: str) -> Any:

@@ -3,6 +3,7 @@
 python -m benchmarks.overhead
 """
 
+import compileall
 import subprocess
 import sys
 import time
@@ -22,9 +23,10 @@ def objective(x):
     return (x * x).dot(WEIGHTS[x.shape[-1]])
 
 
-def ours(kind, **options):
+def ours(kind, bound=5, **options):
     def run(d, budget):
-        opt = kind(asktell.Box(-5, 5, d), budget=budget, seed=1, **options)
+        space = asktell.Box(-bound, bound, d, init=asktell.Box(-5, 5))
+        opt = kind(space, budget=budget, seed=1, **options)
         while not opt.done:
             batch = opt.ask()
             opt.tell(batch, objective(batch.x))
@@ -105,8 +107,9 @@ def pymoo(name):
 
 
 # Ours, the pure-Python peers, the compiled peer, and the evaluations of one timed run.
+# pycma and cmaes are slower with bounds, so they and our CMA-ES run without.
 CONTESTS = {
-    "CMA-ES": (ours(asktell.CMAES), {"pycma": pycma, "cmaes": cmaes}, fcmaes("cma"), 4000),
+    "CMA-ES": (ours(asktell.CMAES, np.inf), {"pycma": pycma, "cmaes": cmaes}, fcmaes("cma"), 4000),
     "DE": (
         ours(asktell.DE, population_size=MEMBERS),
         {"scipy": scipy_de, "pymoo": pymoo("de")},
@@ -119,9 +122,9 @@ CONTESTS = {
 
 
 def microseconds(runs, d, budget):
-    """The best of five turns each, so that a busy moment costs no one alone."""
+    """The best of three turns each, so that a busy moment costs no one alone."""
     best = [np.inf] * len(runs)
-    for _ in range(5):
+    for _ in range(3):
         for i, run in enumerate(runs):
             started = time.process_time()
             evaluations = run(d, budget)
@@ -130,6 +133,7 @@ def microseconds(runs, d, budget):
 
 
 def import_seconds():
+    compileall.compile_dir(asktell.__path__[0], quiet=1)  # as pip does when it installs
     program = "import numpy, time; t = time.perf_counter(); import asktell; print(time.perf_counter() - t)"
     return min(float(subprocess.check_output([sys.executable, "-c", program])) for _ in range(7))
 
@@ -144,6 +148,9 @@ def main():
             native = f"{others[-1]:.2g} | {mine / others[-1]:.1f}" if compiled else " | "
             lead = min(others[: len(peers)]) / mine
             print(f"| {name} | {d} | {mine:.3g} | {listed} | {lead:.1f} | {native} |", flush=True)
+    for name, kind in asktell.ALGORITHMS.items():
+        if name not in ("nsga2", "moead", "smsemoa"):
+            print(f"{kind.__name__}, 20 variables: {microseconds([ours(kind)], 20, 6000)[0]:.3g}", flush=True)
     print(f"\nimport asktell takes {import_seconds():.3f} s beyond numpy.")
 
 

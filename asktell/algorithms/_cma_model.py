@@ -3,6 +3,8 @@
 Equation numbers are those of Hansen, "The CMA Evolution Strategy: A Tutorial" (2016).
 """
 
+from __future__ import annotations
+
 import math
 from functools import lru_cache
 from typing import NamedTuple

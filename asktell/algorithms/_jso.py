@@ -1,5 +1,7 @@
 """jSO (Brest, Sepesy Maučec and Bošković, 2017), the L-SHADE variant of the CEC 2017 competition."""
 
+from __future__ import annotations
+
 import math
 from typing import Unpack
 

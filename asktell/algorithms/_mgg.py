@@ -1,5 +1,7 @@
 """The minimal generation gap model of Satoh, Yamamura and Kobayashi (1996)."""
 
+from __future__ import annotations
+
 import math
 from itertools import pairwise
 from typing import Literal, Unpack

@@ -1,5 +1,7 @@
 """The variation of differential evolution. F and CR are numbers, or columns with one row per trial."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The mean-centric crossovers UNDX and SPX, as section 2.1 of Deb, Anand and Joshi (2002) describes them."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The parent-centric crossover of Deb, Anand and Joshi (2002), equation 2."""
 
+from __future__ import annotations
+
 from functools import cache
 from types import ModuleType
 from typing import Literal

@@ -1,5 +1,7 @@
 """Simulated binary crossover and polynomial mutation, Deb's pair of real-parameter operators."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

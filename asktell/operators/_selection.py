@@ -1,5 +1,7 @@
 """Choosing members of a population."""
 
+from __future__ import annotations
+
 import numpy as np
 
 
