@@ -88,7 +88,7 @@ def table(medians: dict[str, list[tuple[float, float]]]) -> str:
 @click.command(help=__doc__)
 @click.option("--dimension", type=click.IntRange(2), default=10, show_default=True)
 @click.option(
-    "--runs", type=click.IntRange(1), default=5, show_default=True, help="Each on its own instance."
+    "--runs", type=click.IntRange(1), default=3, show_default=True, help="Each on its own instance."
 )
 @runner_options("results/choosing")
 def main(dimension: int, runs: int, out: Path, jobs: int, seed: int, scheduler: str | None) -> None:

@@ -19,7 +19,7 @@ from statsmodels import datasets as surveys
 
 from applications.ensemble_study._data import load_bundled
 
-SPLITS = 8  # four repeats of two halves
+SPLITS = 4  # two repeats of two halves
 MOST_ROWS = 3000
 
 UCI = (

@@ -162,7 +162,7 @@ def show_quality(budget, runs, out, jobs):
 @click.option(
     "--runs",
     type=click.IntRange(min=1),
-    default=10,
+    default=4,
     show_default=True,
     help="Halved for MOEA/D, which is slow in pymoo.",
 )

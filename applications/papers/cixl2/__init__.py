@@ -15,8 +15,8 @@ OPTIONS = [problem_option("cixl2")]
 
 def run(experiment: Experiment, problems: list[str]) -> None:
     budget = experiment.pick(quick=10_000, standard=BUDGET, paper=BUDGET)
-    seeds = experiment.seeds(experiment.pick(quick=3, standard=5, paper=30))
-    sweep_seeds = seeds[: experiment.pick(quick=3, standard=3, paper=30)]
+    seeds = experiment.seeds(experiment.pick(quick=3, standard=3, paper=30))
+    sweep_seeds = seeds[: experiment.pick(quick=2, standard=2, paper=30)]
     sweep = list(
         product(
             experiment.pick(quick=(5, 90), standard=(5, 30, 90), paper=(5, 10, 30, 60, 90)),

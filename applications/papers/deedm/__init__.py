@@ -98,7 +98,7 @@ def run(
     if "sweep" in (parts or _PARTS):
         sizes = plan(
             quick=(_functions(2017, 9, 21), 100_000, 1),
-            standard=(_functions(2017, 5, 21, 24), 10**6, 2),
+            standard=(_functions(2017, 5, 21, 24), 10**6, 1),
             paper=everything,
         )
         _figures.sweep(experiment, sizes)

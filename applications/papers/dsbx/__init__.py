@@ -33,7 +33,7 @@ def run(
     variations: Sequence[str] = (),
     objectives: int | None = None,
 ) -> None:
-    generations = generations or experiment.pick(quick=10, standard=200, paper=25_000)
+    generations = generations or experiment.pick(quick=10, standard=100, paper=25_000)
     runs = runs or experiment.pick(quick=3, standard=5, paper=35)
     steady_batch = experiment.pick(quick=100, standard=50, paper=1)
     hosts = list(product([objectives] if objectives else PROBLEMS, dict.fromkeys(algorithms or ALGORITHMS)))

@@ -67,7 +67,7 @@ def g3_sweeps(experiment: Experiment) -> None:
 
 
 def _g3_sweep(experiment: Experiment, setting: str, methods: Mapping[Any, Method], fixed: str) -> None:
-    seeds = experiment.seeds(experiment.pick(quick=1, standard=3, paper=50))
+    seeds = experiment.seeds(experiment.pick(quick=1, standard=1, paper=50))
     limit = experiment.pick(quick=50_000, standard=100_000, paper=LIMIT)
     spx_limit = min(3 * limit, LIMIT)
     groups = {
@@ -111,7 +111,7 @@ def scale_up(experiment: Experiment) -> None:
     sizes = experiment.pick(
         quick=[5, 10, 20], standard=[5, 10, 20, 40, 80], paper=[5, 10, 20, 50, 100, 200, 500]
     )
-    seeds = experiment.seeds(experiment.pick(quick=2, standard=3, paper=10))
+    seeds = experiment.seeds(experiment.pick(quick=2, standard=2, paper=10))
     groups = {
         (problem, "pcx", n): tasks(_scaled(n), problem, seeds, 20_000 + 100 * n * n, n=n, target=1e-10)
         for problem in PROBLEMS

@@ -25,11 +25,11 @@ _ENTRIES = {
     "Modified G3-PCX": _Entry(g3_method("pcx", 100, modified=True), 11),
     "G3-UNDX": _Entry(g3_method("undx", 100), 11, g3_method("undx", 150, 4)),
     "MGG-UNDX": _Entry({"algorithm": "mgg"}, 3),
-    "(1, 10)-ES": _Entry({"algorithm": "selfadaptivees", "parents": 1, "offspring": 10}, 3),
-    "(15, 100)-ES": _Entry({"algorithm": "selfadaptivees"}, 3),
+    "(1, 10)-ES": _Entry({"algorithm": "selfadaptivees", "parents": 1, "offspring": 10}, 1),
+    "(15, 100)-ES": _Entry({"algorithm": "selfadaptivees"}, 1),
     # A run in Rosenbrock's local minimum would sample it until the limit.
     "CMA-ES": _Entry({"algorithm": "cmaes", "restarts": None}, 11, limit=60_000),
-    "DE": _Entry({**_DE, "population_size": 10}, 7, {**_DE, "population_size": 20}),
+    "DE": _Entry({**_DE, "population_size": 10}, 5, {**_DE, "population_size": 20}),
 }
 
 
