@@ -1,15 +1,20 @@
-"""The CPU time that the DE family adds to the objective's: python benchmarks/differential_evolution.py"""
+"""The CPU time that DE-EDM adds to the objective's: python benchmarks/differential_evolution.py [EVALUATIONS]
 
+The default is the paper's 25 million.
+"""
+
+import sys
 import time
 
 import asktell
 from asktell import problems
 
 
-def own_seconds(optimizer: asktell.Optimizer, problem: problems.Problem) -> float:
+def own_seconds(budget: int) -> float:
+    problem = problems.cec2017(5)
+    optimizer = asktell.DEEDM(problem.space, budget=budget, seed=0)
     started, in_objective = time.process_time(), 0.0
-    while not optimizer.done:
-        batch = optimizer.ask()
+    while batch := optimizer.ask():
         before = time.process_time()
         values = problem(batch.x)
         in_objective += time.process_time() - before
@@ -17,20 +22,8 @@ def own_seconds(optimizer: asktell.Optimizer, problem: problems.Problem) -> floa
     return time.process_time() - started - in_objective
 
 
-def main() -> None:
-    rastrigin, cec = problems.cixl2("rastrigin", 20), problems.cec2017(5)
-    own_seconds(asktell.DEEDM(cec.space, budget=1000), cec)  # compiles the replacement
-    for optimizer, problem in [
-        (asktell.DE(rastrigin.space, budget=500_000, seed=0, population_size=100), rastrigin),
-        (asktell.JSO(cec.space, budget=100_000, seed=0), cec),
-        (asktell.DEEDM(cec.space, budget=25_000_000, seed=0), cec),
-    ]:
-        seconds = own_seconds(optimizer, problem)
-        print(
-            f"{type(optimizer).__name__}, {problem.space.dimension} variables, {optimizer.evaluations:,} "
-            f"evaluations: {seconds:.1f} s, {seconds / optimizer.evaluations * 1e6:.2f} µs each"
-        )
-
-
 if __name__ == "__main__":
-    main()
+    own_seconds(1000)  # compiles the replacement
+    budget = int(sys.argv[1]) if sys.argv[1:] else 25_000_000
+    seconds = own_seconds(budget)
+    print(f"{budget:,} evaluations: {seconds:.1f} s, {seconds / budget * 1e6:.2f} µs each")
