@@ -48,19 +48,19 @@ def start_up(path: Path, *settings: str) -> None:
         )
 
 
-def worker_use(path: Path, jobs: int, each: int) -> None:
-    """The simulator sleeps for 0.1 to 2 s. Only the sleep counts as use; starting it does not."""
-    asktell("init", path, "-p", "t=0.1:2:log", "-p", "x=0:1", "--seed", 1, "--budget", jobs * each)
+def worker_use(path: Path, jobs: int, each: int, seconds: str) -> None:
+    """The simulator sleeps for a time in the range `seconds`. Only the sleep counts as use; starting it does not."""
+    asktell("init", path, "-p", f"t={seconds}:log", "-p", "x=0:1", "--seed", 1, "--budget", jobs * each)
     # The result ignores t, and scrambles x, so that the run times stay uneven.
     script = 'sleep "$0"; echo "${1#????????}"'
-    (seconds, _), _ = asktell("run", path, "-j", jobs, "--", "sh", "-c", script, "{t}", "{x:.12f}")
+    (whole, _), _ = asktell("run", path, "-j", jobs, "--", "sh", "-c", script, "{t}", "{x:.12f}")
     with Study.open(path) as study:
         history = study.history()
     sleeps, last_ask = history.x[:, 0], history.asked.max()
     steady = (last_ask - history.asked).clip(0, sleeps).sum() / (jobs * (last_ask - history.asked.min()))
     print(
         f"  -j {jobs:<3} {len(history)} evaluations of {sleeps.mean():.2f} ± {sleeps.std():.2f} s: "
-        f"{steady:.1%} while there is budget, {sleeps.sum() / (jobs * seconds):.1%} of the whole {seconds:.0f} s"
+        f"{steady:.1%} while there is budget, {sleeps.sum() / (jobs * whole):.1%} of the whole {whole:.0f} s"
     )
 
 
@@ -72,8 +72,10 @@ def main() -> None:
         start_up(folder / "b.db", "--algorithm", "de")
         start_up(folder / "c.db", "--objectives", "2")
         print("Worker use:")
-        worker_use(folder / "d.db", jobs=4, each=60)
-        worker_use(folder / "e.db", jobs=32, each=60)
+        worker_use(folder / "d.db", jobs=4, each=60, seconds="0.1:2")
+        worker_use(folder / "e.db", jobs=32, each=60, seconds="0.1:2")
+        worker_use(folder / "f.db", jobs=4, each=20, seconds="1:20")
+        worker_use(folder / "g.db", jobs=32, each=20, seconds="1:20")
 
 
 if __name__ == "__main__":

@@ -31,7 +31,7 @@ def new_study(path: Path, results: int = 0, algorithm: str = "cmaes", network: b
     optimizer = asktell.ALGORITHMS[algorithm](asktell.Box(-5, 5, DIMENSION), seed=1)
     study = asktell.Study.create(path, optimizer, network=network)
     while study.evaluations < results:
-        batch = study.ask()
+        batch = study.ask(1000)
         study.tell(batch, sphere(batch.x))
     return study
 
@@ -99,7 +99,7 @@ def by_length(folder: Path) -> None:
     for algorithm in ("cmaes", "de"):
         studies = {n: new_study(folder / f"{algorithm}{n}.db", n, algorithm) for n in (1000, 100_000)}
         steps = {f"{algorithm}, {n:,} results": asktell_step(study) for n, study in studies.items()}
-        short, long = race(steps, rounds=12, calls=96)
+        short, long = race(steps, rounds=6, calls=48)
         ratio("long against short", long, short)
     start = time.perf_counter()
     studies[100_000].history()
@@ -116,7 +116,7 @@ def work(path: Path) -> None:
 def from_many_processes(folder: Path) -> None:
     """32 processes on one study"""
     with new_study(folder / "shared.db") as shared:
-        shared.budget = 3200
+        shared.budget = 1600
         workers = [multiprocessing.Process(target=work, args=(shared.path,)) for _ in range(32)]
         start = time.perf_counter()
         for worker in workers:
@@ -124,7 +124,7 @@ def from_many_processes(folder: Path) -> None:
         for worker in workers:
             worker.join()
         rate = shared.evaluations / (time.perf_counter() - start)
-        assert sorted(shared.history().ids) == list(range(3200))
+        assert sorted(shared.history().ids) == list(range(1600))
         assert not any(worker.exitcode for worker in workers)
         print(f"  {rate:.0f} results a second, none lost")
 
