@@ -2,14 +2,15 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+# Compiling modules as they are first used is minutes quicker than having pip compile them all.
+export PYTHONDONTWRITEBYTECODE =
+
 .PHONY: study test benchmarks-env
 
 # Pass options on with ARGS, as in: make study ARGS="--runs 30"
 study: $(VENV)/has-study
 	$(BIN)/python -m applications.ensemble_study $(ARGS)
 
-# Hundreds of subprocesses would each compile the package again.
-test: export PYTHONDONTWRITEBYTECODE =
 test: $(VENV)/has-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -19,7 +20,7 @@ test: $(VENV)/has-test
 benchmarks-env: $(VENV)/has-benchmarks
 
 $(VENV)/has-%: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable ".[$*]"
 	@touch $@
 
 $(BIN)/python:
