@@ -40,7 +40,9 @@ class Auto(Optimizer):
         if strategy is None:
             kind = SMSEMOA if n_objectives <= _MOST_FOR_HYPERVOLUME else NSGA2
             size = min(100, max(8, run.horizon // 30))
-            strategy = kind(space, n_objectives=n_objectives, population_size=size, **settings)._strategy
+            # Dynamic SBX, their default, is made for runs far longer than a costly function allows.
+            chosen = kind(space, n_objectives=n_objectives, population_size=size, variation="sbx", **settings)
+            strategy = chosen._strategy
             self._choice = f"{kind.__name__} with {size} members"
         self._strategy = Unrepeated(strategy, lattice) if lattice else strategy
 
