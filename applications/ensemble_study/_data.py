@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections import Counter
 from dataclasses import dataclass
 from functools import cache
@@ -17,6 +18,7 @@ _LEARNING_SHARE = 0.75
 _MIN_ROWS = 8
 _MAX_CLASSES = 200
 _MAX_LEVELS = 2000  # each is an input of every network
+_ACCOUNTANTS_NEGATIVE = re.compile(r"\([\d.,]+\)|[\d.,]+-")
 _MAX_MAGNITUDE = 1e100  # scaling squares the values
 _NO_LABEL = MISSING - {"none"}  # "none" is a common name for a class
 
@@ -192,7 +194,8 @@ def _holds_numbers(table: Table, column: int) -> bool:
     present = np.flatnonzero(~table.missing(column))
     cells = table.text(column)
     odd = [int(row) for row in present if not is_number(cells[row].replace(",", "."))]
-    if 2 * len(odd) < len(present):
+    words = [row for row in odd if not _ACCOUNTANTS_NEGATIVE.fullmatch(cells[row])]
+    if 2 * len(words) < len(present):
         problem = f"{cells[odd[0]]!r} among numbers. Correct it, or name the column with --nominal"
         raise table.error(odd[0], column, problem)
     return False

@@ -58,6 +58,8 @@ def test_row_numbers_and_names_are_left_out_with_a_note(write):
         (ROWS, "add a row of column names"),
         ([HEADER, *ROWS, "1.5,red,"], "line 14.*class is missing"),
         ([HEADER, *ROWS, "1.5x,red,a"], "line 14.*'1.5x' among numbers"),
+        (["size,kind", *(f"({i}.5),{i % 2}" for i in range(12))], r"line 2.*'\(0.5\)' among numbers"),
+        (["size,kind", *(f"{i}.5-,{i % 2}" for i in range(12))], "line 2.*'0.5-' among numbers"),
         ([HEADER, *ROWS, "inf,red,a"], "line 14.*beyond the limit"),
         ([HEADER, *(row[:-1] + "a" for row in ROWS)], "has 1. .*--target"),
         (["kind,size", *(f"a,{i / 7}" for i in range(12))], "has 12. .*--target"),
