@@ -195,7 +195,7 @@ def _holds_numbers(table: Table, column: int) -> bool:
     cells = table.text(column)
     odd = [int(row) for row in present if not is_number(cells[row].replace(",", "."))]
     if not odd:
-        return True  # with both decimal marks, which reading them reports
+        return True  # numbers with mixed decimal marks, which `Table.numbers` settles
     words = [row for row in odd if not _ACCOUNTANTS_NEGATIVE.fullmatch(cells[row])]
     if 2 * len(words) < len(present):
         problem = f"{cells[odd[0]]!r} among numbers. Correct it, or name the column with --nominal"

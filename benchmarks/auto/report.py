@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
+from asktell._html import new_figure
 from benchmarks.auto.scenarios import SCENARIOS, Scenario
 from benchmarks.auto.trials import shares
 
@@ -64,7 +64,7 @@ def _table(title: str, summaries: Summaries, cell: Callable[[Summary], str]) -> 
 
 
 def plot(summaries: Summaries, path: Path) -> None:
-    figure = Figure(figsize=(2.6 + 3.7 * len(summaries), 3.8), layout="constrained")
+    figure = new_figure(2.6 + 3.7 * len(summaries), 3.8)
     panels = figure.subplots(1, len(summaries), sharey=True, squeeze=False)[0]
     for axes, (name, column) in zip(panels, summaries.items(), strict=True):
         scenario = SCENARIOS[name]
