@@ -1,5 +1,6 @@
 """One run of CMA-ES, from a start to the point where going on is useless."""
 
+import cmath
 import math
 
 import numpy as np
@@ -50,13 +51,14 @@ class Descent(Stateful):
         if any_foreign := np.count_nonzero(foreign):
             self.lateness = 2 * int((self.model.generation - births[births != INJECTED]).sum())
         order = scores.argsort(kind="stable")
-        scores = scores[order]
-        n_usable = len(scores) - int(np.count_nonzero(failed(scores)))
+        scores, n_usable = scores[order], len(scores)
+        if not cmath.isfinite(scores.item(-1)):
+            n_usable -= int(np.count_nonzero(failed(scores)))
         self.barren = 0 if n_usable else self.barren + 1
         if not n_usable:
             self.stalled |= self.barren > 1 + min(self.model.generation, 20)
             return
-        self.model.update(points[order], n_usable, foreign[order] if any_foreign else None)
+        self.model.update(points.take(order, axis=0), n_usable, foreign[order] if any_foreign else None)
         self.bests.append(_merit(scores.item(0)))
         self.medians.append(_merit(scores.item(n_usable // 2)))
         del self.bests[:-_LONGEST_HISTORY], self.medians[:-_LONGEST_HISTORY]
@@ -83,6 +85,8 @@ class Descent(Stateful):
         span = 10 + math.ceil(30 * len(self.width) / self.size)
         if len(self.bests) < min(span, _LONGEST_HISTORY):
             return False
+        if abs(self.bests[-1] - self.bests[-2]) > 2 * _VALUE_TOLERANCE * abs(self.bests[-1]):  # the usual case
+            return False
         recent = self.bests[-span:]
         low, high = min(recent), max(recent)
         return low == high or high - low < _VALUE_TOLERANCE * abs(low)
@@ -90,8 +94,10 @@ class Descent(Stateful):
     def _is_stagnant(self) -> bool:
         """Neither the best nor the median value is better of late than a while ago."""
         generation = self.model.generation
+        if generation % 10:
+            return False
         span = min(int(max(120 + 30 * len(self.width) / self.size, generation / 5)), _LONGEST_HISTORY)
-        if generation < span or generation % 10:
+        if generation < span:
             return False
         part = int(0.3 * span)
         return all(

@@ -13,8 +13,9 @@ import numpy as np
 
 from asktell._state import Stateful
 
-# C is decomposed once it has learnt this much, times the variables: every generation up to about 10 of them.
-_MOST_DRIFT = 0.4
+# C is decomposed once it has learnt this much, times the variables. Above 10 of them that takes most of the time,
+# and waiting longer costs no evaluations.
+_MOST_DRIFT, _MOST_DRIFT_IF_LARGE = 0.4, 1.2
 
 
 class Rates(NamedTuple):
@@ -27,6 +28,7 @@ class Rates(NamedTuple):
     c_1: float
     c_mu: float
     weight_sum: float
+    learning: np.ndarray  # how much C learns from each sample, and last from p_c
 
 
 def default_population_size(n: int) -> int:
@@ -51,8 +53,9 @@ def rates(n: int, size: int, active: bool, diagonal: bool = False) -> Rates:
         c_mu = min(1 - c_1, c_mu * (n + 2) / 3)
     alpha = min(1 + c_1 / c_mu, 1 + 2 * mu_eff_bad / (mu_eff + 2), (1 - c_1 - c_mu) / (n * c_mu))  # (50)-(52)
     weights = np.concatenate([good / good.sum(), active * alpha * bad / -bad.sum()])  # (53)
-    weights.flags.writeable = False
-    return Rates(weights, mu, mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu, float(weights.sum()))
+    learning = np.append(c_mu * weights, c_1)
+    weights.flags.writeable = learning.flags.writeable = False
+    return Rates(weights, mu, mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu, float(weights.sum()), learning)
 
 
 class Gaussian(Stateful):
@@ -92,37 +95,40 @@ class Gaussian(Stateful):
         Mahalanobis length (Hansen, "Injecting External Solutions Into CMA-ES", 2011).
         """
         size, n = points.shape
-        w, mu, mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu, w_sum = rates(n, size, self.active, self.diagonal)
+        constants = rates(n, size, self.active, self.diagonal)
+        w, mu, mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu, w_sum, learning = constants
+        w, learning = w[:mu], learning.copy()
         if n_usable < mu:
-            w = np.concatenate([w[:n_usable] / w[:n_usable].sum(), np.zeros(mu - n_usable), w[mu:]])
-            mu_eff = 1 / float(w[:mu] @ w[:mu])
-        unit = self.sigma * self.scale
-        y = (points - self.mean) / unit
+            w = np.concatenate([w[:n_usable] / w[:n_usable].sum(), np.zeros(mu - n_usable)])
+            mu_eff, learning[:mu] = 1 / float(w @ w), c_mu * w
+        unit, steps = self.sigma * self.scale, np.empty((size + 1, n))  # the last is p_c
+        y = np.divide(points - self.mean, unit, out=steps[:size])
         z = self._to_axes(y) / self.D
         squares = np.vecdot(z, z) + 1e-300
         if foreign is not None:
             shrink = np.where(foreign, np.minimum(1, (math.sqrt(n) + 2 * n / (n + 2)) / np.sqrt(squares)), 1)
-            y, z, squares = y * shrink[:, None], z * shrink[:, None], squares * shrink**2
+            y *= shrink[:, None]
+            z, squares = z * shrink[:, None], squares * shrink**2
 
-        y_w = w[:mu].dot(y[:mu])  # (41)
+        y_w = w.dot(y[:mu])  # (41)
         self.mean = self.mean + unit * y_w  # (42)
         self.generation += 1
 
         self.p_sigma *= 1 - c_sigma  # (43)
-        self.p_sigma += math.sqrt(c_sigma * (2 - c_sigma) * mu_eff) * self._from_axes(w[:mu].dot(z[:mu]))
+        self.p_sigma += math.sqrt(c_sigma * (2 - c_sigma) * mu_eff) * self._from_axes(w.dot(z[:mu]))
         length = math.sqrt(self.p_sigma.dot(self.p_sigma) / n) / (1 - 1 / (4 * n) + 1 / (21 * n * n))
         self.sigma *= math.exp(min(1.0, c_sigma / d_sigma * (length - 1)))  # (44)
 
         h_sigma = length < (1.4 + 2 / (n + 1)) * math.sqrt(1 - (1 - c_sigma) ** (2 * self.generation))
         self.p_c *= 1 - c_c  # (45)
         self.p_c += h_sigma * math.sqrt(c_c * (2 - c_c) * mu_eff) * y_w
-        w_circle = c_mu * w  # (46)
-        w_circle[mu:] *= n / squares[mu:]
+        steps[size] = self.p_c
+        learning[mu:size] *= n / squares[mu:]  # (46)
         self.C *= 1 + c_1 * (1 - h_sigma) * c_c * (2 - c_c) - c_1 - c_mu * w_sum  # (47)
-        self.C += self._scatter(np.concatenate([y, self.p_c[None]]), np.concatenate([w_circle, [c_1]]))
+        self.C += self._scatter(steps, learning)
 
         self.drift += c_1 + c_mu
-        if self.drift * n > _MOST_DRIFT or self.diagonal:
+        if self.drift * n > (_MOST_DRIFT if n <= 10 else _MOST_DRIFT_IF_LARGE) or self.diagonal:
             self.decompose()
 
     def stretching(self, axes: np.ndarray, factors: np.ndarray) -> np.ndarray:
@@ -130,7 +136,11 @@ class Gaussian(Stateful):
         return ((self.B * self.D) @ axes * factors) @ ((self.B / self.D) @ axes).T
 
     def transform(self, matrix: np.ndarray) -> None:
-        self.C = matrix @ self.C @ matrix.T
+        if self.drift:
+            self.decompose()
+        # Mapping C itself would square the rounding errors, which then swamp its short axes.
+        root = matrix.dot(self.B * self.D)
+        self.C = root.dot(root.T)
         self.decompose()
 
     def decompose(self) -> None:

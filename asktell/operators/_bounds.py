@@ -40,9 +40,9 @@ class Fold(Stateful):
             (self.lower, 1, x < self.inner_lower),
             (self.upper, -1, x > self.inner_upper),
         ):
-            columns = near.nonzero()[-1]
-            margin, gap = self.margin[columns], np.abs(x[near] - bound[columns])
-            y[near] = bound[columns] + sign * (2 * np.sqrt(margin * gap) - margin)
+            if (columns := near.nonzero()[-1]).size:
+                margin, gap = self.margin[columns], np.abs(x[near] - bound[columns])
+                y[near] = bound[columns] + sign * (2 * np.sqrt(margin * gap) - margin)
         return y
 
 

@@ -11,7 +11,7 @@ from asktell.algorithms._bfgs_parts import InverseHessian, Line, Stencil
 from asktell.algorithms._cma_descent import Descent
 
 _PROBE_DISTANCE = 1e-8
-_MOST_GRADIENTS = 50
+_MOST_GRADIENTS, _MOST_GRADIENTS_PER_VARIABLE = 50, 15  # the larger limit holds
 _MOST_FRUITLESS_TRIALS = 6
 # A descent is hopeless if what it may still gain is less than this share of its distance from the incumbent.
 _HOPELESS = 0.01
@@ -53,7 +53,8 @@ class NewtonDescent(QuasiNewton, Part):
         self.evaluations += len(results.genes)
         was_feasible = self._is_feasible()
         super().update(results._replace(tags=results.tags[:, :3]), run)
-        self.finished |= self.evaluations > _MOST_GRADIENTS * (run.dimension + 1)
+        gradients = self.evaluations / (run.dimension + 1)
+        self.finished |= gradients > max(_MOST_GRADIENTS, _MOST_GRADIENTS_PER_VARIABLE * run.dimension)
         if run.n_constraints and was_feasible:  # a line search cannot slide along a constraint
             self.finished |= bool(violation_of(results.scores)[~failed(results.scores)].any())
         if self.line and self.gains and self.hessian.matrix is not None and self._is_spent(self.line):
