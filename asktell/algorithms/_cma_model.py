@@ -13,7 +13,7 @@ import numpy as np
 
 from asktell._state import Stateful
 
-# C is decomposed once it has learnt this much, times the variables. Above 10 of them that takes most of the time,
+# C is decomposed once it has learnt this much, times the variables. From 16 of them on that takes most of the time,
 # and waiting longer costs no evaluations.
 _MOST_DRIFT, _MOST_DRIFT_IF_LARGE = 0.4, 1.2
 
@@ -128,7 +128,7 @@ class Gaussian(Stateful):
         self.C += self._scatter(steps, learning)
 
         self.drift += c_1 + c_mu
-        if self.drift * n > (_MOST_DRIFT if n <= 10 else _MOST_DRIFT_IF_LARGE) or self.diagonal:
+        if self.drift * n > (_MOST_DRIFT if n < 16 else _MOST_DRIFT_IF_LARGE) or self.diagonal:
             self.decompose()
 
     def stretching(self, axes: np.ndarray, factors: np.ndarray) -> np.ndarray:

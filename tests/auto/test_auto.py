@@ -190,3 +190,18 @@ def test_diagonal_cma_es_learns_the_scales_of_a_separable_ellipsoid():
         opt = asktell.CMAES(Box(-5, 5, 20), diagonal=diagonal, budget=30_000, target=1e-8, seed=0)
         spent[diagonal] = len(finish(opt, objective))
     assert spent[True] < spent[False] / 2
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_sharp_ridge_is_followed_to_the_end_by_the_first_descents(seed):
+    problem = moved(problems.sasbx("ridge", 5).rotated(seed), seed)
+    opt = Auto(Box(-5, 5, 5), budget=1500, target=1e-9, seed=seed)
+    finish(opt, problem)
+    assert opt.best.value <= 1e-9
+
+
+def test_the_opening_has_time_for_a_long_valley_in_many_variables():
+    problem = problems.cixl2("rosenbrock", 20).rotated(1)
+    opt = Auto(problem.space, budget=4000, target=1e-6, seed=0)
+    finish(opt, problem)
+    assert opt.best.value <= 1e-6 and opt.activity.startswith("quasi-Newton")

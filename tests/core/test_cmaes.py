@@ -4,7 +4,7 @@ import pytest
 
 import asktell
 from asktell import CMAES, Box
-from asktell.algorithms._cma_model import rates
+from asktell.algorithms._cma_model import Gaussian, rates
 from asktell.operators._bounds import Fold
 from benchmarks import cmaes_against_pycma, workers
 
@@ -78,3 +78,14 @@ def test_sixteen_workers_never_idle_and_cost_few_extra_evaluations(name, most):
     alone, together, reached, idle = workers.compare(name, "1 to 10", 1 if name == "cixl2" else 5, 60_000)
     assert (reached, idle) == (1, 0)
     assert together <= most * alone
+
+
+def test_stretching_an_ill_conditioned_distribution_keeps_its_short_axes():
+    rng = np.random.default_rng(0)
+    turn, axes = (np.linalg.qr(rng.standard_normal((5, 5)))[0] for _ in range(2))
+    model = Gaussian(np.zeros(5), 1.0, np.ones(5), active=True)
+    model.C = (turn * np.logspace(-12, 0, 5)) @ turn.T
+    model.decompose()
+    volume = model.D.prod()
+    model.transform(model.stretching(axes, np.array([0.5, 0.8, 1, 1.25, 2])))  # of determinant 1
+    assert model.D.prod() == pytest.approx(volume, rel=1e-2, abs=0)
