@@ -1,4 +1,4 @@
-"""Every single-objective algorithm with its defaults, on shifted problems: python benchmarks/choosing.py
+"""Every single-objective algorithm with its defaults, on shifted problems: python -m benchmarks.choosing
 
 Prints the Markdown tables of docs/choosing.md. Runs are kept in --out by algorithm, problem, budget and seed,
 so a new algorithm costs only its own runs; delete the folder after changing one.
@@ -14,6 +14,7 @@ import asktell
 from applications._runner import Task, run_tasks, runner_options
 from applications.papers._drive import drive
 from asktell import problems
+from benchmarks._markdown import markdown_table
 
 BUDGETS_PER_VARIABLE = (30, 300, 3000)
 SOLVED = 1e-8
@@ -71,7 +72,7 @@ def table(medians: dict[str, list[tuple[float, float]]]) -> str:
         )
         for name, row in medians.items()
     }
-    lines = [["", *CASES, "Mean rank"], ["---", *["--:"] * (len(CASES) + 1)]]
+    lines = []
     for name in sorted(medians, key=ranks.__getitem__):
         cells = []
         for (error, evaluations), column in zip(medians[name], columns, strict=True):
@@ -82,7 +83,7 @@ def table(medians: dict[str, list[tuple[float, float]]]) -> str:
             )
             cells.append(f"**{text}**" if (error, evaluations) == min(column) else text)
         lines.append([f"`{asktell.ALGORITHMS[name].__name__}`", *cells, f"{ranks[name]:.1f}"])
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+    return markdown_table(["", *CASES, "Mean rank"], lines)
 
 
 @click.command(help=__doc__)

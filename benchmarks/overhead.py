@@ -119,6 +119,7 @@ CONTESTS = {
     "GA": (ours(asktell.GA), {"pymoo": pymoo("ga")}, None, 6000),
     "G3PCX": (ours(asktell.G3PCX), {"pymoo": pymoo("g3pcx")}, None, 2000),
 }
+IN_CONTESTS = (asktell.CMAES, asktell.DE, asktell.GA, asktell.G3PCX, asktell.G3)  # by default G3 is G3PCX
 
 
 def microseconds(runs, d, budget):
@@ -148,8 +149,8 @@ def main():
             native = f"{others[-1]:.2g} | {mine / others[-1]:.1f}" if compiled else " | "
             lead = min(others[: len(peers)]) / mine
             print(f"| {name} | {d} | {mine:.3g} | {listed} | {lead:.1f} | {native} |", flush=True)
-    for name, kind in asktell.ALGORITHMS.items():
-        if name not in ("nsga2", "moead", "smsemoa"):
+    for kind in asktell.ALGORITHMS.values():
+        if kind not in IN_CONTESTS and kind(asktell.Box(0, 1, 2)).n_objectives == 1:
             print(f"{kind.__name__}, 20 variables: {microseconds([ours(kind)], 20, 6000)[0]:.3g}", flush=True)
     print(f"\nimport asktell takes {import_seconds():.3f} s beyond numpy.")
 

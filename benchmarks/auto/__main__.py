@@ -1,6 +1,7 @@
 """Auto beside its peers, as the tables of docs/auto.md: python -m benchmarks.auto [SCENARIO ...]
 
 Runs are kept in --out. After changing asktell, delete its folder `ours`; the peers' slow runs stay.
+With --seed S the instances are 10 S + 1 and on.
 """
 
 from pathlib import Path
@@ -29,11 +30,9 @@ def tasks_of(solver: str, scenario: Scenario) -> list[Task]:
 @click.option("--plot", type=click.Path(path_type=Path), help="Draw the scenarios' curves in this file.")
 @runner_options("results/auto")
 def main(names, only, ablation, plot, out, jobs, seed, scheduler):
-    if seed:
-        raise click.UsageError("each problem has a seed of its own, so --seed has no use here")
     summaries = {}
     for name in names or (ABLATIONS if ablation else SCENARIOS):
-        scenario, summaries[name] = SCENARIOS[name], {}
+        scenario, summaries[name] = SCENARIOS[name].reseeded(seed), {}
         lesser = [f"Auto without {part}" for part in ABLATIONS.get(name, ())]
         for solver in ["Auto", *(lesser if ablation else ["CMAES", *scenario.peers])]:
             if not only or solver.startswith(only):

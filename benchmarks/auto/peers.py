@@ -4,11 +4,13 @@ import gc
 import time
 import warnings
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy import optimize
 
+import asktell
 from benchmarks.auto.trials import WORKERS, FinishedError, Trial
 
 
@@ -22,6 +24,7 @@ def scipy_de(trial: Trial) -> None:
             rng=rng,
             tol=0,
             polish=False,
+            integrality=trial.whole,
             **parallel if trial.condition == "workers" else {},
         )
 
@@ -34,7 +37,18 @@ def slsqp_then_ipop(trial: Trial) -> None:
     start = np.random.default_rng(trial.seed).uniform(*_inner_box(trial))
     if trial.condition != "cec2017":
         start = (trial.lower + trial.upper) / 2  # COCO's advice; the optima are shifted away from it
-    optimize.minimize(trial, start, method="SLSQP", bounds=_bounds(trial), options={"ftol": 1e-11})
+    settings = {"method": "SLSQP", "bounds": _bounds(trial), "options": {"ftol": 1e-11}}
+    if len(trial.normals):
+
+        @cache
+        def outputs(*x: float) -> tuple[float, np.ndarray]:
+            trial.clock += trial.duration()
+            return trial.measure(x)
+
+        constraints = {"type": "ineq", "fun": lambda x: -outputs(*x)[1]}
+        optimize.minimize(lambda x: outputs(*x)[0], start, constraints=constraints, **settings)
+    else:
+        optimize.minimize(trial, start, **settings)
     _pycma(trial, bipop=False)
 
 
@@ -48,7 +62,15 @@ def pycma_lq(trial: Trial) -> None:
 def ngopt(trial: Trial) -> None:
     import nevergrad
 
-    parameter = nevergrad.p.Array(shape=(trial.dimension,), lower=trial.lower, upper=trial.upper)
+    p = nevergrad.p
+    parameter = p.Array(shape=(trial.dimension,), lower=trial.lower, upper=trial.upper)
+    if trial.levels:
+        kinds = {
+            asktell.Real: lambda kind: p.Scalar(lower=kind.lower, upper=kind.upper),
+            asktell.Integer: lambda kind: p.Scalar(lower=kind.lower, upper=kind.upper).set_integer_casting(),
+            asktell.Choice: lambda kind: p.Choice(kind.options),
+        }
+        parameter = p.Tuple(*(kinds[type(kind)](kind) for kind in trial.space().parameters.values()))
     parameter.random_state.seed(trial.seed)
     workers = WORKERS if trial.condition == "workers" else 1
     optimizer = nevergrad.optimizers.NGOpt(parameter, budget=trial.budget, num_workers=workers)
@@ -69,7 +91,7 @@ def fcmaes_de_cma(trial: Trial) -> None:
 
     rng = np.random.default_rng(trial.seed)
     while True:
-        de_cma(trial.budget).minimize(objective, _bounds(trial), rg=rng)
+        de_cma(trial.budget, ints=trial.whole).minimize(objective, _bounds(trial), rg=rng)
         trial(rng.uniform(trial.lower, trial.upper))
 
 
@@ -113,6 +135,8 @@ def _pycma_start(trial: Trial) -> tuple[Callable[[], np.ndarray], float, dict[st
         "seed": int(rng.integers(1, 2**31)),
         "verbose": -9,
     }
+    if trial.levels:
+        options["integer_variables"] = list(trial.levels)
     if trial.condition == "workers":
         options["popsize"] = WORKERS
     return lambda: rng.uniform(*_inner_box(trial)), 0.2, options

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from asktell._html import new_figure
+from benchmarks._markdown import markdown_table
 from benchmarks.auto.scenarios import SCENARIOS, Scenario
 from benchmarks.auto.trials import shares
 
@@ -57,10 +58,11 @@ def tables(summaries: Summaries) -> str:
 
 def _table(title: str, summaries: Summaries, cell: Callable[[Summary], str]) -> str:
     solvers = dict.fromkeys(solver for column in summaries.values() for solver in column)
-    rows = [[title, *summaries], ["---"] * (len(summaries) + 1)]
-    for solver in solvers:
-        rows.append([solver, *(cell(each[solver]) if solver in each else "" for each in summaries.values())])
-    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+    rows = [
+        [solver, *(cell(each[solver]) if solver in each else "" for each in summaries.values())]
+        for solver in solvers
+    ]
+    return markdown_table([title, *summaries], rows)
 
 
 def plot(summaries: Summaries, path: Path) -> None:

@@ -1,7 +1,7 @@
 """The problems, budgets and conditions under which solvers are compared."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from benchmarks.auto.peers import PEERS
@@ -33,6 +33,9 @@ class Scenario:
             for name in PEERS
             if name != "Optuna TPE" or (self.condition == "plain" and self.budget <= 500)
         ]
+
+    def reseeded(self, seed: int) -> "Scenario":
+        return replace(self, instances=[10 * seed + instance for instance in self.instances])
 
     def problems(self, solver: str) -> list[dict[str, Any]]:
         # The organisers withdrew the second function of CEC 2017.

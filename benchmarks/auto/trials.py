@@ -74,6 +74,11 @@ class Trial:
             self.lower[i], self.upper[i] = -0.5, len(grid) - 0.5
         return levels
 
+    @property
+    def whole(self) -> np.ndarray | None:
+        """Which variables are integers or choices, if any are."""
+        return np.isin(range(self.dimension), list(self.levels)) if self.levels else None
+
     def space(self) -> asktell.Box | asktell.Space:
         if not self.levels:
             return asktell.Box(self.lower, self.upper)
