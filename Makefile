@@ -5,16 +5,21 @@ BIN := $(VENV)/bin
 # Compiling modules as they are first used is minutes quicker than having pip compile them all.
 export PYTHONDONTWRITEBYTECODE =
 
-.PHONY: study test benchmarks-env
+.PHONY: study test lint pytest benchmarks-env
 
 # Pass options on with ARGS, as in: make study ARGS="--runs 30"
 study: $(VENV)/has-study
 	$(BIN)/python -m applications.ensemble_study $(ARGS)
 
 test: $(VENV)/has-test
+	@$(MAKE) --no-print-directory -j 2 lint pytest
+
+lint: $(VENV)/has-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+pytest: $(VENV)/has-test
 	$(BIN)/pytest -q -n auto --dist worksteal $(ARGS)
 
 benchmarks-env: $(VENV)/has-benchmarks

@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -6,6 +7,9 @@ import pytest
 # The matrices are small, and the tests already run in parallel.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+
+# With torch and scikit-learn loaded, each full collection walks a million objects.
+gc.set_threshold(50_000)
 
 ROOT = Path(__file__).resolve().parent.parent
 

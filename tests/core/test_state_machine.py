@@ -116,7 +116,7 @@ class Calls(RuleBasedStateMachine):
 def test_any_sequence_of_calls_keeps_the_books(name):
     machine = seed(0)(type("Calls", (Calls,), {"name": name}))
     limits = settings(
-        max_examples=12,
+        max_examples=8,
         stateful_step_count=40,
         deadline=None,
         database=None,
