@@ -85,9 +85,8 @@ class Descent(Stateful):
         span = 10 + math.ceil(30 * len(self.width) / self.size)
         if len(self.bests) < min(span, _LONGEST_HISTORY):
             return False
-        if abs(self.bests[-1] - self.bests[-2]) > 2 * _VALUE_TOLERANCE * abs(
-            self.bests[-1]
-        ):  # the usual case
+        previous, latest = self.bests[-2:]
+        if abs(latest - previous) > 2 * _VALUE_TOLERANCE * abs(latest):  # the usual case, and quick to see
             return False
         recent = self.bests[-span:]
         low, high = min(recent), max(recent)
