@@ -122,10 +122,10 @@ CONTESTS = {
 IN_CONTESTS = (asktell.CMAES, asktell.DE, asktell.GA, asktell.G3PCX, asktell.G3)  # by default G3 is G3PCX
 
 
-def microseconds(runs, d, budget):
-    """The best of three turns each, so that a busy moment costs no one alone."""
+def microseconds(runs, d, budget, turns=10):
+    """The best of several turns each, so that a busy moment costs no one alone."""
     best = [np.inf] * len(runs)
-    for _ in range(3):
+    for _ in range(turns):
         for i, run in enumerate(runs):
             started = time.process_time()
             evaluations = run(d, budget)
@@ -151,7 +151,8 @@ def main():
             print(f"| {name} | {d} | {mine:.3g} | {listed} | {lead:.1f} | {native} |", flush=True)
     for kind in asktell.ALGORITHMS.values():
         if kind not in IN_CONTESTS and kind(asktell.Box(0, 1, 2)).n_objectives == 1:
-            print(f"{kind.__name__}, 20 variables: {microseconds([ours(kind)], 20, 6000)[0]:.3g}", flush=True)
+            (cost,) = microseconds([ours(kind)], 20, 6000, turns=2 if kind is asktell.Auto else 10)
+            print(f"{kind.__name__}, 20 variables: {cost:.3g}", flush=True)
     print(f"\nimport asktell takes {import_seconds():.3f} s beyond numpy.")
 
 

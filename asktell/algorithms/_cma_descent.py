@@ -71,14 +71,17 @@ class Descent(Stateful):
             return False
         spread = model.deviations()
         limited = np.minimum(np.maximum(spread, self.least_spread), self.most_spread)
-        if np.count_nonzero(limited != spread):
+        if limited.tobytes() != spread.tobytes():
             model.scale = model.scale * (limited / np.maximum(spread, 1e-300))
-        resolution = np.maximum(_STEP_TOLERANCE * self.width, 1e-15 * np.abs(model.mean))
-        return bool(
-            model.D[-1] > _LARGEST_AXIS_RATIO * model.D[0]
-            or not 1e-100 < model.sigma * model.D[-1] < 1e100
-            or not 1e-30 < model.D[-1] < 1e30
-            or (limited < resolution).all()
+        longest = model.D.item(-1)
+        return (
+            longest > _LARGEST_AXIS_RATIO * model.D.item(0)
+            or not 1e-100 < model.sigma * longest < 1e100
+            or not 1e-30 < longest < 1e30
+            or all(  # the first variable usually settles it
+                limited.item(i) < max(_STEP_TOLERANCE * self.width.item(i), 1e-15 * abs(model.mean.item(i)))
+                for i in range(len(limited))
+            )
         )
 
     def _is_flat(self) -> bool:

@@ -101,8 +101,9 @@ class RestartedCMA(Strategy):
 
     def update(self, results: Results, run: Run) -> None:
         descent, tags, scores = self.descent, results.tags, results.scores
-        self.best_score[0] = min(self.best_score[0], scores[scores.argmin()])
-        if tags[0, 0] != self.number:  # results are in the order of sampling, so the first is the oldest
+        if (best := scores[scores.argmin()]) < self.best_score[0]:
+            self.best_score[0] = best
+        if tags.item(0) != self.number:  # results are in the order of sampling, so the first is the oldest
             current = tags[:, 0] == self.number
             tags, scores = tags[current], scores[current]
         if len(scores) > 1 and not descent.stalled:

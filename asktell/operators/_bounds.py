@@ -19,9 +19,9 @@ class Fold(Stateful):
         self.lower, self.upper = lower, upper
 
     def __call__(self, y: np.ndarray) -> np.ndarray:
-        x = y.copy()
-        outside = (y < self.inner_lower) | (y > self.inner_upper)
-        if np.count_nonzero(outside):
+        x = np.minimum(np.maximum(y, self.inner_lower), self.inner_upper)
+        if x.tobytes() != y.tobytes():
+            outside = x != y
             columns = outside.nonzero()[1]
             lower, upper, margin = self.lower[columns], self.upper[columns], self.margin[columns]
             mirrored = _mirror(y[outside], lower - margin, upper + margin)
