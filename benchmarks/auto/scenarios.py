@@ -65,7 +65,7 @@ SCENARIOS = {
 
 # The parts that are left out in turn, where they are meant to pay.
 ABLATIONS = {
-    "bbob-5": ("newton", "separability", "curvature", "surrogate", "multistart"),
+    "bbob-5": ("newton", "separability", "surrogate", "multistart"),
     "mixed": ("neighbours", "reals"),
     "cec2017-long": ("jso",),
 }

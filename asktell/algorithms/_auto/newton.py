@@ -1,14 +1,11 @@
 """One quasi-Newton descent, given up as soon as finite differences stop paying."""
 
-import math
-
 import numpy as np
 
 from asktell._strategy import Results, Run, failed, values_of, violation_of
 from asktell.algorithms._auto.part import Incumbent, Part
 from asktell.algorithms._bfgs import QuasiNewton
 from asktell.algorithms._bfgs_parts import InverseHessian, Line, Stencil
-from asktell.algorithms._cma_descent import Descent
 
 _PROBE_DISTANCE = 1e-8
 _MOST_GRADIENTS, _MOST_GRADIENTS_PER_VARIABLE = 50, 15  # the larger limit holds
@@ -64,25 +61,6 @@ class NewtonDescent(QuasiNewton, Part):
 
     def resume(self) -> None:
         self.paused = self.finished = False
-
-    def shape(self, descent: Descent) -> bool:
-        """Give `descent` the inverse Hessian as its covariance, unless there is little to gain here."""
-        recent = sum(self.gains[-3:])
-        if (
-            self.hessian.matrix is None
-            or self.converged
-            or not self._value() - self.incumbent.value <= recent
-        ):
-            return False
-        with np.errstate(all="ignore"):
-            covariance = self.hessian.matrix / np.outer(self.width, self.width) * recent
-            trace = float(covariance.trace())
-        if not (1e-30 < trace < math.inf and np.isfinite(covariance).all()):
-            return False
-        model = descent.model
-        model.sigma, model.C = min(math.sqrt(trace), model.sigma), covariance / trace + 1e-12 * model.C
-        model.decompose()
-        return True
 
     def _value(self) -> float:
         return float(values_of(self.score)[0])

@@ -71,9 +71,6 @@ class Plan(Stateful):
             self.agenda.append(part)
         elif isinstance(part, NewtonDescent):
             self.smooth |= self.in_opening and part.converged
-            descent = self._descent(part.x, _SIGMA, 0, run)
-            if "curvature" not in self.without and part.shape(descent):
-                self.agenda.append(self._evolution("CMA-ES from the measured curvature", descent, run))
         elif isinstance(part, SeparabilityTest) and part.separable:
             self.agenda = [CoordinateSearch(self.incumbent, run)]
         elif isinstance(part, RealDescent):
