@@ -62,7 +62,7 @@ def first_size(dimension: int) -> int:
     return max(20, round(25 * math.log(dimension) * math.sqrt(dimension)))
 
 
-def first_memory(size: int = 5, f: float = 0.3, cr: float = 0.8) -> np.ndarray:
+def first_memory(size: int, f: float, cr: float) -> np.ndarray:
     return np.tile([f, cr], (size, 1))
 
 

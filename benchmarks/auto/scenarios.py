@@ -67,5 +67,4 @@ SCENARIOS = {
 ABLATIONS = {
     "bbob-5": ("newton", "separability", "surrogate", "multistart"),
     "mixed": ("neighbours", "reals"),
-    "cec2017-long": ("jso",),
 }

@@ -7,17 +7,15 @@ import numpy as np
 from asktell._strategy import Results, Run, Sample
 from asktell.algorithms._auto.newton import NewtonDescent
 from asktell.algorithms._auto.part import Incumbent, Part
-from asktell.algorithms._jso import SuccessHistoryDE, first_memory, first_size
+from asktell.algorithms._jso import SuccessHistoryDE
 
 
-def _own_run(run: Run, columns: np.ndarray, budget: int | None = None) -> Run:
+def _own_run(run: Run, columns: np.ndarray) -> Run:
     bounds, init = (
         (run.lower[columns], run.upper[columns]),
         (run.init_lower[columns], run.init_upper[columns]),
     )
-    own = Run(run.rng, bounds, init, run.steps[columns], run.x0[:0, columns], 1, run.n_constraints)
-    own.budget = budget
-    return own
+    return Run(run.rng, bounds, init, run.steps[columns], run.x0[:0, columns], 1, run.n_constraints)
 
 
 class RealDescent(Part):
@@ -49,11 +47,10 @@ class RealDescent(Part):
 
 
 class AdaptiveDE(Part):
-    """One run of jSO, whose schedules end after `budget` evaluations."""
+    """A run of jSO that a checkpoint of format 1 may hold. The plan starts none, since it does not pay."""
 
-    def __init__(self, budget: int, run: Run) -> None:
-        self.run = _own_run(run, np.arange(run.dimension), budget)
-        self.jso = SuccessHistoryDE(first_size(run.dimension), self.run, first_memory())
+    run: Run
+    jso: SuccessHistoryDE
 
     def describe(self) -> str:
         return f"jSO, {self.run.evaluations} of its {self.run.budget} evaluations"

@@ -9,7 +9,7 @@ from asktell._strategy import Run
 from asktell.algorithms._auto.coordinates import CoordinateSearch, SeparabilityTest
 from asktell.algorithms._auto.evolution import Evolution
 from asktell.algorithms._auto.lattice import Lattice, Neighbours
-from asktell.algorithms._auto.nested import AdaptiveDE, RealDescent
+from asktell.algorithms._auto.nested import RealDescent
 from asktell.algorithms._auto.newton import NewtonDescent
 from asktell.algorithms._auto.part import Incumbent, Part
 from asktell.algorithms._auto.starts import Starts, inner_point
@@ -28,8 +28,6 @@ _LEAST_GENERATIONS = 50  # that the budget must hold, for a population to grow
 _MOST_FOR_SURROGATES = 60
 _MOST_FOR_MATRICES = 200  # above this many variables, nothing keeps a d x d matrix
 _FULL_STEP_DIMENSION = 40
-_LEAST_FOR_DE = 3000  # evaluations per variable
-_DE_START, _DE_SHARE = 0.1, 0.7
 
 
 class Plan(Stateful):
@@ -43,7 +41,7 @@ class Plan(Stateful):
         self.smooth = False  # whether the opening's descent converged
         self.refined = self.incumbent.score  # as it was after the last descent on the real variables
         self.global_runs = 0
-        self.de_horizon = 0  # the budget under which jSO had its turn
+        self.de_horizon = 0  # not read, but part of checkpoint format 1
         self.leader, self.owed = LOCAL, 0.0
         self.reopen(run)
 
@@ -120,22 +118,10 @@ class Plan(Stateful):
         return self._evolution("local CMA-ES", descent, run)
 
     def _next_global(self, run: Run) -> Part:
-        if self._is_time_for_de(run):
-            self.de_horizon = run.horizon
-            return AdaptiveDE(int(_DE_SHARE * (run.horizon - run.evaluations)), run)
         start = self.incumbent.genes if not self.global_runs and self.incumbent.exists else inner_point(run)
         descent = self._descent(start, _SIGMA, min(self.global_runs, _MOST_DOUBLINGS), run)
         self.global_runs += 1
         return self._evolution(f"CMA-ES run {self.global_runs}", descent, run)
-
-    def _is_time_for_de(self, run: Run) -> bool:
-        return (
-            "jso" not in self.without
-            and self.de_horizon != run.horizon
-            and run.dimension <= _MOST_FOR_MATRICES
-            and run.progress >= _DE_START
-            and run.horizon - run.evaluations >= _LEAST_FOR_DE * run.dimension
-        )
 
     def _descent(self, start: np.ndarray, sigma: float, doublings: int, run: Run) -> Descent:
         size = default_population_size(run.dimension)
