@@ -22,11 +22,15 @@ class Summary:
     repeats: float  # points paid for a second time in a run
     crashes: Counter[str]
 
-    def score(self) -> str:
+    @property
+    def is_measured(self) -> bool:
         """A crashed run's record is cut short, so it is no measure of the solver."""
+        return self.crashes.total() <= self.runs / 2
+
+    def score(self) -> str:
         text = f"{self.curve[-1]:.3f} / {self.curve.mean():.3f}"
         crashed = self.crashes.total()
-        if crashed > self.runs / 2:
+        if not self.is_measured:
             return f"crashed in {crashed} of {self.runs}"
         return f"{text} ({crashed} crashed)" if crashed else text
 
@@ -68,15 +72,18 @@ def _table(title: str, summaries: Summaries, cell: Callable[[Summary], str]) -> 
 def plot(summaries: Summaries, path: Path) -> None:
     figure = new_figure(2.6 + 3.7 * len(summaries), 3.8)
     panels = figure.subplots(1, len(summaries), sharey=True, squeeze=False)[0]
+    lines = {}
     for axes, (name, column) in zip(panels, summaries.items(), strict=True):
         scenario = SCENARIOS[name]
-        for solver, summary in column.items():
-            style = {"color": "black", "linewidth": 2.4} if solver == "Auto" else {"linewidth": 1.2}
+        for i, (solver, summary) in enumerate(column.items()):
+            if not summary.is_measured:
+                continue
+            colour, width = ("black", 2.4) if solver == "Auto" else (f"C{(i - 1) % 10}", 1.2)
             label = f"asktell {solver}" if solver not in scenario.peers else solver
             budgets = np.geomspace(scenario.first, scenario.budget, len(summary.curve))
-            axes.semilogx(budgets, summary.curve, label=label, **style)
+            (lines[label],) = axes.semilogx(budgets, summary.curve, color=colour, linewidth=width)
         axes.set(title=f"{name.split('-')[0]}, {scenario.dimension} variables", xlabel="evaluations")
         axes.grid(alpha=0.3)
     panels[0].set(ylabel="share of targets reached", ylim=0)
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
+    figure.legend(lines.values(), lines.keys(), loc="outside right center", frameon=False)
     figure.savefig(path, dpi=100, metadata={"Software": None})
