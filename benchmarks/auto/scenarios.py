@@ -51,7 +51,7 @@ SCENARIOS = {
     "bbob-10": Scenario(10, 1000, instances=(1, 2, 3)),
     "bbob-20": Scenario(20, 1000),
     "cec2017": Scenario(10, 500, "cec2017"),
-    "cec2017-long": Scenario(10, 5000, "cec2017"),
+    "cec2017-long": Scenario(10, 10_000, "cec2017"),
     "budget-20": Scenario(5, 20, instances=(1, 2, 3)),
     "budget-100": Scenario(5, 100, instances=(1, 2, 3)),
     "noise": Scenario(5, 300, "noise"),
