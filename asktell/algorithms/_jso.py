@@ -46,24 +46,12 @@ class JSO(Optimizer):
     ) -> None:
         super().__init__(space, **settings)
         if population_size is None:
-            population_size = first_size(self._run.dimension)
-        self._strategy = SuccessHistoryDE(
-            _checks.integer("population_size", population_size, _FINAL_SIZE),
-            self._run,
-            first_memory(
-                _checks.integer("memory_size", memory_size, 2),
-                _checks.positive("initial_f", initial_f, 1),
-                _checks.number("initial_cr", initial_cr, 0, 1),
-            ),
-        )
-
-
-def first_size(dimension: int) -> int:
-    return max(20, round(25 * math.log(dimension) * math.sqrt(dimension)))
-
-
-def first_memory(size: int, f: float, cr: float) -> np.ndarray:
-    return np.tile([f, cr], (size, 1))
+            d = self._run.dimension
+            population_size = max(20, round(25 * math.log(d) * math.sqrt(d)))
+        size = _checks.integer("population_size", population_size, _FINAL_SIZE)
+        memory_size = _checks.integer("memory_size", memory_size, 2)
+        pair = [_checks.positive("initial_f", initial_f, 1), _checks.number("initial_cr", initial_cr, 0, 1)]
+        self._strategy = SuccessHistoryDE(size, self._run, np.tile(pair, (memory_size, 1)))
 
 
 class SuccessHistoryDE(Differential):
