@@ -21,7 +21,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 
 import asktell
-from asktell._extras import MissingExtraError, require
+from asktell._base.extras import MissingExtraError, require
 
 STORE_NAME = "tasks.sqlite"
 _ONE_THREAD = dict.fromkeys(

@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from asktell._records import Batch, Best, Front, Point
+from asktell._ledger.records import Batch, Best, Front, Point
 from asktell.algorithms import (
     ALGORITHMS,
     BFGS,
@@ -29,7 +29,7 @@ from asktell.optimizer import Optimizer
 from asktell.space import Box, Choice, Integer, Real, Space
 
 if TYPE_CHECKING:
-    from asktell._minimize import Result, minimize
+    from asktell._driving.minimize import Result, minimize
     from asktell.checkpoint import load
     from asktell.study import Study
 
@@ -74,8 +74,8 @@ __all__ = [
 # These are imported on first use, which keeps `import asktell` quick.
 _LAZY = {
     "Study": "asktell.study",
-    "minimize": "asktell._minimize",
-    "Result": "asktell._minimize",
+    "minimize": "asktell._driving.minimize",
+    "Result": "asktell._driving.minimize",
     "load": "asktell.checkpoint",
 }
 _SUBPACKAGES = ("checkpoint", "ensemble", "indicators", "integrations", "problems", "stats", "study")

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from asktell._state import Decoder, Encoder, UnavailableError
+from asktell._base.state import Decoder, Encoder, UnavailableError
 
 if TYPE_CHECKING:
     from asktell.optimizer import Optimizer

@@ -9,14 +9,15 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from asktell import _checks, _told
-from asktell._coding import Coding
-from asktell._ledger import OUT, TOLD, Ledger
-from asktell._records import Batch, Best, Front
-from asktell._state import Stateful
-from asktell._stock import Stock
-from asktell._strategy import Run, Strategy, failed, values_of, violation_of
+from asktell._base import checks
+from asktell._base.state import Stateful
+from asktell._ledger import reading
+from asktell._ledger.coding import Coding
+from asktell._ledger.records import Batch, Best, Front
+from asktell._ledger.rows import OUT, TOLD, Ledger
+from asktell._ledger.stock import Stock
 from asktell.space import Box, Space, _as_space, _start_region
+from asktell.strategy import Run, Strategy, failed, values_of, violation_of
 
 __all__ = ["Optimizer"]
 
@@ -68,13 +69,13 @@ class Optimizer(Stateful):
         start = _start_region(space, init)
         self._coding = coding = Coding(space, *start)
         self._run = run = Run(
-            rng=np.random.default_rng(None if seed is None else _checks.integer("seed", seed, 0)),
+            rng=np.random.default_rng(None if seed is None else checks.integer("seed", seed, 0)),
             bounds=coding.region(space.lower, space.upper),
             init=coding.region(*start),
             steps=coding.steps(),
             x0=coding.encode(space.to_x([] if x0 is None else x0)),
             n_objectives=self._n_objectives,
-            n_constraints=_checks.integer("n_constraints", n_constraints, 0),
+            n_constraints=checks.integer("n_constraints", n_constraints, 0),
         )
         self._signs = _signs(maximize, self._n_objectives)
         self._ledger = Ledger(run.dimension, run.no_scores())
@@ -99,8 +100,8 @@ class Optimizer(Stateful):
                 stock.fill(1, self._strategy, self._run)
             n = min(room, ledger.n_released + len(stock))
         else:
-            n = _checks.integer("n", n, 0)
-            n = _checks.integer("n", min(room, n), 0, _MOST_POINTS_PER_ASK)
+            n = checks.integer("n", n, 0)
+            n = checks.integer("n", min(room, n), 0, _MOST_POINTS_PER_ASK)
         again = min(n, ledger.n_released)
         if n > again:
             stock.fill(n - again, self._strategy, self._run)
@@ -126,7 +127,7 @@ class Optimizer(Stateful):
         Raises:
             ValueError: An id is unknown or already told, or a shape is wrong. Nothing has changed.
         """
-        ids = _told.read_ids(ids)
+        ids = reading.read_ids(ids)
         scores, constraints = self._score(values, constraints, len(ids))
         ledger, run = self._ledger, self._run
         rows = ledger.rows_of(ids)
@@ -150,13 +151,13 @@ class Optimizer(Stateful):
 
     def fail(self, ids: Any) -> None:
         """Report that evaluations failed. They count against the budget and rank last."""
-        ids = _told.read_ids(ids)
+        ids = reading.read_ids(ids)
         shape = (len(ids),) if self._n_objectives == 1 else (len(ids), self._n_objectives)
         self.tell(ids, np.full(shape, np.nan))
 
     def release(self, ids: Any) -> None:
         """Give back points that were not evaluated. The next asks hand them out again, under the same ids."""
-        self._ledger.release(self._ledger.rows_of(_told.read_ids(ids)))
+        self._ledger.release(self._ledger.rows_of(reading.read_ids(ids)))
         self._run.pending = self._ledger.n_out
 
     def observe(self, x: Any, values: Any, constraints: Any = None) -> None:
@@ -180,7 +181,7 @@ class Optimizer(Stateful):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state, pending points included, for `asktell.load`. The file is replaced atomically."""
-        from asktell._files import write_atomically
+        from asktell._base.files import write_atomically
         from asktell.checkpoint import dumps
 
         write_atomically(path, dumps(self))
@@ -207,7 +208,7 @@ class Optimizer(Stateful):
         """With several objectives: the non-dominated points of the population and of the results since."""
         if self._n_objectives == 1:
             raise AttributeError("with one objective there is no front: use .best")
-        from asktell._front import non_dominated
+        from asktell._ledger.front import non_dominated
 
         told = self._ledger.status == TOLD
         genes, scores = self._strategy.members()
@@ -246,7 +247,7 @@ class Optimizer(Stateful):
     @budget.setter
     def budget(self, budget: int | None) -> None:
         least = max(1, self._ledger.next_id)
-        self._run.budget = None if budget is None else _checks.integer("budget", budget, least)
+        self._run.budget = None if budget is None else checks.integer("budget", budget, least)
 
     @property
     def target(self) -> float | None:
@@ -257,7 +258,7 @@ class Optimizer(Stateful):
     def target(self, target: float | None) -> None:
         if target is not None and self._n_objectives > 1:
             raise ValueError("a target needs a single objective")
-        self._target = None if target is None else _checks.number("target", target)
+        self._target = None if target is None else checks.number("target", target)
 
     @property
     def space(self) -> Box | Space:
@@ -294,11 +295,11 @@ class Optimizer(Stateful):
         return self._best_key[:2] <= (0.0, self._target * self._signs[0])
 
     def _score(self, values: Any, constraints: Any, n: int) -> tuple[np.ndarray, np.ndarray | None]:
-        values = _told.read_values(values, n, self._n_objectives)
-        constraints = _told.read_constraints(constraints, n, self._run.n_constraints)
+        values = reading.read_values(values, n, self._n_objectives)
+        constraints = reading.read_constraints(constraints, n, self._run.n_constraints)
         if -1.0 in self._signs:
             values *= self._signs
-        return _told.score(values, constraints, self._run.n_constraints), constraints
+        return reading.score(values, constraints, self._run.n_constraints), constraints
 
     def _improves(self, scores: np.ndarray, constraints: np.ndarray | None, i: int, point_id: int) -> bool:
         """Make result `i` the best if it is; the caller then stores its coordinates."""
@@ -321,4 +322,4 @@ def _signs(maximize: Any, n_objectives: int) -> tuple[float, ...]:
     flags = list(maximize) if np.ndim(maximize) else [maximize] * n_objectives
     if len(flags) != n_objectives:
         raise ValueError(f"maximize has {len(flags)} flags for {n_objectives} objective(s)")
-    return tuple(-1.0 if _checks.flag("maximize", flag) else 1.0 for flag in flags)
+    return tuple(-1.0 if checks.flag("maximize", flag) else 1.0 for flag in flags)

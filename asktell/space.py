@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from asktell import _checks
-from asktell._state import Stateful
+from asktell._base import checks
+from asktell._base.state import Stateful
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -31,7 +31,7 @@ class Real(Stateful):
     log: bool = False
 
     def __post_init__(self) -> None:
-        _set_range(self, _checks.number, _LARGEST)
+        _set_range(self, checks.number, _LARGEST)
 
 
 @dataclass(frozen=True)
@@ -43,14 +43,14 @@ class Integer(Stateful):
     log: bool = False
 
     def __post_init__(self) -> None:
-        _set_range(self, _checks.integer, _LARGEST_INTEGER)
+        _set_range(self, checks.integer, _LARGEST_INTEGER)
 
 
 def _set_range(parameter: Real | Integer, check: Any, limit: float) -> None:
     kind = type(parameter).__name__
     lower = check(f"{kind}'s lower bound", parameter.lower, -limit, limit)
     upper = check(f"{kind}'s upper bound", parameter.upper, -limit, limit)
-    log = _checks.flag("log", parameter.log)
+    log = checks.flag("log", parameter.log)
     if lower > upper:
         raise ValueError(f"{kind}'s lower bound {lower} is above its upper bound {upper}")
     if log and lower <= 0:
@@ -128,7 +128,7 @@ class _Domain(Stateful):
             points = points.to_dict("records")
         if isinstance(points, list | tuple) and points and all(isinstance(p, Mapping) for p in points):
             points = [self._row(point) for point in points]
-        x = _checks.floats("points", points)
+        x = checks.floats("points", points)
         if x.ndim < 2 and (x.size in (0, self.dimension) or self.dimension == 1):
             x = x.reshape(-1, self.dimension)
         if x.ndim != 2 or x.shape[1] != self.dimension:
@@ -169,10 +169,10 @@ class Box(_Domain):
     def __init__(
         self, lower: ArrayLike, upper: ArrayLike, dimension: int | None = None, *, init: Box | None = None
     ) -> None:
-        bounds = [_checks.floats("lower", lower), _checks.floats("upper", upper)]
+        bounds = [checks.floats("lower", lower), checks.floats("upper", upper)]
         lengths = {len(bound) for bound in bounds if bound.ndim}
         if dimension is not None:
-            lengths.add(_checks.integer("dimension", dimension, 1))
+            lengths.add(checks.integer("dimension", dimension, 1))
         if len(lengths) > 1 or 0 in lengths or max(bound.ndim for bound in bounds) > 1:
             raise ValueError(
                 "lower and upper must each be a number or hold one value per variable, but have the shapes "

@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from asktell._extras import require
+from asktell._base.extras import require
 
 __all__ = [
     "Anova",

@@ -1,7 +1,7 @@
 """Every single-objective algorithm with its defaults, on shifted problems: python -m benchmarks.choosing
 
-Prints the Markdown tables of docs/choosing.md. Runs are kept in --out by algorithm, problem, budget and seed,
-so a new algorithm costs only its own runs; delete the folder after changing one.
+Prints the Markdown tables of docs/simulators/choosing.md. Runs are kept in --out by algorithm, problem,
+budget and seed, so a new algorithm costs only its own runs; delete the folder after changing one.
 """
 
 from dataclasses import replace

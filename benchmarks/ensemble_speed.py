@@ -5,10 +5,10 @@ import tracemalloc
 from pathlib import Path
 
 import numpy as np
-from ensemble_models import predictions
 from ensemble_weights import loss_function, optuna_loop
 
 from asktell.ensemble import fit_weights
+from benchmarks._ensemble_models import predictions
 
 TRIALS = 200
 SEEDS = 3

@@ -9,13 +9,13 @@ from pathlib import Path
 import click
 import numpy as np
 import optuna
-from ensemble_models import REGRESSION, SPLITS, names, predictions
 from sklearn.linear_model import LogisticRegression, RidgeCV
 
 from applications._runner import Task, run_tasks, runner_options
 from asktell.ensemble import fit_weights
 from asktell.ensemble._fit import read_task
 from asktell.stats import sign_test
+from benchmarks._ensemble_models import REGRESSION, SPLITS, names, predictions
 
 LOSSES = {
     "accuracy": "error rate",

@@ -20,7 +20,7 @@ from scipy.stats import gmean
 
 import asktell
 from applications._runner import Task, run_tasks
-from asktell._simplex import weight_vectors
+from asktell._base.simplex import weight_vectors
 from asktell.indicators import igd_plus
 from asktell.problems import multi
 

@@ -1,6 +1,6 @@
 """Fit a predator-prey model on a Dask cluster, with every result kept in a study file.
 
-Only the lines that make the cluster differ on Slurm; see docs/parallel.md. Run it again and it goes on.
+Only the lines that make the cluster differ on Slurm; see docs/simulators/parallel.md. Run it again and it goes on.
 """
 
 import math

@@ -15,7 +15,7 @@ from applications.ensemble_study._paper import paper_summary
 from applications.ensemble_study._protocol import BUDGET, PRESETS, Source, plan, preset_epochs
 from applications.ensemble_study._report import print_report, write_report
 from applications.ensemble_study._results import Results
-from asktell._extras import MissingExtraError, require
+from asktell._base.extras import MissingExtraError, require
 from asktell.cli._options import table_options
 
 _POSITIVE = click.IntRange(min=1)

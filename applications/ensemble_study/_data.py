@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from applications.ensemble_study._arff import read_arff
-from asktell._tables import MISSING, Table, TableError, is_number, read_table
+from asktell._base.tables import MISSING, Table, TableError, is_number, read_table
 
 _LEARNING_SHARE = 0.75
 _MIN_ROWS = 8

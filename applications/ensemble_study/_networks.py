@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from applications.ensemble_study._data import Rows
-from asktell._extras import require
+from asktell._base.extras import require
 
 _MAX_DEVIATIONS = 1e6  # keeps a wild value in a later row finite in single precision
 

@@ -14,7 +14,7 @@ from applications.ensemble_study._data import Dataset, Rows, load_bundled, load_
 from applications.ensemble_study._networks import BACKENDS, Encoder, Training
 from applications.ensemble_study._paper import METHODS
 from applications.ensemble_study.calibrate import MAX_EPOCHS, calibrated_epochs
-from asktell._tables import TableError
+from asktell._base.tables import TableError
 from asktell.ensemble import fit_weights
 
 PRESETS = ("calibrated", "well-trained")

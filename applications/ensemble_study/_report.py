@@ -12,7 +12,7 @@ from rich.table import Table
 
 from applications.ensemble_study._paper import METHODS, Summary
 from applications.ensemble_study._results import PAIRS, STATISTICS, Results, calibration_gap, compare
-from asktell._html import Page, new_figure, plot_label
+from asktell._base.html import Page, new_figure, plot_label
 
 _PART_NAMES = {"learn": "Learning", "test": "Test"}
 

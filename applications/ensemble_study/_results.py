@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from applications.ensemble_study._paper import METHODS, Summary, paper_summary
-from asktell._tables import write_table
+from asktell._base.tables import write_table
 from asktell.stats import sign_test
 
 PARTS = ("learn", "test")

@@ -16,7 +16,7 @@ from applications._runner import Task, run_tasks, runner_options
 from applications.ensemble_study._data import load_bundled
 from applications.ensemble_study._networks import Encoder, TorchNetworks, Training
 from applications.ensemble_study._paper import paper_summary
-from asktell._tables import write_table
+from asktell._base.tables import write_table
 
 MAX_EPOCHS = 300
 _SPLITS = 10

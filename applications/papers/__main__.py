@@ -10,7 +10,7 @@ import click
 from applications import papers
 from applications._runner import runner_options
 from applications.papers._experiment import SCALES, Experiment, Scale
-from asktell._extras import MissingExtraError, require
+from asktell._base.extras import MissingExtraError, require
 
 
 def _command(name: str) -> click.Command:

@@ -8,8 +8,8 @@ from typing import Any, Literal, TypeVar, get_args
 import numpy as np
 
 from applications._runner import Task, run_tasks
-from asktell._html import Page
-from asktell._tables import write_table
+from asktell._base.html import Page
+from asktell._base.tables import write_table
 
 Scale = Literal["quick", "standard", "paper"]
 SCALES = get_args(Scale)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from asktell._state import Stateful
-from asktell._strategy import Run
+from asktell._base.state import Stateful
+from asktell.strategy import Run
 
 # Points closer than this share of the start region are one point.
 RESOLUTION = 1e-14

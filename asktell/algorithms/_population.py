@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from asktell._strategy import Results, Run, Sample, Strategy, failed
 from asktell.operators._base import Context
+from asktell.strategy import Results, Run, Sample, Strategy, failed
 
 # The first tag of a random point of the start region. Subclasses use first tags of 0 and above.
 FOUNDER = -1.0

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from asktell import __version__
-from asktell._extras import MissingExtraError
+from asktell._base.extras import MissingExtraError
 
 __all__ = ["main"]
 

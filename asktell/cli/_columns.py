@@ -8,11 +8,11 @@ from typing import Any
 import click
 import numpy as np
 
-from asktell._tables import Table, TableError, fold, is_number, parse_number, read_table
+from asktell._base.tables import Table, TableError, fold, is_number, parse_number, read_table
+from asktell._base.text import as_text
 from asktell.cli._options import Command, note, table_options
 from asktell.space import Choice, Space
 from asktell.study import Study
-from asktell.study._placeholders import as_text
 
 _OWN = ("id", "status", "feasible", "seconds", "message")
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import click
 
-from asktell._tables import parse_number, write_table
-from asktell.cli import _json
+from asktell._base.tables import parse_number, write_table
+from asktell._base.text import as_text
+from asktell._service import encoding
 from asktell.cli._columns import observe_table, result_table_options, tell_table, titles
 from asktell.cli._options import Duration, note, study_argument
 from asktell.study import Study
-from asktell.study._placeholders import as_text
 
 NOTHING_TO_ASK = 3  # the exit status that ends a shell loop
 
@@ -49,7 +49,7 @@ def ask(path: str, count: int, form: str) -> None:
             elif form == "plain":
                 sys.stdout.writelines("\t".join(row) + "\n" for row in rows)
             else:
-                sys.stdout.writelines(_json.dumps({"id": p.id, "params": p.params}) + "\n" for p in batch)
+                sys.stdout.writelines(encoding.dumps({"id": p.id, "params": p.params}) + "\n" for p in batch)
             sys.stdout.flush()
         except OSError:  # nobody got them
             study.release(batch)

@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from asktell._choose import make_optimizer
-from asktell._tables import parse_number
+from asktell._base.tables import parse_number
+from asktell.algorithms._choose import make_optimizer
 from asktell.cli import _spec
 from asktell.cli._columns import observe_table, result_table_options
 from asktell.cli._options import note, study_argument

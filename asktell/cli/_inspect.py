@@ -12,13 +12,13 @@ from typing import Any
 import click
 import numpy as np
 
-from asktell._files import write_atomically
-from asktell._tables import write_table
-from asktell.cli import _json
+from asktell._base.files import write_atomically
+from asktell._base.tables import write_table
+from asktell._base.text import as_text
+from asktell._service import encoding
 from asktell.cli._columns import titles
 from asktell.cli._options import printable, study_argument
 from asktell.study import History, Study
-from asktell.study._placeholders import as_text
 
 _FRONT_SHOWN = 10
 
@@ -35,11 +35,11 @@ def status(path: str, as_json: bool) -> None:
       asktell status s.db --json | jq .best.params
     """
     with Study.open(path) as study:
-        click.echo(_json.dumps(_json.summary(study)) if as_json else describe(study))
+        click.echo(encoding.dumps(encoding.summary(study)) if as_json else describe(study))
 
 
 def describe(study: Study) -> str:
-    summary, history = _json.summary(study), study.history()
+    summary, history = encoding.summary(study), study.history()
     goals = ", ".join(f"{goal['direction']}imize {goal['name']}" for goal in summary["objectives"])
     of_budget = "" if summary["budget"] is None else f" of {summary['budget']}"
     lines: list[tuple[str, Any]] = [
@@ -127,9 +127,9 @@ def export(path: str, form: str, front: bool, everything: bool, output: str | No
     stream = sys.stdout if output in (None, "-") else buffer
     if form == "json":
         extras = zip(history.status, history.told - history.asked, history.messages, strict=True)
-        for result, (state, seconds, message) in zip(_json.results(history), extras, strict=True):
+        for result, (state, seconds, message) in zip(encoding.results(history), extras, strict=True):
             stream.write(
-                _json.dumps(result | {"status": state, "seconds": seconds, "message": message}) + "\n"
+                encoding.dumps(result | {"status": state, "seconds": seconds, "message": message}) + "\n"
             )
     else:
         parameters, results = titles(study)

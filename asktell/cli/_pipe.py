@@ -10,8 +10,8 @@ from typing import Any, BinaryIO
 
 import click
 
-from asktell._tables import parse_number
-from asktell.cli import _json
+from asktell._base.tables import parse_number
+from asktell._service import encoding
 from asktell.cli._options import study_argument
 from asktell.study import Study
 
@@ -60,7 +60,7 @@ def pipe(path: str, release_on_exit: bool) -> None:
                 reply = {"ok": True, **_answer(study, request)}
             except (ValueError, OSError, MemoryError) as error:
                 reply = {"ok": False, "error": str(error)}
-            sys.stdout.write(_json.dumps(reply) + "\n")
+            sys.stdout.write(encoding.dumps(reply) + "\n")
             sys.stdout.flush()
             if request.get("op") == "quit":
                 break
@@ -120,7 +120,7 @@ def _answer(study: Study, request: dict[str, Any]) -> dict[str, Any]:
                 raise ValueError("params must be an object with a value for each parameter")
             study.observe(request["params"], *_result(study, request))
         case "status":
-            return _json.summary(study)
+            return encoding.summary(study)
     return {"done": study.done, **fields}
 
 

@@ -10,16 +10,16 @@ from typing import Any
 
 import click
 
-from asktell._executors import Workers, open_cluster
-from asktell._parallel import drive
-from asktell._progress import ProgressLine
-from asktell._records import Batch
+from asktell._driving.executors import Workers, open_cluster
+from asktell._driving.parallel import drive
+from asktell._driving.progress import ProgressLine
+from asktell._ledger.records import Batch
+from asktell._simulator.command import Command, Outcome, Template
+from asktell._simulator.processes import stop_job
 from asktell.cli._exchange import why_no_points
 from asktell.cli._inspect import describe
 from asktell.cli._options import Duration, note, printable, study_argument
 from asktell.study import Study
-from asktell.study._command import Command, Outcome, Template
-from asktell.study._processes import stop_job
 
 _FAILURES_SHOWN = 10
 

@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from asktell._tables import is_number, parse_number, read_text
+from asktell._base.tables import is_number, parse_number, read_text
 from asktell.cli._columns import read_choice
 from asktell.space import Choice, Integer, Real, Space
 

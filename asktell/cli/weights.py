@@ -10,8 +10,8 @@ import click
 import numpy as np
 from click.core import ParameterSource
 
-from asktell._files import write_atomically
-from asktell._tables import fold, write_table
+from asktell._base.files import write_atomically
+from asktell._base.tables import fold, write_table
 from asktell.cli._options import table_options
 from asktell.ensemble import Blend, _files
 from asktell.ensemble._files import Frame, Reading, Source

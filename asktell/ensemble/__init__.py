@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from asktell._extras import require
+from asktell._base.extras import require
 from asktell.ensemble._blend import Blend
 from asktell.ensemble._fit import fit_weights
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from asktell._files import write_atomically
+from asktell._base.files import write_atomically
 from asktell.ensemble import _inputs
 from asktell.ensemble._likelihood import Calibration
 from asktell.ensemble._problem import mix

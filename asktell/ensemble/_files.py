@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from asktell._tables import MISSING, Table, TableError, fold, is_number, parse_number, read_table
+from asktell._base.tables import MISSING, Table, TableError, fold, is_number, parse_number, read_table
 
 _ID_NAME = re.compile(r"(?i:(.*[\s_.\-])?id|index)|.*[a-z]I[dD]")
 _INDEX_NAMES = ("", "Unnamed: 0")  # as pandas and R write their row labels

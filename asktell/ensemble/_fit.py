@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from asktell import _checks
+from asktell._base import checks
 from asktell.algorithms import ALGORITHMS
 from asktell.ensemble import _inputs, _methods, _metrics
 from asktell.ensemble._auto import auto
@@ -90,10 +90,10 @@ class Settings:
     seed: int | None = None
 
     def __post_init__(self) -> None:
-        _checks.one_of("method", self.method, METHODS)
-        self.budget = _checks.integer("budget", self.budget, 1)
+        checks.one_of("method", self.method, METHODS)
+        self.budget = checks.integer("budget", self.budget, 1)
         if self.max_models is not None:
-            self.max_models = _checks.integer("max_models", self.max_models, 1)
+            self.max_models = checks.integer("max_models", self.max_models, 1)
 
     def solve(self, problem: Problem) -> tuple[np.ndarray, Calibration | None]:
         most = self.max_models or len(problem.outputs)
@@ -152,9 +152,9 @@ def read_task(
     maximize: bool | None = None,
     on_labels: bool = False,
 ) -> Task:
-    vote = _checks.one_of("combination", combination, ("sum", "vote")) == "vote"
-    per_class, on_labels = _checks.flag("per_class", per_class), _checks.flag("on_labels", on_labels)
-    maximize = None if maximize is None else _checks.flag("maximize", maximize)
+    vote = checks.one_of("combination", combination, ("sum", "vote")) == "vote"
+    per_class, on_labels = checks.flag("per_class", per_class), checks.flag("on_labels", on_labels)
+    maximize = None if maximize is None else checks.flag("maximize", maximize)
     models, _ = _inputs.split_models(predictions)
     names = tuple(models)
     first = f"model {names[0]!r}"

@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from asktell._extras import require
+from asktell._base.extras import require
 
 if TYPE_CHECKING:
     from asktell.integrations._gest import GestGenerator

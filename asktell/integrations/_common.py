@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from asktell._records import Batch
+from asktell._ledger.records import Batch
 from asktell.optimizer import Optimizer
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from gest_api import Generator
 from gest_api import vocs as standard
 
-from asktell import _checks
-from asktell._choose import Algorithm, make_optimizer
+from asktell._base import checks
+from asktell.algorithms._choose import Algorithm, make_optimizer
 from asktell.integrations._common import ask_past_budget, outside
 from asktell.space import Choice, Integer, Real, Space
 
@@ -66,7 +66,7 @@ class GestGenerator(Generator):
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
         """Exactly `num_points` points, or the algorithm's natural batch, each with the constants and an `_id`."""
-        n = None if num_points is None else _checks.integer("num_points", num_points, 0)
+        n = None if num_points is None else checks.integer("num_points", num_points, 0)
         constants = {name: constant.value for name, constant in self.vocs.constants.items()}
         return [
             {**point.params, **constants, "_id": point.id} for point in ask_past_budget(self.optimizer, n)
@@ -109,7 +109,7 @@ class GestGenerator(Generator):
     def _outputs(self, results: list[dict[str, Any]]) -> tuple[np.ndarray, np.ndarray]:
         def columns(names: Any) -> np.ndarray:
             rows = [[_field(result, name) for name in names] for result in results]
-            return _checks.floats("results", rows).reshape(len(results), len(names))
+            return checks.floats("results", rows).reshape(len(results), len(names))
 
         values = columns(self.vocs.objectives)
         lower, upper = np.reshape(list(self._limits.values()), (-1, 2)).T

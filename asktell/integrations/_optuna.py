@@ -15,9 +15,9 @@ from optuna.search_space import IntersectionSearchSpace
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from asktell import _checks
-from asktell._choose import Algorithm, find_algorithm, make_optimizer
-from asktell._records import Point
+from asktell._base import checks
+from asktell._ledger.records import Point
+from asktell.algorithms._choose import Algorithm, find_algorithm, make_optimizer
 from asktell.integrations._common import ask_past_budget
 from asktell.optimizer import Optimizer
 from asktell.space import Choice, Integer, Real, Space
@@ -52,8 +52,8 @@ class OptunaSampler(BaseSampler):
     ) -> None:
         self._algorithm = None if algorithm is None else find_algorithm(algorithm)
         self._options = dict(options or {})
-        self._budget = None if budget is None else _checks.integer("budget", budget, 1)
-        self._seed = np.random.SeedSequence(None if seed is None else _checks.integer("seed", seed, 0))
+        self._budget = None if budget is None else checks.integer("budget", budget, 1)
+        self._seed = np.random.SeedSequence(None if seed is None else checks.integer("seed", seed, 0))
         self._independent = independent_sampler or RandomSampler(int(self._seed.generate_state(1)[0]))
         self._warns = independent_sampler is None
         self._lock = threading.Lock()

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeResult, OptimizeWarning
 
-from asktell import _checks
-from asktell._choose import Algorithm, make_optimizer
-from asktell._executors import read_workers
-from asktell._progress import ProgressLine
+from asktell._base import checks
+from asktell._driving.executors import read_workers
+from asktell._driving.progress import ProgressLine
+from asktell.algorithms._choose import Algorithm, make_optimizer
 from asktell.integrations._common import outside
 from asktell.optimizer import Optimizer
 from asktell.space import Box
@@ -66,13 +66,11 @@ def scipy_method(
     """
     if unknown := sorted(others.keys() - {"jac", "hess", "hessp"}):
         warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3)
-    tol = None if tol is None else _checks.number("tol", tol, 0)
-    maxiter = None if maxiter is None else _checks.integer("maxiter", maxiter, 1)
-    space, start = _read_space(np.atleast_1d(_checks.floats("x0", x0)), bounds, radius)
-    limits = _read_limits(constraints, _checks.number("eq_tol", eq_tol, 0))
-    budget = (
-        _EVALUATIONS_PER_VARIABLE * len(start) if maxfev is None else _checks.integer("maxfev", maxfev, 1)
-    )
+    tol = None if tol is None else checks.number("tol", tol, 0)
+    maxiter = None if maxiter is None else checks.integer("maxiter", maxiter, 1)
+    space, start = _read_space(np.atleast_1d(checks.floats("x0", x0)), bounds, radius)
+    limits = _read_limits(constraints, checks.number("eq_tol", eq_tol, 0))
+    budget = _EVALUATIONS_PER_VARIABLE * len(start) if maxfev is None else checks.integer("maxfev", maxfev, 1)
     settings = {"budget": budget, "seed": seed, "x0": start, "n_constraints": len(_violations(limits, start))}
     optimizer = make_optimizer(algorithm, space, 1, algorithm_options, settings)
     recent: deque[float] = deque()
@@ -111,7 +109,7 @@ def _read_space(x0: np.ndarray, bounds: Any, radius: Any) -> tuple[Box, np.ndarr
     if bounds is None:
         bounds = Bounds()
     elif not isinstance(bounds, Bounds):
-        pairs = _checks.floats("bounds", bounds)
+        pairs = checks.floats("bounds", bounds)
         if pairs.ndim != 2 or pairs.shape[1] != 2:
             raise ValueError("bounds must be a Bounds, or a (min, max) pair for each variable")
         bounds = Bounds(*np.where(np.isnan(pairs), [-np.inf, np.inf], pairs).T)
@@ -122,7 +120,7 @@ def _read_space(x0: np.ndarray, bounds: Any, radius: Any) -> tuple[Box, np.ndarr
     start = np.clip(x0, lower, upper)
     if radius is None:
         radius = np.where(np.isfinite(upper - lower), np.inf, np.maximum(np.abs(start), 1))
-    radius = _checks.floats("radius", radius)
+    radius = checks.floats("radius", radius)
     if radius.shape not in ((), x0.shape) or not (radius > 0).all():
         raise ValueError(f"radius must be a number above 0, or one for each variable, not {radius}")
     init = Box(np.maximum(lower, start - radius), np.minimum(upper, start + radius))
@@ -136,7 +134,7 @@ def _read_limits(constraints: Any, eq_tol: float) -> list[Limit]:
     for constraint in () if constraints is None else constraints:
         function: Callable[[np.ndarray], Any]
         if isinstance(constraint, Mapping):
-            kind = _checks.one_of("a constraint's type", str(constraint.get("type")).lower(), ("eq", "ineq"))
+            kind = checks.one_of("a constraint's type", str(constraint.get("type")).lower(), ("eq", "ineq"))
             if not callable(constraint.get("fun")):
                 raise ValueError("a constraint needs a function as its 'fun'")
             function = partial(_with_args, constraint["fun"], constraint.get("args", ()))
@@ -164,7 +162,7 @@ def _violations(limits: list[Limit], x: np.ndarray) -> np.ndarray:
 def _evaluate(
     fun: Callable[..., Any], args: tuple[Any, ...], limits: list[Limit], x: np.ndarray
 ) -> tuple[float, np.ndarray]:
-    value = _checks.floats("the objective's values", fun(x.copy(), *args))
+    value = checks.floats("the objective's values", fun(x.copy(), *args))
     if value.size != 1:
         raise ValueError(f"the objective must return one number, not an array of the shape {value.shape}")
     return value.item(), _violations(limits, x)

@@ -9,8 +9,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from asktell import _checks
-from asktell._state import Stateful
+from asktell._base import checks
+from asktell._base.state import Stateful
 
 
 @dataclass(slots=True)
@@ -77,7 +77,7 @@ def resolve(role: str, operator: Any, base: type[Crossover] | type[Mutation]) ->
         named = {
             cls.name: cls for cls in _descendants(base) if cls.name and cls.__module__.startswith("asktell.")
         }
-        return named[_checks.one_of(role, operator.lower(), sorted(named))]()
+        return named[checks.one_of(role, operator.lower(), sorted(named))]()
     if isinstance(operator, Crossover | Mutation) and not isinstance(operator, base):
         raise ValueError(f"{role} must be a {base.__name__}, which {type(operator).__name__} is not")
     if isinstance(operator, type) or not callable(operator):
@@ -93,7 +93,7 @@ def _descendants(base: Any) -> list[Any]:
 
 def parents_needed(crossover: Operator, dimension: int) -> int:
     n_parents = getattr(crossover, "n_parents", 2)
-    return dimension + 1 if n_parents is None else _checks.integer("n_parents", n_parents, 1)
+    return dimension + 1 if n_parents is None else checks.integer("n_parents", n_parents, 1)
 
 
 def needs_probes(crossover: Operator) -> bool:

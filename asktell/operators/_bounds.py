@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from asktell._state import Stateful
+from asktell._base.state import Stateful
 
 _MARGIN = 0.05
 

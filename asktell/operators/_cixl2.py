@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from asktell import _checks
-from asktell._strategy import failed
+from asktell._base import checks
 from asktell.operators._base import Context, Crossover
+from asktell.strategy import failed
 
 
 class CIXL2Crossover(Crossover):
@@ -16,8 +16,8 @@ class CIXL2Crossover(Crossover):
     n_parents = 1
 
     def __init__(self, n: int = 5, confidence: float = 0.70) -> None:
-        self.n = _checks.integer("n", n, 2)
-        self.confidence = _checks.positive("confidence", confidence, 1 - 1e-9)
+        self.n = checks.integer("n", n, 2)
+        self.confidence = checks.positive("confidence", confidence, 1 - 1e-9)
 
     def probes(self, context: Context) -> np.ndarray:
         """CILL, CIM and CIUL (equation 11)."""

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from asktell import _checks
+from asktell._base import checks
 from asktell.operators._base import Context, Crossover
 from asktell.operators._pcx import kernels
 
@@ -29,9 +29,9 @@ class UNDX(Crossover):
     n_parents = 3
 
     def __init__(self, sigma_xi: float = 0.5, sigma_eta: float | None = None, mirrored: bool = True) -> None:
-        self.sigma_xi = _checks.number("sigma_xi", sigma_xi, 0, 1e6)
+        self.sigma_xi = checks.number("sigma_xi", sigma_xi, 0, 1e6)
         self.sigma_eta = _optional("sigma_eta", sigma_eta)
-        self.mirrored = _checks.flag("mirrored", mirrored)
+        self.mirrored = checks.flag("mirrored", mirrored)
 
     def __call__(self, parents: np.ndarray, context: Context) -> np.ndarray:
         sigma_eta = _ETA / math.sqrt(parents.shape[2]) if self.sigma_eta is None else self.sigma_eta
@@ -56,7 +56,7 @@ class MultiParentUNDX(Crossover):
     def __init__(
         self, n_parents: int = 6, sigma_zeta: float | None = None, sigma_eta: float | None = None
     ) -> None:
-        self.n_parents = _checks.integer("n_parents", n_parents, 3)
+        self.n_parents = checks.integer("n_parents", n_parents, 3)
         self.sigma_zeta = _optional("sigma_zeta", sigma_zeta)
         self.sigma_eta = _optional("sigma_eta", sigma_eta)
 
@@ -79,7 +79,7 @@ class SPX(Crossover):
     name = "spx"
 
     def __init__(self, n_parents: int | None = None, expansion: float | None = None) -> None:
-        self.n_parents = None if n_parents is None else _checks.integer("n_parents", n_parents, 2)
+        self.n_parents = None if n_parents is None else checks.integer("n_parents", n_parents, 2)
         self.expansion = _optional("expansion", expansion)
 
     def __call__(self, parents: np.ndarray, context: Context) -> np.ndarray:
@@ -98,4 +98,4 @@ def _undx(parents: np.ndarray, sigma_zeta: float, sigma_eta: float, rng: np.rand
 
 
 def _optional(name: str, value: float | None) -> float | None:
-    return None if value is None else _checks.number(name, value, 0, 1e6)
+    return None if value is None else checks.number(name, value, 0, 1e6)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from asktell import _checks
+from asktell._base import checks
 from asktell.operators._base import Context, Mutation
 from asktell.operators._sbx import polynomial_mutation
 
@@ -18,8 +18,8 @@ class NonUniformMutation(Mutation):
     name = "non-uniform"
 
     def __init__(self, probability: float = 0.05, b: float = 5.0) -> None:
-        self.probability = _checks.number("probability", probability, 0, 1)
-        self.b = _checks.number("b", b, 0)
+        self.probability = checks.number("probability", probability, 0, 1)
+        self.b = checks.number("b", b, 0)
 
     def __call__(self, genes: np.ndarray, context: Context) -> np.ndarray:
         rng, mutants = context.rng, genes.copy()
@@ -43,8 +43,8 @@ class PolynomialMutation(Mutation):
     name = "polynomial"
 
     def __init__(self, probability: float | None = None, eta: float = 20.0) -> None:
-        self.probability = None if probability is None else _checks.number("probability", probability, 0, 1)
-        self.eta = _checks.number("eta", eta, 0)
+        self.probability = None if probability is None else checks.number("probability", probability, 0, 1)
+        self.eta = checks.number("eta", eta, 0)
 
     def __call__(self, genes: np.ndarray, context: Context) -> np.ndarray:
         width = context.upper - context.lower

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from asktell import _checks
+from asktell._base import checks
 from asktell.operators._base import Context, Crossover
 
 
@@ -38,10 +38,10 @@ class PCX(Crossover):
         sigma_eta: float = 0.1,
         centre: Literal["first", "random"] = "first",
     ) -> None:
-        self.n_parents = _checks.integer("n_parents", n_parents, 2)
-        self.sigma_zeta = _checks.number("sigma_zeta", sigma_zeta, 0, 1e6)
-        self.sigma_eta = _checks.number("sigma_eta", sigma_eta, 0, 1e6)
-        self.centre = _checks.one_of("centre", centre, ("first", "random"))
+        self.n_parents = checks.integer("n_parents", n_parents, 2)
+        self.sigma_zeta = checks.number("sigma_zeta", sigma_zeta, 0, 1e6)
+        self.sigma_eta = checks.number("sigma_eta", sigma_eta, 0, 1e6)
+        self.centre = checks.one_of("centre", centre, ("first", "random"))
 
     def __call__(self, parents: np.ndarray, context: Context) -> np.ndarray:
         return self._mate(np.ascontiguousarray(parents, float), context.rng)

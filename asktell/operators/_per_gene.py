@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from asktell import _checks
+from asktell._base import checks
 from asktell.operators._base import Context, Crossover
 
 
@@ -16,7 +16,7 @@ class BLX(Crossover):
     name = "blx"
 
     def __init__(self, alpha: float = 0.5) -> None:
-        self.alpha = _checks.number("alpha", alpha, 0)
+        self.alpha = checks.number("alpha", alpha, 0)
 
     def __call__(self, parents: np.ndarray, context: Context) -> np.ndarray:
         first, second = parents[:, 0], parents[:, 1]
@@ -33,7 +33,7 @@ class FuzzyRecombination(Crossover):
     name = "fuzzy"
 
     def __init__(self, d: float = 0.5) -> None:
-        self.d = _checks.number("d", d, 0)
+        self.d = checks.number("d", d, 0)
 
     def __call__(self, parents: np.ndarray, context: Context) -> np.ndarray:
         first, second = parents[:, :1], parents[:, 1:]
@@ -54,7 +54,7 @@ class LogicalCrossover(Crossover):
     name = "logical"
 
     def __init__(self, weight: float = 0.5) -> None:
-        self.weight = _checks.number("weight", weight, 0, 1)
+        self.weight = checks.number("weight", weight, 0, 1)
 
     def __call__(self, parents: np.ndarray, context: Context) -> np.ndarray:
         first, second = parents[:, 0], parents[:, 1]

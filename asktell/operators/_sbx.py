@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from asktell import _checks
+from asktell._base import checks
 
 
 def sbx(
@@ -49,10 +49,10 @@ def sbx(
         raise ValueError(f"first and second must have the same shape, not {one.shape} and {two.shape}")
     n, d = one.shape
     settings = (
-        _checks.number("eta", eta, 0),
-        _checks.number("variable_probability", variable_probability, 0, 1),
-        _checks.number("swap_probability", swap_probability, 0, 1),
-        _checks.number("scale", scale, 0),
+        checks.number("eta", eta, 0),
+        checks.number("variable_probability", variable_probability, 0, 1),
+        checks.number("swap_probability", swap_probability, 0, 1),
+        checks.number("scale", scale, 0),
     )
     bounds = _bounds(lower, upper, d)
     cross(one, two, *bounds, rng.random((n, 3, d)), *settings, bool(ordered), bool(mean_centric))
@@ -93,8 +93,8 @@ def polynomial_mutation(
     longest = high - low if width is None else _per_variable("width", width, d)
     if not np.isfinite(longest).all():
         raise ValueError("polynomial mutation needs finite bounds or a finite width=")
-    eta = _checks.number("eta", eta, 0)
-    probability = 1 / d if probability is None else _checks.number("probability", probability, 0, 1)
+    eta = checks.number("eta", eta, 0)
+    probability = 1 / d if probability is None else checks.number("probability", probability, 0, 1)
     mutate(points, low, high, longest, rng.random((n, 2, d)), eta, probability)
     return points
 

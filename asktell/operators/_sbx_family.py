@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from asktell import _checks
+from asktell._base import checks
 from asktell.operators._base import Context, Crossover
 from asktell.operators._sbx import sbx
 
@@ -32,11 +32,11 @@ class SBX(Crossover):
         ordered: bool = False,
         bounded: bool = True,
     ) -> None:
-        self.eta = _checks.number("eta", eta, 0)
-        self.variable_probability = _checks.number("variable_probability", variable_probability, 0, 1)
-        self.swap_probability = _checks.number("swap_probability", swap_probability, 0, 1)
-        self.ordered = _checks.flag("ordered", ordered)
-        self.bounded = _checks.flag("bounded", bounded)
+        self.eta = checks.number("eta", eta, 0)
+        self.variable_probability = checks.number("variable_probability", variable_probability, 0, 1)
+        self.swap_probability = checks.number("swap_probability", swap_probability, 0, 1)
+        self.ordered = checks.flag("ordered", ordered)
+        self.bounded = checks.flag("bounded", bounded)
 
     def __call__(self, parents: np.ndarray, context: Context) -> np.ndarray:
         children = sbx(

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from asktell._extras import require
+from asktell._base.extras import require
 from asktell.problems._problem import Problem
 from asktell.space import Box
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from asktell import _told
+from asktell._ledger import reading
 from asktell.space import Box, Space
 
 _COLUMNS = ("ids", "status", "x", "values", "constraints", "messages", "asked", "told")
@@ -55,11 +55,11 @@ class History:
         """
         signed = np.where(self._maximize, -self.values, self.values)
         signed = signed[:, None] if signed.ndim == 1 else signed
-        scores = _told.score(signed, self.constraints, self.constraints.shape[1])
+        scores = reading.score(signed, self.constraints, self.constraints.shape[1])
         if self.values.ndim == 1:
             best = np.lexsort((self.ids, scores[:, 1], scores[:, 0]))[:1]
             return self[best[self.status[best] == "ok"]]
-        from asktell._front import non_dominated
+        from asktell._ledger.front import non_dominated
 
         return self[non_dominated(scores)]
 

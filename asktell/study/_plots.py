@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from asktell._html import new_figure, plot_label
+from asktell._base.html import new_figure, plot_label
+from asktell._base.text import as_text
 from asktell.space import Choice, Integer, Space
 from asktell.study._history import History
-from asktell.study._placeholders import as_text
 from asktell.study._study import Study
 
 _MOST_DOTS = 3000  # of each kind in a panel

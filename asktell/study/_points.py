@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from asktell import _told
-from asktell._records import Batch
+from asktell._ledger import reading
+from asktell._ledger.records import Batch
 from asktell.optimizer import Optimizer
 from asktell.study._database import Database
 from asktell.study._history import History
@@ -22,9 +22,9 @@ class Results:
         self, optimizer: Optimizer, n: int, values: object, constraints: object, message: object = None
     ) -> None:
         m, k = self._widths = optimizer.n_objectives, optimizer.n_constraints
-        objectives = _told.read_values(values, n, m).reshape(n, m)
-        limits = _told.read_constraints(constraints, n, k)
-        scores = _told.score(np.where(optimizer.maximize, -objectives, objectives), limits, k)
+        objectives = reading.read_values(values, n, m).reshape(n, m)
+        limits = reading.read_constraints(constraints, n, k)
+        scores = reading.score(np.where(optimizer.maximize, -objectives, objectives), limits, k)
         self.failed = scores[:, 1] == np.inf
         self.rows = np.hstack([objectives, np.zeros((n, k)) if limits is None else limits])
         self.rows[self.failed] = np.nan

@@ -13,9 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from asktell import _checks, _told, checkpoint
-from asktell._ledger import RELEASED
-from asktell._records import Batch, Best, Front
+from asktell import checkpoint
+from asktell._base import checks
+from asktell._ledger import reading
+from asktell._ledger.records import Batch, Best, Front
+from asktell._ledger.rows import RELEASED
 from asktell.optimizer import Optimizer
 from asktell.space import Box, Space
 from asktell.study import _points
@@ -102,7 +104,7 @@ class Study:
     def ask(self, n: int | None = None) -> Batch:
         """Like `Optimizer.ask`. Before it comes back short, it reclaims the points of dead workers."""
         with self._writing() as optimizer:
-            wanted = 1 if n is None else _checks.integer("n", n, 0)
+            wanted = 1 if n is None else checks.integer("n", n, 0)
             if optimizer._room() < wanted:
                 self._reclaim(None)
             batch = optimizer.ask(n)
@@ -121,7 +123,7 @@ class Study:
 
         Repeating a result is harmless; a different result for the same id is refused.
         """
-        ids = _told.read_ids(ids).tolist()
+        ids = reading.read_ids(ids).tolist()
         with self._writing() as optimizer:
             results = _points.Results(optimizer, len(ids), values, constraints, message)
             if rows := _points.unrecorded(self._database, ids, results):
@@ -131,20 +133,20 @@ class Study:
 
     def fail(self, ids: Any, message: str | Sequence[str | None] | None = None) -> None:
         """Report that evaluations failed, and why."""
-        ids, m = _told.read_ids(ids), self.n_objectives
+        ids, m = reading.read_ids(ids), self.n_objectives
         self.tell(ids, np.full((len(ids), m) if m > 1 else len(ids), np.nan), message=message)
 
     def release(self, ids: Any) -> None:
         """Give back points that were not evaluated. The next asks hand them out again, under the same ids."""
         with self._writing():
-            self._release(_told.read_ids(ids).tolist())
+            self._release(reading.read_ids(ids).tolist())
 
     def reclaim(self, older_than: float | None = None) -> list[int]:
         """Release the points of dead workers (see `working`) and those pending for over `older_than` seconds.
 
         Returns their ids. A result that still comes for one of them is accepted, if it is the first.
         """
-        age = None if older_than is None else _checks.number("older_than", older_than, 0)
+        age = None if older_than is None else checks.number("older_than", older_than, 0)
         with self._writing():
             return self._reclaim(age)
 

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from asktell._html import Page
+from asktell._base.html import Page
+from asktell._base.text import as_text
 from asktell.space import Choice, Space
 from asktell.study import _plots
 from asktell.study._history import History
-from asktell.study._placeholders import as_text
 from asktell.study._study import Study
 
 __all__ = ["write_report"]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from asktell._html import new_figure
+from asktell._base.html import new_figure
 from benchmarks._markdown import markdown_table
 from benchmarks.auto.scenarios import SCENARIOS, Scenario
 from benchmarks.auto.trials import shares

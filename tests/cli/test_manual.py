@@ -26,7 +26,7 @@ def run_examples(page, root, folder):
 
 
 def test_the_command_lines_examples_work(root, tmp_path):
-    run_examples(root / "docs/command-line.md", root, tmp_path)
+    run_examples(root / "docs/simulators/command-line.md", root, tmp_path)
     study, beam = Study.open(tmp_path / "s.db"), Study.open(tmp_path / "beam.db")
     assert (study.evaluations, study.failures, study.best.value) == (44, 2, -3.25)
     assert (beam.done, beam.failures, beam.front.feasible) == (True, 0, True)
@@ -34,5 +34,5 @@ def test_the_command_lines_examples_work(root, tmp_path):
 
 
 def test_the_pipe_replies_as_its_page_says(root, tmp_path):
-    page = root / "docs/pipe.md"
+    page = root / "docs/simulators/pipe.md"
     assert run_examples(page, root, tmp_path) == blocks(page, "json")

@@ -191,7 +191,7 @@ def test_options_that_do_not_go_together_are_refused(arguments, message):
 
 def test_the_commands_of_the_manual_run(root):
     commands = re.findall(
-        r"^asktell weights (.*)", (root / "docs/ensemble-weights.md").read_text("utf-8"), re.M
+        r"^asktell weights (.*)", (root / "docs/ensembles/weights.md").read_text("utf-8"), re.M
     )
     for command in commands:
         run(command)

@@ -7,7 +7,7 @@ from click.testing import CliRunner
 
 import asktell
 from asktell import Box, Choice, Integer, Real, Space, Study
-from asktell._html import Page
+from asktell._base.html import Page
 from asktell.study.report import write_report
 
 

@@ -14,7 +14,7 @@ from applications.papers._experiment import Beside, Experiment
 from applications.papers.cixl2._runs import METHODS
 from asktell import problems as suites
 from asktell import stats
-from asktell._html import new_figure
+from asktell._base.html import new_figure
 
 Runs = Mapping[Any, Sequence[Mapping[str, Any]]]
 

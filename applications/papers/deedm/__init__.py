@@ -11,7 +11,7 @@ import click
 from applications.papers._experiment import Experiment
 from applications.papers.deedm import _figures, _tables
 from applications.papers.deedm._runs import ALGORITHMS, Function, Plan
-from asktell._extras import require
+from asktell._base.extras import require
 
 _PARTS = ("tables", "diversity", "sweep")
 

@@ -6,7 +6,7 @@ from applications.papers._drive import plot_traces
 from applications.papers._experiment import Experiment
 from applications.papers.deedm._runs import INITIAL_DISTANCE, Plan, solve, trace_diversity
 from asktell import stats
-from asktell._html import new_figure
+from asktell._base.html import new_figure
 
 _DISTANCES = [tenths / 10 for tenths in range(12)]
 

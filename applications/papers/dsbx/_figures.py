@@ -3,7 +3,7 @@
 import numpy as np
 
 from applications.papers._experiment import Experiment
-from asktell._html import new_figure
+from asktell._base.html import new_figure
 from asktell.operators._sbx import sbx
 
 _CHILDREN = 10_000

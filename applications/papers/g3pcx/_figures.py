@@ -10,7 +10,7 @@ from applications.papers._drive import plot_traces
 from applications.papers._experiment import Beside, Experiment
 from applications.papers.g3pcx import _published
 from applications.papers.g3pcx._runs import LIMIT, PROBLEMS, Method, costs, g3_method, tasks
-from asktell._html import new_figure
+from asktell._base.html import new_figure
 
 _COLOURS = {"pcx": "C0", "undx": "C1", "multi-parent-undx": "C1", "spx": "C2"}
 

@@ -10,7 +10,7 @@ from applications.papers._drive import plot_traces
 from applications.papers._experiment import Beside, Experiment
 from applications.papers.sasbx._runs import METHODS, Case, table2
 from asktell import stats
-from asktell._html import new_figure
+from asktell._base.html import new_figure
 
 Group = Sequence[Mapping[str, Any]]
 Runs = Mapping[Any, Group]

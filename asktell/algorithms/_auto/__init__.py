@@ -2,15 +2,15 @@
 
 from typing import Unpack
 
-from asktell import _checks
-from asktell._strategy import Strategy
+from asktell._base import checks
 from asktell.algorithms._auto.lattice import Lattice, Unrepeated
 from asktell.algorithms._auto.plan import Plan
 from asktell.algorithms._auto.portfolio import Portfolio
-from asktell.algorithms._nsga2 import NSGA2
-from asktell.algorithms._smsemoa import SMSEMOA
+from asktell.algorithms._multi_objective.nsga2 import NSGA2
+from asktell.algorithms._multi_objective.smsemoa import SMSEMOA
 from asktell.optimizer import Optimizer, Settings
 from asktell.space import Box, Space
+from asktell.strategy import Strategy
 
 _MOST_FOR_HYPERVOLUME = 3  # objectives
 
@@ -30,7 +30,7 @@ class Auto(Optimizer):
     """
 
     def __init__(self, space: Box | Space, *, n_objectives: int = 1, **settings: Unpack[Settings]) -> None:
-        self._n_objectives = n_objectives = _checks.integer("n_objectives", n_objectives, 1)
+        self._n_objectives = n_objectives = checks.integer("n_objectives", n_objectives, 1)
         super().__init__(space, **settings)
         run = self._run
         lattice = Lattice(self._coding) if run.steps.any() else None

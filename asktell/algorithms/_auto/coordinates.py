@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from asktell._strategy import Results, Run, Sample, failed, values_of, violation_of
 from asktell.algorithms._auto.part import Incumbent, Part
+from asktell.strategy import Results, Run, Sample, failed, values_of, violation_of
 
 _MOST_IDLE_ROUNDS = 40
 _FORCED_STEP = 8  # every so many rounds, all axes take a global step

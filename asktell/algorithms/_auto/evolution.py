@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from asktell._strategy import Results, Run, Sample, values_of, violation_of
 from asktell.algorithms._auto.lattice import Lattice
 from asktell.algorithms._auto.part import Incumbent, Part, tag_room
 from asktell.algorithms._auto.surrogate import Surrogate
-from asktell.algorithms._cma_descent import INJECTED, Descent
+from asktell.algorithms._evolution_strategies.cma_descent import INJECTED, Descent
 from asktell.operators._bounds import Fold
+from asktell.strategy import Results, Run, Sample, values_of, violation_of
 
 # After this many generations in a row in which the surrogate saved nothing, generations go out whole.
 _MOST_DOUBTS = 3

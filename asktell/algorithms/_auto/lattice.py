@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from asktell._coding import Coding
-from asktell._state import Stateful
-from asktell._strategy import Results, Run, Sample, Strategy
+from asktell._base.state import Stateful
+from asktell._ledger.coding import Coding
 from asktell.algorithms._auto.part import Incumbent, Part
+from asktell.strategy import Results, Run, Sample, Strategy
 
 _MOST_REMEMBERED = 20_000
 _CANDIDATES = 16

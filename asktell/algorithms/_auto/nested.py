@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from asktell._strategy import Results, Run, Sample
 from asktell.algorithms._auto.newton import NewtonDescent
 from asktell.algorithms._auto.part import Incumbent, Part
-from asktell.algorithms._jso import SuccessHistoryDE
+from asktell.algorithms._differential.jso import SuccessHistoryDE
+from asktell.strategy import Results, Run, Sample
 
 
 def _own_run(run: Run, columns: np.ndarray) -> Run:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from asktell._strategy import Results, Run, failed, values_of, violation_of
 from asktell.algorithms._auto.part import Incumbent, Part
-from asktell.algorithms._bfgs import QuasiNewton
-from asktell.algorithms._bfgs_parts import InverseHessian, Line, Stencil
+from asktell.algorithms._local.bfgs import QuasiNewton
+from asktell.algorithms._local.bfgs_parts import InverseHessian, Line, Stencil
+from asktell.strategy import Results, Run, failed, values_of, violation_of
 
 _PROBE_DISTANCE = 1e-8
 _MOST_GRADIENTS, _MOST_GRADIENTS_PER_VARIABLE = 50, 15  # the larger limit holds

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from asktell._state import Stateful
-from asktell._strategy import Run, Strategy, failed, values_of, violation_of
+from asktell._base.state import Stateful
+from asktell.strategy import Run, Strategy, failed, values_of, violation_of
 
 
 class Incumbent(Stateful):

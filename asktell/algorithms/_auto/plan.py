@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from asktell._state import Stateful
-from asktell._strategy import Run
+from asktell._base.state import Stateful
 from asktell.algorithms._auto.coordinates import CoordinateSearch, SeparabilityTest
 from asktell.algorithms._auto.evolution import Evolution
 from asktell.algorithms._auto.lattice import Lattice, Neighbours
@@ -14,9 +13,10 @@ from asktell.algorithms._auto.newton import NewtonDescent
 from asktell.algorithms._auto.part import Incumbent, Part
 from asktell.algorithms._auto.starts import Starts, inner_point
 from asktell.algorithms._auto.surrogate import Surrogate
-from asktell.algorithms._cma_descent import Descent, new_descent
-from asktell.algorithms._cma_model import default_population_size
+from asktell.algorithms._evolution_strategies.cma_descent import Descent, new_descent
+from asktell.algorithms._evolution_strategies.cma_model import default_population_size
 from asktell.operators._bounds import Fold
+from asktell.strategy import Run
 
 LOCAL, GLOBAL = 0, 1
 

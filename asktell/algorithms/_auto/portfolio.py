@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from asktell._state import Stateful
-from asktell._strategy import Results, Run, Sample, Strategy
+from asktell._base.state import Stateful
 from asktell.algorithms._auto.part import Part, tag_room
 from asktell.algorithms._auto.plan import GLOBAL, LOCAL, Plan
+from asktell.strategy import Results, Run, Sample, Strategy
 
 
 class Lane(Stateful):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from asktell._strategy import Results, Run, Sample, failed
 from asktell.algorithms._auto.part import Part
+from asktell.strategy import Results, Run, Sample, failed
 
 
 def inner_point(run: Run) -> np.ndarray:

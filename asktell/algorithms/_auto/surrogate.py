@@ -4,11 +4,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from asktell._state import Stateful
-from asktell._strategy import Run, values_of
-from asktell._told import score
+from asktell._base.state import Stateful
+from asktell._ledger.reading import score
 from asktell.algorithms._auto import quadratic
-from asktell.algorithms._cma_model import Gaussian
+from asktell.algorithms._evolution_strategies.cma_model import Gaussian
+from asktell.strategy import Run, values_of
 
 # Above this many variables a model has no products of two variables.
 _MOST_FOR_PRODUCTS = 25

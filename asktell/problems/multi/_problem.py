@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from asktell._simplex import spread_subset
+from asktell._base.simplex import spread_subset
 from asktell.space import Box
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from asktell._simplex import lattice
+from asktell._base.simplex import lattice
 
 
 def products(along: np.ndarray, across: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from asktell._simplex import lattice
+from asktell._base.simplex import lattice
 from asktell.problems.multi._problem import MultiProblem, require_count
 from asktell.problems.multi._shapes import plane, positions, products, sphere, sphere_front, undominated
 from asktell.space import Box

@@ -1,0 +1,1 @@
+"""What knows nothing of optimisation: checks, saved state, files, tables, HTML and extras."""

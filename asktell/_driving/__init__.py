@@ -1,0 +1,1 @@
+"""Loops that drive an optimiser: `minimize`, the asynchronous loop, executors and progress."""

@@ -1,0 +1,97 @@
+"""Reading the arguments of `tell`: ids, values and constraints -> checked arrays and scores."""
+
+from typing import Any
+
+import numpy as np
+
+from asktell._base import checks
+from asktell._ledger.records import Batch, Point
+
+
+def read_ids(ids: Any) -> np.ndarray:
+    if isinstance(ids, Batch):
+        return ids.ids
+    if isinstance(ids, np.ndarray) and ids.dtype == np.int64 and ids.ndim == 1:
+        return ids
+    if isinstance(ids, np.ndarray):
+        ids = ids.tolist()
+    items = ids if hasattr(ids, "__iter__") and not isinstance(ids, str | bytes) else [ids]
+    checked = []
+    for item in items:
+        if isinstance(item, list | dict | np.ndarray):
+            raise ValueError("pass the batch or its ids, not coordinates; observe() takes points of your own")
+        checked.append(item.id if isinstance(item, Point) else checks.integer("an id", item, 0, 2**63 - 1))
+    return np.array(checked, np.int64)
+
+
+def read_values(values: Any, n: int, n_objectives: int) -> np.ndarray:
+    """(n,) for one objective, else (n, m)."""
+    if n_objectives > 1:
+        return _read_rows("values", values, n, n_objectives)
+    array = checks.floats("values", values)
+    if array.shape == (n,):
+        return array
+    if array.ndim == 0 and n == 1:
+        return array.reshape(1)
+    raise ValueError(f"values must have the shape ({n},), one number for each point, not {array.shape}")
+
+
+def read_constraints(constraints: Any, n: int, n_constraints: int) -> np.ndarray | None:
+    """(n, k), or None if none were given."""
+    if constraints is None:
+        return None
+    if not n_constraints:
+        if checks.floats("constraints", constraints).size:
+            raise ValueError("constraints were told, but the optimiser was created without n_constraints=")
+        return None
+    return _read_rows("constraints", constraints, n, n_constraints)
+
+
+def _read_rows(name: str, rows: Any, n: int, width: int) -> np.ndarray:
+    if type(rows) is np.ndarray and rows.shape == (n, width):
+        return checks.floats(name, rows)
+    if isinstance(rows, list | tuple) and len(rows) == n:
+        # A failed point may be one None or NaN in place of its whole row.
+        filler = [np.nan] * width if n > 1 and any(np.ndim(row) for row in rows) else None
+        if filler or (width > 1 and all(map(_is_missing, rows))):
+            rows = [[np.nan] * width if _is_missing(row) else row for row in rows]
+    elif n == 1 and _is_missing(rows):
+        rows = [np.nan] * width
+    array = checks.floats(name, rows)
+    if array.ndim < 2 and array.size == n * width and (n <= 1 or width == 1):
+        array = array.reshape(n, width)
+    if array.shape != (n, width):
+        raise ValueError(
+            f"{name} must have the shape ({n}, {width}), one row for each point, not {array.shape}"
+        )
+    return array
+
+
+def _is_missing(value: Any) -> bool:
+    return value is None or (isinstance(value, float | np.floating) and value != value)
+
+
+def score(values: np.ndarray, constraints: np.ndarray | None, n_constraints: int) -> np.ndarray:
+    """The scores (see `Results.scores`) of values that are to be minimised."""
+    if values.ndim == 1 and not n_constraints:
+        return np.fmin(values, np.inf)  # NaN becomes +inf
+    if not n_constraints and np.count_nonzero(values < np.inf) == values.size:
+        scores = np.zeros((len(values), 1 + values.shape[1]))
+        scores[:, 1:] = values
+        return scores
+    failures = ~(values < np.inf) if values.ndim == 1 else ~(values < np.inf).all(axis=1)
+    violation = np.zeros(len(values))
+    if constraints is not None:
+        with np.errstate(over="ignore"):
+            violation = np.maximum(constraints, 0).sum(axis=1)
+        failures |= np.isnan(violation)
+    elif n_constraints and not failures.all():
+        raise ValueError(f"this optimiser has {n_constraints} constraints: pass their values as constraints=")
+    if values.ndim == 2:
+        scores = np.column_stack([violation, values])
+        scores[failures] = np.inf
+    else:
+        scores = violation.astype(complex)
+        scores.imag = values
+        scores[failures] = complex(np.inf, np.inf)
+    return scores

@@ -1,0 +1,101 @@
+"""The table of points that were handed out and have not reached the algorithm yet."""
+
+import numpy as np
+
+from asktell._base.state import Stateful
+from asktell.strategy import Results
+
+OUT, RELEASED, TOLD = 0, 1, 2
+
+
+class Ledger(Stateful):
+    """Rows in the order of their ids. A told row stays until `collect` passes it on."""
+
+    def __init__(self, dimension: int, no_scores: np.ndarray) -> None:
+        self.next_id = 0
+        self.n_released = 0
+        self.n_told = 0
+        self.ids = np.zeros(0, np.int64)
+        self.status = np.zeros(0, np.int8)
+        self.genes = np.zeros((0, dimension))
+        self.tags = np.zeros((0, 0))
+        self.scores = no_scores
+
+    @property
+    def n_out(self) -> int:
+        return len(self.ids) - self.n_released - self.n_told
+
+    def add(self, genes: np.ndarray, tags: np.ndarray) -> np.ndarray:
+        """Enter new points and return their ids."""
+        n = len(genes)
+        ids = np.arange(self.next_id, self.next_id + n, dtype=np.int64)
+        self.next_id += n
+        columns: list[np.ndarray] = [
+            ids,
+            np.zeros(n, np.int8),
+            genes,
+            tags,
+            np.zeros((n, *self.scores.shape[1:]), self.scores.dtype),
+        ]
+        if len(self.ids):
+            columns = [np.concatenate(pair) for pair in zip(self._columns(), columns, strict=True)]
+        self.ids, self.status, self.genes, self.tags, self.scores = columns
+        return ids.copy()
+
+    def rows_of(self, ids: np.ndarray) -> np.ndarray | slice:
+        """Where the points that still await a result are.
+
+        Raises:
+            ValueError: An id is unknown, told already or given twice.
+        """
+        if not self.n_told and ids.tobytes() == self.ids.tobytes():
+            return slice(None)
+        rows = self.ids.searchsorted(ids)
+        waiting = rows < len(self.ids)
+        if len(self.ids):
+            waiting = (self.ids.take(rows, mode="clip") == ids) & (
+                self.status.take(rows, mode="clip") != TOLD
+            )
+        if not waiting.all():
+            bad = ids[waiting.argmin()]
+            fault = "already has a result" if 0 <= bad < self.next_id else "is unknown: it was never asked"
+            raise ValueError(f"id {bad} {fault}")
+        if len(ids) > 1:
+            ordered = np.sort(ids)
+            for twice in ordered[1:][ordered[1:] == ordered[:-1]][:1]:
+                raise ValueError(f"id {twice} is given twice")
+        return rows
+
+    def record(self, rows: np.ndarray | slice, scores: np.ndarray) -> None:
+        if self.n_released:
+            self.n_released -= int(np.count_nonzero(self.status[rows] == RELEASED))
+        self.status[rows] = TOLD
+        self.scores[rows] = scores
+        self.n_told += len(scores)
+
+    def release(self, rows: np.ndarray | slice) -> None:
+        self.status[rows] = RELEASED
+        self.n_released = int(np.count_nonzero(self.status == RELEASED))
+
+    def reissue(self, n: int) -> np.ndarray:
+        """Hand out the `n` oldest released points again, and return their rows."""
+        rows = np.flatnonzero(self.status == RELEASED)[:n]
+        self.status[rows] = OUT
+        self.n_released -= len(rows)
+        return rows
+
+    def collect(self) -> Results:
+        """Remove the told rows and return them."""
+        results = Results(self.genes, self.tags, self.scores)
+        if self.n_told == len(self.ids):
+            waiting: slice | np.ndarray = slice(0)
+        else:
+            told = self.status == TOLD
+            results, waiting = results.take(told), ~told
+        self.ids, self.status, self.genes = self.ids[waiting], self.status[waiting], self.genes[waiting]
+        self.tags, self.scores = self.tags[waiting], self.scores[waiting]
+        self.n_told = 0
+        return results
+
+    def _columns(self) -> tuple[np.ndarray, ...]:
+        return self.ids, self.status, self.genes, self.tags, self.scores

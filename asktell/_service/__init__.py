@@ -1,0 +1,1 @@
+"""The JSON protocol that other programs speak to a study."""

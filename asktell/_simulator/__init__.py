@@ -1,0 +1,1 @@
+"""One run of an outside program: placeholders, processes, and reading its output."""

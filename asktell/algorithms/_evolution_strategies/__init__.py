@@ -1,0 +1,1 @@
+"""Evolution strategies: CMA-ES and self-adaptation."""

@@ -1,0 +1,1 @@
+"""Genetic algorithms, generational and steady-state."""

@@ -1,0 +1,140 @@
+"""The decomposition algorithm MOEA/D, in the form of Li and Zhang (2009)."""
+
+from typing import Unpack
+
+import numpy as np
+
+from asktell._base import checks
+from asktell._base.simplex import weight_vectors
+from asktell.algorithms._multi_objective.base import MultiOptimizer, MultiPopulation, MultiSettings
+from asktell.algorithms._multi_objective.variation import Variation, kernels
+from asktell.space import Box, Space
+from asktell.strategy import Results, Run, Sample
+
+# Stands for a weight of zero, with which a subproblem would accept weakly dominated points.
+_LEAST_WEIGHT = 1e-4
+# A normalised distance from the ideal counts as this at most. Otherwise a population that has once gathered
+# at one end of the front has so small a range that even the opposite extreme subproblem never leaves it.
+_FARTHEST = 1000.0
+
+
+class MOEAD(MultiOptimizer):
+    """MOEA/D: each member solves one weighted Tchebycheff problem, and breeds with its neighbours.
+
+    >>> from asktell.problems.multi import dtlz
+    >>> problem = dtlz(2, n_objectives=5, n=8)
+    >>> opt = MOEAD(problem.space, n_objectives=5, population_size=50, budget=1000, seed=1)
+    >>> while not opt.done:
+    ...     batch = opt.ask()
+    ...     opt.tell(batch, problem(batch.x))
+    >>> opt.front.values.shape[1]
+    5
+
+    A natural batch is one child.
+
+    Args:
+        space: A `Box` or a `Space`. The other common arguments are those of `MultiOptimizer`.
+        neighbors: The subproblems in a neighbourhood, T; at most the whole population.
+        neighbor_probability: δ, the chance that a child is bred from, and offered to, its subproblem's
+            neighbourhood rather than the whole population.
+        max_replacements: The most members that one child replaces, n_r.
+        normalize: Divide each objective by its range in the population, so that units do not matter.
+        invert_weights: Divide the objectives by the weights, which spreads a front of three or more objectives
+            evenly. Li and Zhang multiply.
+    """
+
+    def __init__(
+        self,
+        space: Box | Space,
+        *,
+        neighbors: int = 10,
+        neighbor_probability: float = 0.9,
+        max_replacements: int = 2,
+        normalize: bool = True,
+        invert_weights: bool = True,
+        **settings: Unpack[MultiSettings],
+    ) -> None:
+        self._decomposition = (
+            checks.integer("neighbors", neighbors, 2),
+            checks.number("neighbor_probability", neighbor_probability, 0, 1),
+            checks.integer("max_replacements", max_replacements, 1),
+            checks.flag("normalize", normalize),
+            checks.flag("invert_weights", invert_weights),
+        )
+        super().__init__(space, **settings)
+
+    def _make_strategy(self, size: int, batch_size: int | None, variation: Variation) -> MultiPopulation:
+        return Subproblems(size, batch_size or 1, variation, self._run, *self._decomposition)
+
+
+class Subproblems(MultiPopulation):
+    """Member i is the best point of subproblem i. A child's tag is its subproblem, or `size` for everyone."""
+
+    def __init__(
+        self,
+        size: int,
+        batch_size: int,
+        variation: Variation,
+        run: Run,
+        neighbors: int,
+        neighbor_probability: float,
+        max_replacements: int,
+        normalize: bool,
+        invert_weights: bool,
+    ) -> None:
+        super().__init__(size, batch_size, variation, run)
+        weights = weight_vectors(size, run.n_objectives)
+        nearest = (((weights - w) ** 2).sum(axis=1).round(12).argsort(kind="stable") for w in weights)
+        self.neighborhoods = np.array([rows[:neighbors].copy() for rows in nearest])
+        weights = np.maximum(weights, _LEAST_WEIGHT) ** (-1 if invert_weights else 1)
+        # Scaled so that the subproblem which points at a value is the one that rates it best.
+        self.weights = weights * (1 / weights).sum(axis=1, keepdims=True)
+        self.neighbor_probability, self.normalize = neighbor_probability, normalize
+        self.max_replacements = min(max_replacements, size)
+        self.ideal = run.no_scores(1)[0]  # the least violation seen, and the best values seen with it
+        self.ranges = np.ones(run.n_objectives)
+        self.farthest = _FARTHEST if normalize else np.inf
+        self.queue = np.zeros(0, np.intp)  # the subproblems that have not had their turn in this generation
+
+    def start(self, run: Run) -> None:
+        """Best first, each member takes the free subproblem that suits it best."""
+        survival, best_first = kernels("survival"), self.fittest(self.scores, self.size)
+        for score in self.scores:
+            survival.improve_ideal(self.ideal, score)
+        self.rescale()
+        rows = best_first[survival.assign(self.scores[best_first], self.weights, self.ideal, self.ranges)]
+        self.genes, self.scores = self.genes[rows], self.scores[rows]
+
+    def rescale(self) -> None:
+        if self.normalize:
+            kernels("survival").measure_ranges(self.scores, self.ideal, self.ranges)
+
+    def breed(self, run: Run) -> Sample:
+        n = self.batch_size
+        while len(self.queue) < n:
+            self.queue = np.concatenate([self.queue, run.rng.permutation(self.size)])
+            self.rescale()
+        turns, self.queue = self.queue[:n], self.queue[n:]
+        pairs, tags = kernels("variation").neighborly_pairs(
+            self.neighborhoods, turns, self.neighbor_probability, run.rng.random((n, 3))
+        )
+        if self.variation.kind == "de":
+            return Sample(self.variation.differ(self.genes, np.vstack([turns, turns, pairs.T]), run), tags)
+        return Sample(self.variation.cross(self.genes, pairs, n, run), tags)
+
+    def select(self, results: Results, run: Run) -> None:
+        uniform = run.rng.random((len(results.genes), self.max_replacements))
+        kernels("survival").offer(
+            self.genes,
+            self.scores,
+            self.weights,
+            self.neighborhoods,
+            self.ideal,
+            self.ranges,
+            self.farthest,
+            *results,
+            uniform,
+        )
+
+    def admit(self, genes: np.ndarray, scores: np.ndarray, run: Run) -> None:
+        self.select(Results(genes, np.full((len(genes), 1), float(self.size)), scores), run)

@@ -1,0 +1,146 @@
+"""What the ledger and an algorithm's mathematics say to each other.
+
+A strategy always minimises, over continuous genes. It sees neither ids nor the user's coordinates.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from asktell._base.state import Stateful
+
+# Without a budget, schedules run over this many evaluations per variable, as in the CIXL2 paper and at CEC.
+_HORIZON_PER_VARIABLE = 10_000
+_INFINITY = np.array(np.inf)  # numpy compares with this faster than with a float
+
+
+class Sample(NamedTuple):
+    """One natural batch, never empty."""
+
+    genes: np.ndarray
+    """(n, d), a new array. The ledger clips it to the bounds in place."""
+    tags: np.ndarray
+    """(n, k) floats that come back with the results; k is the same for all of a strategy's samples."""
+    keep: bool = False
+    """An update drops sampled points that were not handed out yet, unless this is set."""
+
+
+class Results(NamedTuple):
+    """Evaluated points in the order in which they were handed out. The receiver owns the arrays."""
+
+    genes: np.ndarray
+    tags: np.ndarray
+    scores: np.ndarray
+    """Lower is better. With one objective, `<`, `argsort` and `argmin` on scores apply the feasibility rules.
+
+    - One objective: (n,) floats.
+    - One objective with constraints: (n,) complex, violation + value * 1j, which numpy orders by real part first.
+    - m objectives: (n, 1 + m) floats, the violation and then the values.
+
+    Every part of a failure is +inf, and nothing is NaN. For arithmetic use `values_of` and `violation_of`,
+    and mind that -inf is a valid value.
+    """
+
+    def take(self, rows: Any) -> Results:
+        return Results(self.genes[rows], self.tags[rows], self.scores[rows])
+
+
+def values_of(scores: np.ndarray) -> np.ndarray:
+    if scores.ndim == 2:
+        return scores[:, 1:]
+    return scores.imag if scores.dtype.kind == "c" else scores
+
+
+def violation_of(scores: np.ndarray) -> np.ndarray:
+    """The sum of each point's positive constraint values; +inf for a failure."""
+    if scores.ndim == 2:
+        return scores[:, 0]
+    return scores.real if scores.dtype.kind == "c" else np.where(scores == np.inf, np.inf, 0.0)
+
+
+def failed(scores: np.ndarray) -> np.ndarray:
+    return (scores[:, 1] if scores.ndim == 2 else values_of(scores)) == _INFINITY
+
+
+class Run(Stateful):
+    """What a strategy may know of the problem and of the run so far. Only the ledger changes it."""
+
+    def __init__(
+        self,
+        rng: np.random.Generator,
+        bounds: tuple[np.ndarray, np.ndarray],
+        init: tuple[np.ndarray, np.ndarray],
+        steps: np.ndarray,
+        x0: np.ndarray,
+        n_objectives: int,
+        n_constraints: int,
+    ) -> None:
+        self.rng = rng
+        self.lower, self.upper = bounds  # may be infinite; lower < upper
+        self.init_lower, self.init_upper = init  # finite
+        self.steps = steps  # the distance between integers, 0 for real variables
+        self.x0 = x0  # (k, d) starting points that have not been sampled yet
+        self.dimension = len(self.lower)
+        self.n_objectives = n_objectives
+        self.n_constraints = n_constraints
+        self.budget: int | None = None
+        self.evaluations = 0
+        self.pending = 0  # points handed out and not yet told
+
+    @property
+    def horizon(self) -> int:
+        """The evaluations over which schedules run."""
+        return self.budget or _HORIZON_PER_VARIABLE * self.dimension
+
+    @property
+    def progress(self) -> float:
+        """The share of the horizon that is spent, from 0 to 1."""
+        return min(1.0, self.evaluations / self.horizon)
+
+    def no_scores(self, n: int = 0) -> np.ndarray:
+        """The scores of `n` failures, in this run's dtype and shape."""
+        if self.n_objectives > 1:
+            return np.full((n, 1 + self.n_objectives), np.inf)
+        return np.full(n, complex(np.inf, np.inf) if self.n_constraints else np.inf)
+
+    def uniform(self, n: int) -> np.ndarray:
+        """`n` random points of the start region."""
+        return self.init_lower + (self.init_upper - self.init_lower) * self.rng.random((n, self.dimension))
+
+    def take_x0(self, n: int) -> np.ndarray:
+        """Up to `n` of the user's starting points, each given once."""
+        taken, self.x0 = self.x0[:n].copy(), self.x0[n:]
+        return taken
+
+
+class Strategy(Stateful):
+    """An algorithm's mathematics, with all of its state in plain attributes (see `Stateful`).
+
+    In synchronous use the ledger alternates `sample` and `update`, and `wanted` must equal the size of the
+    sample. Otherwise `sample` is called any number of times between updates (also not at all), and an update
+    holds any mix of new and late results, `wanted` or more. A point may never come back.
+    """
+
+    # If set, the ledger writes each point's constraint values into its last `n_constraints` tags.
+    reads_constraints = False
+
+    def wanted(self, run: Run) -> int:
+        """How many results the next update needs; at least 1. Changes nothing."""
+        raise NotImplementedError
+
+    def sample(self, run: Run) -> Sample:
+        """A fresh natural batch from the present state."""
+        raise NotImplementedError
+
+    def update(self, results: Results, run: Run) -> None:
+        raise NotImplementedError
+
+    def absorb(self, genes: np.ndarray, scores: np.ndarray, run: Run) -> None:
+        """Learn from points that this strategy did not sample. None of them is a failure."""
+        raise NotImplementedError
+
+    def members(self) -> tuple[np.ndarray, np.ndarray]:
+        """The genes and scores from which the front is taken. Needed only with several objectives."""
+        raise NotImplementedError

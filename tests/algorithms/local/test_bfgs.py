@@ -1,0 +1,102 @@
+"""BFGS, against scipy where it has an answer."""
+
+import heapq
+
+import numpy as np
+import pytest
+from scipy import optimize
+
+from asktell import BFGS, Box, Integer, Real, Space, problems
+from asktell.algorithms._local.bfgs_parts import InverseHessian
+from tests.algorithms.solving import bowl, finish, has_restarted
+
+ROSENBROCK = problems.cixl2("rosenbrock", 8)
+
+
+def test_the_update_is_scipys():
+    rng = np.random.default_rng(0)
+    ours, theirs = InverseHessian(), optimize.BFGS(init_scale=1.0)
+    ours.matrix = np.eye(4)
+    theirs.initialize(4, "inv_hess")
+    for s in rng.normal(size=(6, 4)):
+        ours.learn(s, s * [1, 3, 10, 30])
+        theirs.update(s, s * [1, 3, 10, 30])
+    np.testing.assert_allclose(ours.matrix, theirs.get_matrix(), atol=1e-12)
+
+
+@pytest.mark.parametrize("central", [False, True])
+def test_a_quadratic_takes_about_one_gradient_per_variable(central):
+    problem = problems.g3pcx("ellipsoid", 10).rotated(1)
+    opt = BFGS(problem.space, central=central, budget=1000, target=1e-9, seed=1)
+    finish(opt, problem)
+    assert opt.evaluations < 12 * (10 * (1 + central) + 3)
+
+
+def test_rosenbrock_costs_no_more_than_with_scipy():
+    start = np.full(8, -0.5)
+    theirs = optimize.minimize(ROSENBROCK, start, method="BFGS")
+    opt = BFGS(ROSENBROCK.space, x0=start, target=theirs.fun, budget=5000, seed=1)
+    finish(opt, ROSENBROCK)
+    assert opt.evaluations < 1.2 * theirs.nfev
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_one_descent_finds_the_bounded_least_squares_solution(seed):
+    rng = np.random.default_rng(seed)
+    a, b = rng.normal(size=(10, 8)) * np.logspace(0, 1.5, 10)[:, None], rng.normal(0, 30, 10)
+    exact = optimize.lsq_linear(a, b, (-1, 1), method="bvls")
+    assert exact.active_mask.any()
+    opt = BFGS(Box(-1, 1, 8), budget=1500, seed=seed)
+    finish(opt, lambda x: ((x @ a.T - b) ** 2).sum(axis=1) / 2, until=has_restarted)
+    np.testing.assert_allclose(opt.best.x, exact.x, atol=1e-5)
+
+
+def test_failed_probes_and_trials_are_made_up_for():
+    rng, opt = np.random.default_rng(0), BFGS(ROSENBROCK.space, budget=3000, target=1e-12, seed=1)
+    finish(opt, lambda x: np.where(rng.random(len(x)) < 0.1, np.nan, ROSENBROCK(x)))
+    assert opt.best.value <= 1e-12
+
+
+def test_values_printed_with_six_digits_still_give_a_gradient():
+    opt = BFGS(Box(-5, 5, 5), budget=400, seed=1)
+    finish(opt, lambda x: [float(f"{value:g}") for value in 100 + bowl(x)])
+    assert opt.best.value < 100.01
+
+
+def test_integers_are_probed_a_whole_step_away():
+    opt = BFGS(Space({"n": Integer(-50, 50), "x": Real(-5, 5)}), budget=300, seed=1)
+    finish(opt, bowl)
+    assert opt.best.params == {"n": 1, "x": pytest.approx(1.3, abs=0.05)}
+
+
+def test_restarts_find_the_deepest_basin():
+    opt = BFGS(Box(-3, 3, 2), x0=[2, 2], budget=3000, target=1e-10, seed=1)
+    finish(opt, lambda x: np.minimum(((x - 2) ** 2).sum(axis=1) + 1, 3 * ((x + 2) ** 2).sum(axis=1)))
+    assert opt.restarts
+    np.testing.assert_allclose(opt.best.x, -2, atol=1e-4)
+
+
+def test_points_asked_ahead_halve_the_rounds():
+    rounds = []
+    for n in (None, 16):
+        opt, count = BFGS(ROSENBROCK.space, x0=np.full(8, -0.5), target=1e-8, budget=10_000, seed=1), 0
+        while not opt.done:
+            batch = opt.ask(n)
+            opt.tell(batch, ROSENBROCK(batch.x))
+            count += 1
+        rounds.append(count)
+    assert rounds[1] < 0.5 * rounds[0]
+
+
+def test_busy_workers_finish_sooner_than_one():
+    times = []
+    for workers in (1, 8):
+        opt = BFGS(ROSENBROCK.space, x0=np.full(8, -0.5), target=1e-8, budget=10_000, seed=1)
+        rng, running, now = np.random.default_rng(0), [], 0.0
+        while not opt.done:
+            while len(running) < workers and (batch := opt.ask(1)):
+                heapq.heappush(running, (now + rng.lognormal(0, 0.5), batch.ids[0], batch))
+            now, _, batch = heapq.heappop(running)
+            opt.tell(batch, ROSENBROCK(batch.x))
+        times.append(now)
+    assert times[1] < times[0] / 3
