@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # Compiling modules as they are first used is minutes quicker than having pip compile them all.
 export PYTHONDONTWRITEBYTECODE =
 
-.PHONY: study test lint pytest benchmarks-env
+.PHONY: study test test-slow lint pytest docs benchmarks-env
 
 # Pass options on with ARGS, as in: make study ARGS="--runs 30"
 study: $(VENV)/has-study
@@ -18,9 +18,13 @@ lint: $(VENV)/has-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
 
 pytest: $(VENV)/has-test
-	$(BIN)/pytest -q -n auto --dist worksteal $(ARGS)
+	$(BIN)/pytest -q -n auto --dist worksteal -m "not slow" $(ARGS)
+
+test-slow: $(VENV)/has-test
+	$(BIN)/pytest -q -n auto --dist worksteal -m slow $(ARGS)
 
 benchmarks-env: $(VENV)/has-benchmarks
 

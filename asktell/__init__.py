@@ -3,6 +3,9 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from asktell import _migrations
+from asktell._base.publishing import publish
+from asktell._base.state import unpickle as unpickle  # pickles name it
 from asktell._ledger.records import Batch, Best, Front, Point
 from asktell.algorithms import (
     ALGORITHMS,
@@ -70,6 +73,8 @@ __all__ = [
     "load",
     "minimize",
 ]
+publish(globals())
+_migrations.install()
 
 # These are imported on first use, which keeps `import asktell` quick.
 _LAZY = {
@@ -78,16 +83,27 @@ _LAZY = {
     "Result": "asktell._driving.minimize",
     "load": "asktell.checkpoint",
 }
-_SUBPACKAGES = ("checkpoint", "ensemble", "indicators", "integrations", "problems", "stats", "study")
+_SUBPACKAGES = (
+    "checkpoint",
+    "ensemble",
+    "indicators",
+    "integrations",
+    "problems",
+    "stats",
+    "study",
+    "testing",
+)
 
 
 def __getattr__(name: str) -> Any:
     if name in _LAZY:
         return getattr(importlib.import_module(_LAZY[name]), name)
+    if name.lower() in ALGORITHMS and ALGORITHMS[name.lower()].__name__ == name:
+        return ALGORITHMS[name.lower()]
     if name in _SUBPACKAGES:
         return importlib.import_module(f"asktell.{name}")
     raise AttributeError(f"module 'asktell' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return sorted({*__all__, *_SUBPACKAGES, "operators", "__version__"})
+    return sorted({*__all__, *_SUBPACKAGES, "operators", "strategy", "__version__"})

@@ -1,36 +1,23 @@
-"""An optimiser's state <-> a file: a NumPy .npz archive of one JSON document and one flat array per dtype."""
+"""Optimisers as files and as bytes."""
 
 from __future__ import annotations
 
-import io
-import json
 import os
-import zipfile
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
-
-from asktell._base.state import Decoder, Encoder, UnavailableError
-
-if TYPE_CHECKING:
-    from asktell.optimizer import Optimizer
+from asktell._base import archive
+from asktell._base.state import VERSION, Decoder, UnavailableError
+from asktell._migrations import migrate
+from asktell.algorithms._plugins import load_plugin_of
+from asktell.optimizer import Optimizer
 
 __all__ = ["dumps", "load", "loads"]
-
-_FORMAT = "asktell checkpoint"
-_VERSION = 1
 
 
 def dumps(optimizer: Optimizer) -> bytes:
     """The content of the file that `optimizer.save` writes."""
-    encoder = Encoder()
-    document = {"format": _FORMAT, "version": _VERSION, "state": encoder.encode(optimizer)}
-    text = json.dumps(document, separators=(",", ":"), allow_nan=False)
-    members: dict[str, Any] = {"json": np.frombuffer(text.encode(), np.uint8), **encoder.arrays()}
-    buffer = io.BytesIO()
-    np.savez(buffer, **members)
-    return buffer.getvalue()
+    return archive.pack(optimizer)
 
 
 def loads(content: bytes, **functions: Callable[..., Any]) -> Optimizer:
@@ -51,16 +38,16 @@ def load(path: str | os.PathLike[str], **functions: Callable[..., Any]) -> Optim
 
 
 def _restore(content: bytes, source: str, functions: dict[str, Callable[..., Any]]) -> Optimizer:
-    from asktell.optimizer import Optimizer
-
-    document, arrays = _unpack(content, source)
+    document, arrays = archive.unpack(content, source)
     version = document.get("version")
-    if version != _VERSION:
+    if version not in range(1, VERSION + 1):
         raise ValueError(
-            f"{source} has format version {version}, and this asktell reads up to {_VERSION}: upgrade asktell"
+            f"{source} has format version {version}, and this asktell reads up to {VERSION}: upgrade asktell"
         )
     try:
-        optimizer = Decoder(arrays, functions).decode(document["state"])
+        optimizer = Decoder(arrays, functions, load_plugin_of).decode(document["state"])
+        if isinstance(optimizer, Optimizer):
+            migrate(optimizer, int(document["version"]))
     except UnavailableError as error:
         raise ValueError(f"cannot load {source}: {error}") from None
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
@@ -68,24 +55,3 @@ def _restore(content: bytes, source: str, functions: dict[str, Callable[..., Any
     if not isinstance(optimizer, Optimizer):
         raise ValueError(f"{source} is damaged: it holds no optimiser")
     return optimizer
-
-
-def _unpack(content: bytes, source: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    if content.startswith(b"SQLite format"):
-        raise ValueError(f"{source} is not an asktell checkpoint; a study opens with asktell.Study.open")
-    if not content.startswith(b"PK"):
-        raise ValueError(f"{source} is not an asktell checkpoint")
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            # Reading each member whole has its checksum verified.
-            members = {name.removesuffix(".npy"): archive.read(name) for name in archive.namelist()}
-        arrays = {
-            name: np.lib.format.read_array(io.BytesIO(member), allow_pickle=False)
-            for name, member in (members.items() if "json" in members else ())
-        }
-        document = json.loads(arrays.pop("json").tobytes()) if arrays else None
-    except Exception as error:  # zipfile and numpy raise a dozen unrelated types on damaged input
-        raise ValueError(f"{source} is damaged: {error}") from None
-    if not isinstance(document, dict) or document.get("format") != _FORMAT:
-        raise ValueError(f"{source} is not an asktell checkpoint")
-    return document, arrays

@@ -2,26 +2,33 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 import sys
-from collections.abc import Sequence
-from typing import Any, TypedDict
+from collections.abc import Callable, Sequence
+from typing import Any, Self, TypedDict
 
 import numpy as np
 
 from asktell._base import checks
-from asktell._base.state import Stateful
+from asktell._base.state import VERSION, Stateful
 from asktell._ledger import reading
 from asktell._ledger.coding import Coding
+from asktell._ledger.outside import OutsideStrategy
+from asktell._ledger.reading import Outcomes
+from asktell._ledger.recent import Recent
+from asktell._ledger.recipe import Recipe
 from asktell._ledger.records import Batch, Best, Front
-from asktell._ledger.rows import OUT, TOLD, Ledger
+from asktell._ledger.rows import OUT, RELEASED, TOLD, Ledger
+from asktell._ledger.starts import StartingPoints
 from asktell._ledger.stock import Stock
 from asktell.space import Box, Space, _as_space, _start_region
-from asktell.strategy import Run, Strategy, failed, values_of, violation_of
+from asktell.strategy import Evidence, Run, Strategy, failed, values_of, violation_of
 
 __all__ = ["Optimizer"]
 
 _MOST_POINTS_PER_ASK = 10_000_000
+_MOST_RESIDUALS = 1_000_000
 
 
 class Settings(TypedDict, total=False):
@@ -34,6 +41,7 @@ class Settings(TypedDict, total=False):
     x0: Any
     target: float | None
     n_constraints: int
+    n_residuals: int
 
 
 class Optimizer(Stateful):
@@ -48,10 +56,22 @@ class Optimizer(Stateful):
         x0: A point, or several, to evaluate first and start from; rows or dicts.
         target: The run is done once a feasible value is at least this good.
         n_constraints: How many constraint values come with each result; g <= 0 is feasible.
+        n_residuals: If given, a result is this many residuals, and its value is the sum of their squares.
     """
 
     _strategy: Strategy  # set by each algorithm, after this constructor has made `_run`
     _n_objectives = 1
+
+    _recipe: Recipe
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
+        optimizer = super().__new__(cls)
+        if len(arguments) > 1:
+            names = list(inspect.signature(cls.__init__).parameters)[2:]
+            keywords |= dict(zip(names, arguments[1:], strict=False))
+        in_state = {"space", "n_objectives", *Settings.__annotations__} - {"init"}
+        optimizer._recipe = Recipe({name: keywords[name] for name in keywords if name not in in_state})
+        return optimizer
 
     def __init__(
         self,
@@ -64,101 +84,116 @@ class Optimizer(Stateful):
         x0: Any = None,
         target: float | None = None,
         n_constraints: int = 0,
+        n_residuals: int = 0,
     ) -> None:
         self._space = space = _as_space(space)
         start = _start_region(space, init)
         self._coding = coding = Coding(space, *start)
+        self._starts = StartingPoints(space.to_x([] if x0 is None else x0))
         self._run = run = Run(
             rng=np.random.default_rng(None if seed is None else checks.integer("seed", seed, 0)),
             bounds=coding.region(space.lower, space.upper),
             init=coding.region(*start),
             steps=coding.steps(),
-            x0=coding.encode(space.to_x([] if x0 is None else x0)),
+            x0=coding.encode(self._starts.x),
             n_objectives=self._n_objectives,
             n_constraints=checks.integer("n_constraints", n_constraints, 0),
         )
         self._signs = _signs(maximize, self._n_objectives)
-        self._ledger = Ledger(run.dimension, run.no_scores())
+        run.n_residuals = checks.integer("n_residuals", n_residuals, 0, _MOST_RESIDUALS)
+        if run.n_residuals and self._signs != (1.0,):
+            raise ValueError("n_residuals needs one objective that is minimised: the sum of their squares")
+        self._ledger = Ledger(space.dimension, run)
+        # Points that the strategy did not sample. Their one tag says whether it is to learn their results.
+        self._given = Ledger(space.dimension, run)
+        self._queue = np.zeros((0, space.dimension))
+        self._recent = Recent(space.dimension)
         self._stock = Stock(run)
         self._failures = 0
         # Violation, minimised value and id. The id breaks ties, whatever the order of the tells.
         self._best_key: tuple[float, float, int] | None = None
         self._best_x = np.zeros(0)
         self._best_constraints = np.zeros(0)
+        self._best_residuals = np.zeros(0)
         self.budget = budget
         self.target = target
+
+    def use(self, strategy: Callable[..., Strategy], *arguments: Any, **keywords: Any) -> None:
+        """For the constructor of your own algorithm: search with `strategy(run, *arguments, **keywords)`."""
+        if hasattr(self, "_strategy"):
+            raise ValueError(f"this {type(self).__name__} has its strategy already")
+        made = strategy(self._run, *arguments, **keywords)
+        if not isinstance(made, Strategy):
+            raise ValueError(f"use() takes a subclass of asktell.strategy.Strategy, not {strategy!r}")
+        self._strategy = OutsideStrategy(made)
 
     def ask(self, n: int | None = None) -> Batch:
         """Points to evaluate: the rest of the algorithm's natural batch, or exactly `n`.
 
-        Released points come first. The batch is shorter, or empty, only when the budget is all handed out or
-        the target is reached.
+        Enqueued and released points come first. The batch is shorter, or empty, only when the budget is all
+        handed out, the target is reached, or the optimiser is `exhausted`.
         """
-        ledger, stock, room = self._ledger, self._stock, self._room()
-        if n is None:
-            if room and not ledger.n_released:
-                stock.fill(1, self._strategy, self._run)
-            n = min(room, ledger.n_released + len(stock))
-        else:
-            n = checks.integer("n", n, 0)
-            n = checks.integer("n", min(room, n), 0, _MOST_POINTS_PER_ASK)
-        again = min(n, ledger.n_released)
-        if n > again:
-            stock.fill(n - again, self._strategy, self._run)
-            genes, tags = stock.take(n - again)
-            ids = ledger.add(genes, tags)
-        else:
-            ids, genes = ledger.ids[:0], ledger.genes[:0]
-        if again:
-            rows = ledger.reissue(again)
-            ids, genes = np.concatenate([ledger.ids[rows], ids]), np.concatenate([ledger.genes[rows], genes])
-        self._run.pending += n
-        return Batch(ids, self._coding.decode(genes), self._space)
+        ledger, stock, left = self._ledger, self._stock, self._room()
+        if n is not None:
+            left = checks.integer("n", min(left, checks.integer("n", n, 0)), 0, _MOST_POINTS_PER_ASK)
+        known = None
+        if ledger.n_released or self._given.n_released or len(self._queue):
+            known = self._hand_out_known(left)
+            left -= len(known)
+        least = left if n is not None else int(left > 0 and known is None)
+        if least > len(stock):
+            self._sample(least)
+        genes, tags = stock.take(left)
+        ids, x = ledger.new_ids(len(genes)), self._coding.decode(genes)
+        if len(ids):
+            if len(self._starts.x):
+                self._starts.restore(x)
+            ledger.add(ids, x, genes, tags)
+        self._run.pending = ledger.n_out
+        if known is None:
+            return Batch(ids.copy(), x.copy(), self._space)
+        return Batch(np.concatenate([known.ids, ids]), np.concatenate([known.x, x]), self._space)
 
     def tell(self, ids: Any, values: Any, constraints: Any = None) -> None:
         """Report results for any pending points, in any order.
 
         Args:
             ids: A batch, a point, an id, or a sequence of points or ids.
-            values: A number for each point; a row with several objectives. NaN, None and the worst infinity
-                are failures.
+            values: A number for each point; a row with several objectives or with residuals. NaN, None and the
+                worst infinity are failures.
             constraints: A row of `n_constraints` values for each point.
 
         Raises:
             ValueError: An id is unknown or already told, or a shape is wrong. Nothing has changed.
         """
         ids = reading.read_ids(ids)
-        scores, constraints = self._score(values, constraints, len(ids))
-        ledger, run = self._ledger, self._run
-        rows = ledger.rows_of(ids)
-        if not len(ids):
+        outcomes = self._read(values, constraints, len(ids))
+        if not len(self._given.ids):
+            self._record(self._ledger.rows_of(ids), outcomes)
             return
-        ledger.record(rows, scores)
-        if constraints is not None and self._strategy.reads_constraints:
-            ledger.tags[rows, -run.n_constraints :] = constraints
-        run.evaluations += len(ids)
-        run.pending = ledger.n_out
-        self._failures += int(np.count_nonzero(failed(scores)))
-        if run.n_objectives == 1:
-            if isinstance(rows, slice):
-                row = i = int(scores.argmin())
-            else:
-                i = int(np.lexsort((ids, scores))[0])
-                row = rows[i]
-            if self._improves(scores, constraints, i, int(ids[i])):
-                self._best_x = self._coding.decode(ledger.genes[row : row + 1])[0]
-        self._advance()
+        given, rows, given_rows = self._find(ids)
+        self._record(rows, outcomes.take(~given))
+        self._record_given(given_rows, outcomes.take(given))
 
     def fail(self, ids: Any) -> None:
         """Report that evaluations failed. They count against the budget and rank last."""
-        ids = reading.read_ids(ids)
-        shape = (len(ids),) if self._n_objectives == 1 else (len(ids), self._n_objectives)
-        self.tell(ids, np.full(shape, np.nan))
+        ids, width = reading.read_ids(ids), self._run.n_residuals or self._n_objectives
+        self.tell(ids, np.full((len(ids), width) if width > 1 else len(ids), np.nan))
 
     def release(self, ids: Any) -> None:
         """Give back points that were not evaluated. The next asks hand them out again, under the same ids."""
-        self._ledger.release(self._ledger.rows_of(reading.read_ids(ids)))
+        _, rows, given_rows = self._find(reading.read_ids(ids))
+        self._ledger.release(rows)
+        self._given.release(given_rows)
         self._run.pending = self._ledger.n_out
+
+    def enqueue(self, points: Any) -> None:
+        """Have the next asks hand out these points, exactly; rows or dicts. Each then costs one evaluation.
+
+        Raises:
+            ValueError: A point is not in the space. Nothing has changed.
+        """
+        self._queue = np.concatenate([self._queue, self._space.to_x(points)])
 
     def observe(self, x: Any, values: Any, constraints: Any = None) -> None:
         """Learn from points that were never asked, as rows or dicts. They cost no budget.
@@ -167,24 +202,14 @@ class Optimizer(Stateful):
             ValueError: A point is not in the space, or a shape is wrong. Nothing has changed.
         """
         x = self._space.to_x(x)
-        scores, constraints = self._score(values, constraints, len(x))
-        usable = ~failed(scores)
-        if not usable.any():
-            return
-        if self._n_objectives == 1:
-            i = int(scores.argmin())
-            if self._improves(scores, constraints, i, -1):
-                self._best_x = x[i].copy()
-        self._strategy.absorb(self._coding.encode(x[usable]), scores[usable], self._run)
-        self._stock.expire()
-        self._advance()
+        self._learn(np.full(len(x), -1), x, self._read(values, constraints, len(x)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state, pending points included, for `asktell.load`. The file is replaced atomically."""
+        from asktell._base.archive import pack
         from asktell._base.files import write_atomically
-        from asktell.checkpoint import dumps
 
-        write_atomically(path, dumps(self))
+        write_atomically(path, pack(self))
 
     @property
     def best(self) -> Best | None:
@@ -201,7 +226,28 @@ class Optimizer(Stateful):
             constraints=self._best_constraints.copy(),
             feasible=violation == 0,
             id=None if point_id < 0 else point_id,
+            residuals=self._best_residuals.copy() if self._run.n_residuals else None,
         )
+
+    @property
+    def recommended(self) -> Best | None:
+        """The evaluated point that is best after allowing for noise, with its observed value.
+
+        Under noise `best` is a lucky draw. Without noise the two are the same point.
+        """
+        from asktell.models._noise import best_after_noise
+
+        best = self.best
+        if best is None or not best.feasible:
+            return best
+        ids, x, scores, constraints = self._recent.kept()
+        values = values_of(scores)
+        i = best_after_noise(self._genes_of(x), values, self._coding.categories)
+        if values[i] == values.min():
+            return best
+        point_id = None if ids[i] < 0 else int(ids[i])
+        value = float(values[i]) * self._signs[0]
+        return Best(x[i], value, self._space.to_params(x[i])[0], constraints[i], True, point_id)
 
     @property
     def front(self) -> Front:
@@ -221,8 +267,15 @@ class Optimizer(Stateful):
 
     @property
     def done(self) -> bool:
-        """Whether the whole budget has been told, or the target is reached."""
-        return self._run.evaluations == self._run.budget or self._reached_target()
+        """Whether the whole budget has been told, the target is reached, or no point is left to evaluate."""
+        if self._run.evaluations == self._run.budget or self._reached_target():
+            return True
+        return self.exhausted and not self._n_awaited()
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether an algorithm that never repeats a point has handed out every point of a finite space."""
+        return not (self._strategy.points_left(self._run) or len(self._stock) or len(self._queue))
 
     @property
     def evaluations(self) -> int:
@@ -236,8 +289,7 @@ class Optimizer(Stateful):
     @property
     def pending(self) -> Batch:
         """The points that were handed out and are neither told nor released."""
-        out = self._ledger.status == OUT
-        return Batch(self._ledger.ids[out], self._coding.decode(self._ledger.genes[out]), self._space)
+        return self._awaited(OUT)
 
     @property
     def budget(self) -> int | None:
@@ -246,7 +298,7 @@ class Optimizer(Stateful):
 
     @budget.setter
     def budget(self, budget: int | None) -> None:
-        least = max(1, self._ledger.next_id)
+        least = max(1, self._run.evaluations + self._n_awaited())
         self._run.budget = None if budget is None else checks.integer("budget", budget, least)
 
     @property
@@ -272,50 +324,204 @@ class Optimizer(Stateful):
 
     @property
     def n_objectives(self) -> int:
+        """The constructor of your own algorithm may set this, before it calls `Optimizer`'s."""
         return self._n_objectives
+
+    @n_objectives.setter
+    def n_objectives(self, count: int) -> None:
+        if hasattr(self, "_run"):
+            raise AttributeError("n_objectives is fixed once the optimiser is made")
+        self._n_objectives = checks.integer("n_objectives", count, 1)
 
     @property
     def n_constraints(self) -> int:
         return self._run.n_constraints
 
+    @property
+    def n_residuals(self) -> int:
+        return self._run.n_residuals
+
     def __repr__(self) -> str:
         budget = "" if self.budget is None else f" of {self.budget}"
-        return f"<{type(self).__name__}: {self.evaluations}{budget} evaluations, {self._run.pending} pending>"
+        return f"<{type(self).__name__}: {self.evaluations}{budget} evaluations, {len(self.pending)} pending>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self._saved(), "version": VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._migrate(vars(self).pop("version", 1))
+
+    def _migrate(self, version: int) -> None:
+        """`_migrations`, which knows every algorithm, puts its function here."""
+        raise NotImplementedError
+
+    def _settings(self) -> dict[str, Any]:
+        """The settings of a successor, with a seed of its own. `_recipe` has `init` and the options."""
+        settings = ("budget", "maximize", "target", "n_constraints", "n_residuals")
+        return {
+            "seed": int(self._run.rng.integers(2**63)),
+            **{name: getattr(self, name) for name in settings},
+        }
+
+    def _n_awaited(self) -> int:
+        return self._ledger.n_awaited + len(self._given.ids)
+
+    def _unspent(self) -> int:
+        """How many more ids the budget allows."""
+        run = self._run
+        return sys.maxsize if run.budget is None else run.budget - run.evaluations - self._n_awaited()
 
     def _room(self) -> int:
         """How many points `ask` may still hand out."""
         if self._reached_target():
             return 0
-        budget = self._run.budget
-        return sys.maxsize if budget is None else budget - self._ledger.next_id + self._ledger.n_released
+        available = self._strategy.points_left(self._run) + len(self._stock.genes) + len(self._queue)
+        return int(min(self._unspent(), available)) + self._ledger.n_released + self._given.n_released
 
     def _reached_target(self) -> bool:
         if self._target is None or self._best_key is None:
             return False
         return self._best_key[:2] <= (0.0, self._target * self._signs[0])
 
-    def _score(self, values: Any, constraints: Any, n: int) -> tuple[np.ndarray, np.ndarray | None]:
-        values = reading.read_values(values, n, self._n_objectives)
-        constraints = reading.read_constraints(constraints, n, self._run.n_constraints)
-        if -1.0 in self._signs:
-            values *= self._signs
-        return reading.score(values, constraints, self._run.n_constraints), constraints
+    def _hand_out_known(self, most: int) -> Batch:
+        """Enqueued points, and then released ones."""
+        n = min(most, self._unspent(), len(self._queue))
+        ids, x, self._queue = [self._ledger.new_ids(n)], [self._queue[:n]], self._queue[n:]
+        self._await(ids[0], x[0], OUT)
+        for ledger in (self._given, self._ledger):
+            rows = ledger.reissue(most - sum(map(len, ids)))
+            ids.append(ledger.ids[rows])
+            x.append(ledger.x[rows])
+        return Batch(np.concatenate(ids), np.concatenate(x), self._space)
 
-    def _improves(self, scores: np.ndarray, constraints: np.ndarray | None, i: int, point_id: int) -> bool:
-        """Make result `i` the best if it is; the caller then stores its coordinates."""
-        score = scores.item(i)
+    def _sample(self, n: int) -> None:
+        run, strategy = self._run, self._strategy
+        if not strategy.reads_everything:
+            self._stock.fill(n, strategy, run)
+            return
+        given = self._given.genes[self._given.tags.any(axis=1)]
+        run.waiting = np.concatenate([self._genes_of(self._ledger.x), given, self._stock.genes])
+        try:
+            self._stock.fill(n, strategy, run)
+        finally:
+            del run.waiting
+
+    def _await(self, ids: np.ndarray, x: np.ndarray, status: int, teach: Any = True) -> None:
+        """Expect results for points that the strategy did not sample. It learns those that `teach` marks."""
+        if not len(ids):
+            return
+        given, tags = self._given, np.zeros((len(ids), 1))
+        tags[:, 0] = teach
+        given.add(ids.copy(), x.copy(), self._genes_of(x), tags)
+        given.sort()
+        if status == RELEASED:
+            given.release(given.rows_of(ids))
+
+    def _genes_of(self, x: np.ndarray) -> np.ndarray:
+        """A program's rounding, or an edit of the space, may have left a point outside the bounds."""
+        return self._coding.encode(x.clip(self._space.lower, self._space.upper))
+
+    def _awaited(self, status: int) -> Batch:
+        """The points that are out, or those that are released, by id."""
+        ledgers = [(ledger, ledger.status == status) for ledger in (self._ledger, self._given)]
+        ids = np.concatenate([ledger.ids[rows] for ledger, rows in ledgers])
+        x = np.concatenate([ledger.x[rows] for ledger, rows in ledgers])
+        return Batch(ids, x, self._space)[ids.argsort()]
+
+    def _find(self, ids: np.ndarray) -> tuple[np.ndarray, np.ndarray | slice, np.ndarray | slice]:
+        """Which of some awaited points are given ones, and the rows of both kinds."""
+        given = np.isin(ids, self._given.ids)
+        return given, self._ledger.rows_of(ids[~given]), self._given.rows_of(ids[given])
+
+    def _amend(self, ids: np.ndarray, x: np.ndarray) -> None:
+        """Note that awaited points are evaluated at `x`, as when a program gets fewer digits."""
+        given, rows, given_rows = self._find(ids)
+        self._ledger.x[rows], self._given.x[given_rows] = x[~given], x[given]
+
+    def _reopen(self, ids: np.ndarray, x: np.ndarray) -> None:
+        """Have points that failed handed out again, and give back the budget that they cost."""
+        self._await(ids, x, RELEASED)
+        self._run.evaluations -= len(ids)
+        self._failures -= len(ids)
+
+    def _read(self, values: Any, constraints: Any, n: int) -> Outcomes:
+        return reading.read_outcomes(values, constraints, n, self._run, self._signs)
+
+    def _record(self, rows: np.ndarray | slice, outcomes: Outcomes) -> None:
+        """Results of the strategy's own points."""
+        ledger, run, strategy = self._ledger, self._run, self._strategy
+        if not len(outcomes.scores):
+            return
+        ids = ledger.ids[rows]
+        ledger.record(rows, outcomes.scores)
+        if outcomes.constraints is not None and strategy.reads_constraints:
+            ledger.tags[rows, -run.n_constraints :] = outcomes.constraints
+        if strategy.reads_everything:
+            ledger.details.update(zip(ids.tolist(), outcomes.details(run), strict=True))
+        run.pending = ledger.n_out
+        self._count(outcomes.scores)
+        self._consider(ids, ledger.x[rows], outcomes, isinstance(rows, slice))
+        self._advance()
+
+    def _record_given(self, rows: np.ndarray | slice, outcomes: Outcomes) -> None:
+        given = self._given
+        if not len(outcomes.scores):
+            return
+        ids, x, teach = given.ids[rows], given.x[rows], np.flatnonzero(given.tags[rows, 0])
+        given.record(rows, outcomes.scores)
+        given.collect()
+        self._count(outcomes.scores)
+        teach = teach[ids[teach].argsort()]
+        self._learn(ids[teach], x[teach], outcomes.take(teach))
+
+    def _count(self, scores: np.ndarray) -> None:
+        self._run.evaluations += len(scores)
+        self._failures += int(np.count_nonzero(failed(scores)))
+
+    def _learn(self, ids: np.ndarray, x: np.ndarray, outcomes: Outcomes) -> None:
+        """Take in results that the strategy did not ask for, without counting them. Observed ones have ids below 0."""
+        genes, scores, strategy = self._genes_of(x), outcomes.scores, self._strategy
+        usable = ~failed(scores)
+        if strategy.reads_everything and len(x):
+            self._witness(genes.copy(), scores.copy(), outcomes.details(self._run))
+        if usable.any():
+            self._consider(ids, x, outcomes, False)
+            strategy.absorb(genes[usable], scores[usable], self._run)
+            self._stock.expire()
+            self._advance()
+
+    def _consider(self, ids: np.ndarray, x: np.ndarray, outcomes: Outcomes, in_order: bool) -> None:
+        """Keep the best of these results if it is the best so far."""
+        if self._n_objectives > 1:
+            return
+        self._recent.add(ids, x, outcomes)
+        scores, constraints, residuals = outcomes
+        i = int(scores.argmin() if in_order else np.lexsort((ids, scores))[0])
+        score, point_id = scores.item(i), ids.item(i)
         key = (score.real, score.imag, point_id) if self._run.n_constraints else (0.0, score, point_id)
         if key[1] == np.inf or (self._best_key is not None and key >= self._best_key):
-            return False
-        self._best_key = key
+            return
+        self._best_key, self._best_x = key, x[i].copy()
         if constraints is not None:
             self._best_constraints = constraints[i].copy()
-        return True
+        if residuals is not None:
+            self._best_residuals = residuals[i].copy()
+
+    def _witness(self, genes: np.ndarray, scores: np.ndarray, details: np.ndarray) -> None:
+        constraints, residuals = np.hsplit(details, [self._run.n_constraints])
+        self._strategy.witness(Evidence(genes, scores, constraints, residuals), self._run)
 
     def _advance(self) -> None:
-        if self._ledger.n_told >= self._strategy.wanted(self._run):
-            self._strategy.update(self._ledger.collect(), self._run)
-            self._stock.expire()
+        ledger, strategy = self._ledger, self._strategy
+        if ledger.n_told < strategy.wanted(self._run):
+            return
+        if strategy.reads_everything:
+            told = ledger.status == TOLD
+            details = np.array([ledger.details.pop(point_id) for point_id in ledger.ids[told].tolist()])
+            self._witness(self._genes_of(ledger.x[told]), ledger.scores[told], details)
+        strategy.update(ledger.collect(), self._run)
+        self._stock.expire()
 
 
 def _signs(maximize: Any, n_objectives: int) -> tuple[float, ...]:

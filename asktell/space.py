@@ -75,6 +75,12 @@ class Choice(Stateful):
     def __repr__(self) -> str:
         return f"Choice({list(self.options)!r})"
 
+    def _is_ordered(self) -> bool:
+        """Whether the options are numbers that rise or fall."""
+        if not all(type(option) in (int, float) for option in self.options):
+            return False
+        return list(self.options) in (sorted(self.options), sorted(self.options, reverse=True))
+
     def _index(self, name: str, value: Any) -> int:
         matches = [i for i, option in enumerate(self.options) if option is value or option == value]
         if not matches:
@@ -147,6 +153,15 @@ class _Domain(Stateful):
             unknown = [f"{name!r} is unknown" for name in point if name not in names]
             raise ValueError(f"a point does not fit the space: {', '.join(missing + unknown)}")
         return [point[name] for name in names]
+
+    def _holds(self, x: np.ndarray) -> np.ndarray:
+        """Which rows are points of the space."""
+        whole = ~self._whole() | (x == np.rint(x))
+        return ((x >= self._lower) & (x <= self._upper) & whole).all(axis=1)
+
+    def _categories(self) -> np.ndarray:
+        """The number of options of each choice that has no order, and 0 for other columns."""
+        return np.zeros(self.dimension, np.int64)
 
     def _whole(self) -> np.ndarray:
         return np.zeros(self.dimension, bool)
@@ -252,6 +267,10 @@ class Space(_Domain):
             parameter._index(name, value) if isinstance(parameter, Choice) else value
             for (name, parameter), value in zip(self._parameters.items(), super()._row(point), strict=True)
         ]
+
+    def _categories(self) -> np.ndarray:
+        unordered = [isinstance(p, Choice) and not p._is_ordered() for p in self._parameters.values()]
+        return ((self._upper + 1) * unordered).astype(np.int64)
 
     def _whole(self) -> np.ndarray:
         return np.array([not isinstance(p, Real) for p in self._parameters.values()])

@@ -1,15 +1,29 @@
-"""What the ledger and an algorithm's mathematics say to each other.
+"""An algorithm of your own: write its mathematics as a `Strategy`, and an `Optimizer` keeps the books.
 
 A strategy always minimises, over continuous genes. It sees neither ids nor the user's coordinates.
+`asktell.testing` checks the result against the contract.
 """
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from asktell._base.state import Stateful
+
+__all__ = [
+    "Evidence",
+    "Results",
+    "Run",
+    "Sample",
+    "Stateful",
+    "Strategy",
+    "failed",
+    "values_of",
+    "violation_of",
+]
 
 # Without a budget, schedules run over this many evaluations per variable, as in the CIXL2 paper and at CEC.
 _HORIZON_PER_VARIABLE = 10_000
@@ -21,8 +35,8 @@ class Sample(NamedTuple):
 
     genes: np.ndarray
     """(n, d), a new array. The ledger clips it to the bounds in place."""
-    tags: np.ndarray
-    """(n, k) floats that come back with the results; k is the same for all of a strategy's samples."""
+    tags: np.ndarray = np.zeros((0, 0))
+    """(n, k) floats that come back with the results, if any; k is the same for all of a strategy's samples."""
     keep: bool = False
     """An update drops sampled points that were not handed out yet, unless this is set."""
 
@@ -47,7 +61,21 @@ class Results(NamedTuple):
         return Results(self.genes[rows], self.tags[rows], self.scores[rows])
 
 
+class Evidence(NamedTuple):
+    """Results in full, whoever asked for them, for a strategy that sets `reads_everything`."""
+
+    genes: np.ndarray
+    """Of the points as they were evaluated: with integers rounded, for one."""
+    scores: np.ndarray
+    """As in `Results`, failures included."""
+    constraints: np.ndarray
+    """(n, k); a failure's row means nothing."""
+    residuals: np.ndarray
+    """(n, r), likewise."""
+
+
 def values_of(scores: np.ndarray) -> np.ndarray:
+    """The objective values in some scores: (n,), or (n, m) with several objectives."""
     if scores.ndim == 2:
         return scores[:, 1:]
     return scores.imag if scores.dtype.kind == "c" else scores
@@ -61,11 +89,29 @@ def violation_of(scores: np.ndarray) -> np.ndarray:
 
 
 def failed(scores: np.ndarray) -> np.ndarray:
+    """Which scores are failures."""
     return (scores[:, 1] if scores.ndim == 2 else values_of(scores)) == _INFINITY
 
 
 class Run(Stateful):
-    """What a strategy may know of the problem and of the run so far. Only the ledger changes it."""
+    """What a strategy may know of the problem and of the run so far. Only the ledger changes it.
+
+    Attributes:
+        rng: The source of all random numbers.
+        dimension: The number of genes, d.
+        lower, upper: Their bounds, (d,), which may be infinite.
+        init_lower, init_upper: The start region, which is finite.
+        steps: The distance between two values of each gene; 0 for real variables.
+        x0: The starting points that `take_x0` has not given yet, (k, d).
+        n_objectives, n_constraints, n_residuals: The width of a result.
+        budget, evaluations: As the optimiser reports them.
+        pending: How many of the strategy's points are handed out and not told.
+        waiting: During `sample`, if the strategy sets `reads_everything`: the genes of every point whose result
+            it has yet to see.
+    """
+
+    n_residuals = 0
+    waiting = np.zeros((0, 0))
 
     def __init__(
         self,
@@ -78,16 +124,16 @@ class Run(Stateful):
         n_constraints: int,
     ) -> None:
         self.rng = rng
-        self.lower, self.upper = bounds  # may be infinite; lower < upper
-        self.init_lower, self.init_upper = init  # finite
-        self.steps = steps  # the distance between integers, 0 for real variables
-        self.x0 = x0  # (k, d) starting points that have not been sampled yet
+        self.lower, self.upper = bounds
+        self.init_lower, self.init_upper = init
+        self.steps = steps
+        self.x0 = x0
         self.dimension = len(self.lower)
         self.n_objectives = n_objectives
         self.n_constraints = n_constraints
         self.budget: int | None = None
         self.evaluations = 0
-        self.pending = 0  # points handed out and not yet told
+        self.pending = 0
 
     @property
     def horizon(self) -> int:
@@ -123,8 +169,10 @@ class Strategy(Stateful):
     holds any mix of new and late results, `wanted` or more. A point may never come back.
     """
 
-    # If set, the ledger writes each point's constraint values into its last `n_constraints` tags.
     reads_constraints = False
+    """If set, each point's constraint values come back as its last `n_constraints` tags."""
+    reads_everything = False
+    """If set, `witness` is called and `run.waiting` is kept: for a strategy that models every result."""
 
     def wanted(self, run: Run) -> int:
         """How many results the next update needs; at least 1. Changes nothing."""
@@ -135,11 +183,20 @@ class Strategy(Stateful):
         raise NotImplementedError
 
     def update(self, results: Results, run: Run) -> None:
+        """Learn from points that this strategy sampled, failures included."""
         raise NotImplementedError
 
     def absorb(self, genes: np.ndarray, scores: np.ndarray, run: Run) -> None:
         """Learn from points that this strategy did not sample. None of them is a failure."""
         raise NotImplementedError
+
+    def witness(self, evidence: Evidence, run: Run) -> None:
+        """See every result once, just before `update` or `absorb` does. Needed only with `reads_everything`."""
+        raise NotImplementedError
+
+    def points_left(self, run: Run) -> float:
+        """How many more points it can sample. A strategy that never repeats a point ends the run with 0."""
+        return math.inf
 
     def members(self) -> tuple[np.ndarray, np.ndarray]:
         """The genes and scores from which the front is taken. Needed only with several objectives."""

@@ -11,6 +11,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 # With torch and scikit-learn loaded, each full collection walks a million objects.
 gc.set_threshold(50_000)
 
+pytest.register_assert_rewrite("asktell.testing")
 pytest_plugins = ["tests.processes"]
 
 ROOT = Path(__file__).resolve().parent.parent

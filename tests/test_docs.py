@@ -1,5 +1,6 @@
 """The code in the README, the docs, the docstrings and examples/ runs, and the docs' links lead somewhere."""
 
+import ast
 import doctest
 import importlib
 import re
@@ -41,9 +42,17 @@ def test_an_example_runs(example, tmp_path):
 )
 def test_a_modules_docstring_examples_hold(source, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    name = label(source.with_suffix("")).replace("/", ".").removesuffix(".__init__")
-    failed, attempted = doctest.testmod(importlib.import_module(name))
-    assert attempted and not failed
+    module = importlib.import_module(
+        label(source.with_suffix("")).replace("/", ".").removesuffix(".__init__")
+    )
+    # doctest's own finder passes over what is published under another module.
+    runner, parser = doctest.DocTestRunner(), doctest.DocTestParser()
+    for node in ast.walk(ast.parse(source.read_text("utf-8"))):
+        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and (
+            text := ast.get_docstring(node)
+        ):
+            runner.run(parser.get_doctest(text, vars(module).copy(), module.__name__, str(source), 0))
+    assert runner.tries and not runner.failures
 
 
 @pytest.mark.parametrize("page", PAGES, ids=label)

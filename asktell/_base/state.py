@@ -1,13 +1,16 @@
 """Objects <-> a JSON tree plus one flat array per dtype.
 
-Class and attribute names are part of the checkpoint format: renaming one needs a migration in checkpoint.py.
+Class and attribute names are part of the checkpoint format: changing one needs a step in `_migrations`.
 """
 
+import importlib
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, SupportsIndex
 
 import numpy as np
+
+VERSION = 2  # of checkpoints, and of the optimisers in studies and pickles
 
 _CLASSES: dict[str, type] = {}
 
@@ -26,14 +29,48 @@ class Stateful:
             raise TypeError(f"{cls.__module__} and {known.__module__} both define {name}")
         _CLASSES[name] = cls
 
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        """Pickles name a private class as checkpoints do, without its module."""
+        kind = type(self)
+        package, private, _ = kind.__module__.partition("._")
+        if not private or not _is_ours(kind):
+            return super().__reduce_ex__(protocol)
+        return unpickle, (package, kind.__name__), self.__getstate__()
+
+    def __getstate__(self) -> Any:
+        return self._saved()
+
+    def _saved(self) -> dict[str, Any]:
+        """The attributes to save."""
+        return vars(self)
+
+
+def unpickle(package: str, name: str) -> Any:
+    """An instance without attributes, for pickle to fill. Importing `package` defines its class."""
+    importlib.import_module(package)
+    if name not in _CLASSES:
+        raise UnavailableError(f"the pickle uses the class {name}, which is not known here: upgrade asktell")
+    return object.__new__(_CLASSES[name])
+
+
+unpickle.__module__ = "asktell"
+
+
+def known_class(name: str) -> type | None:
+    return _CLASSES.get(name)
+
 
 class UnavailableError(ValueError):
     """The state refers to a function or class of the user's that is not at hand."""
 
 
+def _is_ours(cls: type) -> bool:
+    return cls.__module__.partition(".")[0] == "asktell"
+
+
 def _class_name(cls: type) -> str:
     # The library's classes go by their bare names, so that they can move between modules.
-    if cls.__module__.startswith("asktell."):
+    if _is_ours(cls):
         return cls.__name__
     return f"{cls.__module__.replace('__mp_main__', '__main__')}.{cls.__qualname__}"
 
@@ -73,7 +110,7 @@ class Encoder:
         if kind is np.random.Generator and isinstance(value.bit_generator, np.random.PCG64):
             return {"generator": value.bit_generator.state}
         if isinstance(value, Stateful):
-            attributes = {name: self._attribute(name, item) for name, item in vars(value).items()}
+            attributes = {name: self._attribute(name, item) for name, item in value._saved().items()}
             return {"object": [_class_name(kind), attributes]}
         raise ValueError(
             f"cannot save {value!r:.80}: a checkpoint holds numbers, text, None, numeric arrays, "
@@ -96,9 +133,15 @@ class Encoder:
 
 
 class Decoder:
-    """The inverse of `Encoder`. It imports nothing and builds only `Stateful` classes that already exist."""
+    """The inverse of `Encoder`. It builds only `Stateful` classes; `look_for` may define one that is missing."""
 
-    def __init__(self, arrays: Mapping[str, np.ndarray], functions: Mapping[str, Callable[..., Any]]) -> None:
+    def __init__(
+        self,
+        arrays: Mapping[str, np.ndarray],
+        functions: Mapping[str, Callable[..., Any]],
+        look_for: Callable[[str], None],
+    ) -> None:
+        self._look_for = look_for
         self._arrays = arrays
         self._functions = functions
         self._seen: list[Any] = []
@@ -144,7 +187,9 @@ class Decoder:
 
     def _build(self, name: str, attributes: dict[str, Any]) -> Any:
         if name not in _CLASSES:
-            advice = "define or import it before loading" if "." in name else "upgrade asktell"
+            self._look_for(name)
+        if name not in _CLASSES:
+            advice = "install its package, or import it before loading" if "." in name else "upgrade asktell"
             raise UnavailableError(f"it uses the class {name}, which is not known here: {advice}")
         instance: Any = self._remember(object.__new__(_CLASSES[name]))
         vars(instance).update({key: self.decode(item) for key, item in attributes.items()})

@@ -15,6 +15,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from asktell._base import checks
+from asktell._base.publishing import published
 from asktell._driving.executors import Workers, open_workers, read_workers
 from asktell._driving.interrupts import deferred_interrupts
 from asktell._driving.objective import Failure, Guarded, Recorder, arguments
@@ -30,6 +31,7 @@ from asktell.study import Study
 _CHEAP_SECONDS = 0.002
 
 
+@published("asktell")
 @dataclass(frozen=True, eq=False)
 class Result:
     """What `minimize` found: the best point or, with several objectives, a row for each point of the front."""
@@ -49,6 +51,7 @@ class Result:
     """Pass it to `minimize` in place of the space to go on."""
 
 
+@published("asktell")
 def minimize(
     f: Callable[[Any], Any],
     space: Box | Space | Optimizer | Study,

@@ -17,6 +17,7 @@ class Coding(Stateful):
         self.template = space.lower
         self.free = np.flatnonzero(space.lower < space.upper)
         self.whole = space._whole()[self.free]
+        self.categories = space._categories()[self.free]
         self.log = space._logarithmic()[self.free]
         self.x_lower, self.x_upper = space.lower[self.free], space.upper[self.free]
         self.stretch = np.ones(len(self.free))

@@ -1,11 +1,45 @@
 """Reading the arguments of `tell`: ids, values and constraints -> checked arrays and scores."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from asktell._base import checks
 from asktell._ledger.records import Batch, Point
+from asktell.strategy import Run
+
+
+class Outcomes(NamedTuple):
+    """Checked results. What was not told is None."""
+
+    scores: np.ndarray
+    constraints: np.ndarray | None = None
+    residuals: np.ndarray | None = None
+
+    def take(self, rows: Any) -> "Outcomes":
+        return Outcomes(self.scores[rows], *(None if part is None else part[rows] for part in self[1:]))
+
+    def details(self, run: Run) -> np.ndarray:
+        """The constraint values and then the residuals, a row for each result."""
+        n = len(self.scores)
+        constraints = (
+            np.full((n, run.n_constraints), np.nan) if self.constraints is None else self.constraints
+        )
+        return constraints.copy() if self.residuals is None else np.hstack([constraints, self.residuals])
+
+
+def read_outcomes(values: Any, constraints: Any, n: int, run: Run, signs: tuple[float, ...]) -> Outcomes:
+    residuals = None
+    if run.n_residuals:
+        residuals = _read_rows("residuals", values, n, run.n_residuals)
+        with np.errstate(over="ignore"):
+            values = np.square(residuals).sum(axis=1)
+    else:
+        values = read_values(values, n, run.n_objectives)
+    constraints = read_constraints(constraints, n, run.n_constraints)
+    if -1.0 in signs:
+        values *= signs
+    return Outcomes(score(values, constraints, run.n_constraints), constraints, residuals)
 
 
 def read_ids(ids: Any) -> np.ndarray:

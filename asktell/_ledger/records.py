@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any, overload
 
@@ -74,6 +74,8 @@ class Best:
     feasible: bool
     id: int | None
     """None for a point that was observed rather than asked."""
+    residuals: np.ndarray | None = field(default=None, repr=False)
+    """With `n_residuals`, those of the best point; `value` is the sum of their squares."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from asktell._base.state import Stateful
-from asktell.strategy import Results
+from asktell.strategy import Results, Run
 
 OUT, RELEASED, TOLD = 0, 1, 2
 
@@ -11,36 +11,48 @@ OUT, RELEASED, TOLD = 0, 1, 2
 class Ledger(Stateful):
     """Rows in the order of their ids. A told row stays until `collect` passes it on."""
 
-    def __init__(self, dimension: int, no_scores: np.ndarray) -> None:
+    def __init__(self, n_parameters: int, run: Run) -> None:
         self.next_id = 0
         self.n_released = 0
         self.n_told = 0
         self.ids = np.zeros(0, np.int64)
         self.status = np.zeros(0, np.int8)
-        self.genes = np.zeros((0, dimension))
+        self.x = np.zeros((0, n_parameters))  # as evaluated, which the genes give only up to rounding
+        self.genes = np.zeros((0, run.dimension))
         self.tags = np.zeros((0, 0))
-        self.scores = no_scores
+        self.scores = run.no_scores()
+        self.details: dict[int, np.ndarray] = {}  # of told points, if the strategy reads everything
 
     @property
     def n_out(self) -> int:
         return len(self.ids) - self.n_released - self.n_told
 
-    def add(self, genes: np.ndarray, tags: np.ndarray) -> np.ndarray:
-        """Enter new points and return their ids."""
-        n = len(genes)
-        ids = np.arange(self.next_id, self.next_id + n, dtype=np.int64)
+    @property
+    def n_awaited(self) -> int:
+        """How many points are out or released."""
+        return len(self.ids) - self.n_told
+
+    def new_ids(self, n: int) -> np.ndarray:
         self.next_id += n
+        return np.arange(self.next_id - n, self.next_id, dtype=np.int64)
+
+    def add(self, ids: np.ndarray, x: np.ndarray, genes: np.ndarray, tags: np.ndarray) -> None:
+        """Enter points as handed out, and keep the arrays. Unless their ids are the highest, `sort` must follow."""
+        n = len(ids)
         columns: list[np.ndarray] = [
             ids,
             np.zeros(n, np.int8),
+            x,
             genes,
             tags,
             np.zeros((n, *self.scores.shape[1:]), self.scores.dtype),
         ]
         if len(self.ids):
             columns = [np.concatenate(pair) for pair in zip(self._columns(), columns, strict=True)]
-        self.ids, self.status, self.genes, self.tags, self.scores = columns
-        return ids.copy()
+        self.ids, self.status, self.x, self.genes, self.tags, self.scores = columns
+
+    def sort(self) -> None:
+        self._keep(self.ids.argsort())
 
     def rows_of(self, ids: np.ndarray) -> np.ndarray | slice:
         """Where the points that still await a result are.
@@ -92,10 +104,13 @@ class Ledger(Stateful):
         else:
             told = self.status == TOLD
             results, waiting = results.take(told), ~told
-        self.ids, self.status, self.genes = self.ids[waiting], self.status[waiting], self.genes[waiting]
-        self.tags, self.scores = self.tags[waiting], self.scores[waiting]
+        self._keep(waiting)
         self.n_told = 0
         return results
 
+    def _keep(self, rows: np.ndarray | slice) -> None:
+        self.ids, self.status, self.x = self.ids[rows], self.status[rows], self.x[rows]
+        self.genes, self.tags, self.scores = self.genes[rows], self.tags[rows], self.scores[rows]
+
     def _columns(self) -> tuple[np.ndarray, ...]:
-        return self.ids, self.status, self.genes, self.tags, self.scores
+        return self.ids, self.status, self.x, self.genes, self.tags, self.scores

@@ -21,19 +21,21 @@ class Stock(Stateful):
         return len(self.genes)
 
     def fill(self, n: int, strategy: Strategy, run: Run) -> None:
-        """Sample until there are at least `n` points."""
+        """Sample until there are at least `n` points, or the strategy has none left."""
         have = len(self.genes)
         if have >= n:
             return
         pieces = [(self.genes, self.tags)] if have else []
-        while have < n:
+        while have < n and strategy.points_left(run):
             genes, tags, self.keep = strategy.sample(run)
             np.minimum(np.maximum(genes, self.floor, out=genes), self.ceiling, out=genes)
             pieces.append((genes, tags))
             have += len(genes)
+            if strategy.reads_everything:
+                run.waiting = np.concatenate([run.waiting, genes])
         if len(pieces) == 1:
             self.genes, self.tags = pieces[0]
-        else:
+        elif pieces:
             self.genes, self.tags = (np.concatenate(column) for column in zip(*pieces, strict=True))
 
     def take(self, n: int) -> tuple[np.ndarray, np.ndarray]:

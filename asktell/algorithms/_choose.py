@@ -7,6 +7,7 @@ from typing import Any
 
 from asktell import algorithms
 from asktell._base import checks
+from asktell.algorithms._plugins import load_plugin, plugins
 from asktell.optimizer import Optimizer, Settings
 from asktell.space import Box, Space
 
@@ -20,9 +21,10 @@ def find_algorithm(algorithm: Algorithm, n_objectives: int | None = None) -> typ
         algorithm = algorithms.DEFAULT
     found: Any = algorithm
     if isinstance(algorithm, str):
-        found = algorithms.ALGORITHMS.get(re.sub(r"[-_/ ]", "", algorithm.lower()).replace("nsgaii", "nsga2"))
+        found = algorithms.ALGORITHMS.get(_plain(algorithm)) or _plugin(algorithm)
     if not (isinstance(found, type) and issubclass(found, Optimizer)):
-        raise ValueError(f"unknown algorithm {algorithm!r}; choose from {', '.join(algorithms.ALGORITHMS)}")
+        names = ", ".join([*algorithms.ALGORITHMS, *plugins()])
+        raise ValueError(f"unknown algorithm {algorithm!r}; choose from {names}")
     if n_objectives is not None and not _fits(found, several):
         fit = [name for name, kind in algorithms.ALGORITHMS.items() if _fits(kind, several)]
         task = "several objectives" if several else "one objective"
@@ -55,6 +57,15 @@ def make_optimizer(
                     f"{name} has no option {key!r}; it has {', '.join(known) or 'none'}"
                 ) from None
         raise ValueError(f"{name} cannot take the options {options}: {error}") from error
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[-_/ ]", "", name.lower()).replace("nsgaii", "nsga2")
+
+
+def _plugin(name: str) -> Any:
+    entries = [entry for key, entry in plugins().items() if _plain(key) == _plain(name)]
+    return load_plugin(entries[0]) if entries else None
 
 
 def _fits(kind: type[Optimizer], several: bool) -> bool:

@@ -3,6 +3,7 @@
 import importlib
 import io
 import sys
+from importlib.util import find_spec
 from typing import Any
 
 import click
@@ -20,7 +21,12 @@ _MODULES = {
     "tell": "_exchange",
     "observe": "_exchange",
     "release": "_exchange",
+    "retry": "_steering",
+    "forget": "_steering",
+    "enqueue": "_steering",
+    "edit": "_edit",
     "pipe": "_pipe",
+    "serve": "_serve",
     "status": "_inspect",
     "export": "_inspect",
     "report": "_inspect",
@@ -31,7 +37,7 @@ _MODULES = {
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(_MODULES)
+        return [name for name, module in _MODULES.items() if find_spec(f"asktell.cli.{module}")]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _MODULES:

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from asktell._base.extras import require
+from asktell._base.publishing import publish
 from asktell.ensemble._blend import Blend
 from asktell.ensemble._fit import fit_weights
 
@@ -10,6 +11,7 @@ if TYPE_CHECKING:
     from asktell.ensemble._estimators import WeightedEnsembleClassifier, WeightedEnsembleRegressor
 
 __all__ = ["Blend", "WeightedEnsembleClassifier", "WeightedEnsembleRegressor", "fit_weights"]
+publish(globals())
 
 
 def __getattr__(name: str) -> Any:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from asktell._base.files import write_atomically
+from asktell._base.state import Stateful
 from asktell.ensemble import _inputs
 from asktell.ensemble._likelihood import Calibration
 from asktell.ensemble._problem import mix
@@ -17,7 +18,7 @@ _FORMAT, _VERSION = "asktell-weights", 1
 
 
 @dataclass(frozen=True)
-class Layout:
+class Layout(Stateful):
     """What the models' predictions looked like, and so what new ones must look like."""
 
     columns: int

@@ -23,6 +23,7 @@ from sklearn.utils.multiclass import check_classification_targets, unique_labels
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted, column_or_1d, has_fit_parameter
 
+from asktell._base.publishing import published
 from asktell.ensemble import _inputs, _metrics
 from asktell.ensemble._fit import BUDGET, Settings, fit_weights
 
@@ -242,6 +243,7 @@ def _checked_weight(sample_weight: Any, rows: int, models: dict[str, Any]) -> np
     return weight
 
 
+@published("asktell.ensemble")
 class WeightedEnsembleClassifier(ClassifierMixin, _WeightedEnsemble):
     """Classifiers blended by `fit_weights`, which describes the arguments that are not listed here.
 
@@ -297,6 +299,7 @@ class WeightedEnsembleClassifier(ClassifierMixin, _WeightedEnsemble):
         return classes
 
 
+@published("asktell.ensemble")
 class WeightedEnsembleRegressor(RegressorMixin, _WeightedEnsemble):
     """Regressors blended by `fit_weights`. Arguments and attributes are as in `WeightedEnsembleClassifier`."""
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from asktell._base.state import Stateful
 from asktell.ensemble._newton import minimise
 from asktell.ensemble._problem import Problem, blocks
 
@@ -23,7 +24,7 @@ _ROUNDING = 0.1
 
 
 @dataclass(frozen=True)
-class Calibration:
+class Calibration(Stateful):
     """Maps a weighted sum s to `slope * s + offset`, or to `softmax(slope * log(s + floor) + offset)`."""
 
     slope: float

@@ -10,11 +10,13 @@ from gest_api import Generator
 from gest_api import vocs as standard
 
 from asktell._base import checks
+from asktell._base.publishing import published
 from asktell.algorithms._choose import Algorithm, make_optimizer
 from asktell.integrations._common import ask_past_budget, outside
 from asktell.space import Choice, Integer, Real, Space
 
 
+@published("asktell.integrations")
 class GestGenerator(Generator):
     """Suggests points with any of asktell's algorithms; its attribute `optimizer` has the best point or the front.
 

@@ -16,6 +16,8 @@ from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from asktell._base import checks
+from asktell._base.publishing import published
+from asktell._base.state import Stateful
 from asktell._ledger.records import Point
 from asktell.algorithms._choose import Algorithm, find_algorithm, make_optimizer
 from asktell.integrations._common import ask_past_budget
@@ -23,6 +25,7 @@ from asktell.optimizer import Optimizer
 from asktell.space import Choice, Integer, Real, Space
 
 
+@published("asktell.integrations")
 class OptunaSampler(BaseSampler):
     """Samples, with any of asktell's algorithms, the parameters that all completed trials have in common.
 
@@ -135,7 +138,7 @@ class OptunaSampler(BaseSampler):
         return make_optimizer(self._algorithm, space, len(study.directions), self._options, settings)
 
 
-class _Search:
+class _Search(Stateful):
     """An optimiser over one search space. Its one constraint, if any, is a trial's total violation."""
 
     def __init__(self, optimizer: Optimizer, distributions: dict[str, BaseDistribution]) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeResult, OptimizeWarning
 
 from asktell._base import checks
+from asktell._base.publishing import published
 from asktell._driving.executors import read_workers
 from asktell._driving.progress import ProgressLine
 from asktell.algorithms._choose import Algorithm, make_optimizer
@@ -27,6 +28,7 @@ _VALUES_PER_VARIABLE_FOR_TOL = 4  # the probes of one gradient agree long before
 Limit = tuple[Callable[[np.ndarray], Any], Any, Any]
 
 
+@published("asktell.integrations")
 def scipy_method(
     fun: Callable[..., Any],
     x0: Any,

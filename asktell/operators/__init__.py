@@ -1,5 +1,6 @@
 """Crossovers and mutations that work on whole arrays."""
 
+from asktell._base.publishing import publish
 from asktell.operators._base import Context, Crossover, Mutation
 from asktell.operators._cixl2 import CIXL2Crossover
 from asktell.operators._mean_centric import SPX, UNDX, MultiParentUNDX
@@ -26,3 +27,4 @@ __all__ = [
     "PolynomialMutation",
     "SASBXCrossover",
 ]
+publish(globals())

@@ -1,11 +1,11 @@
 """The CEC 2014 and 2017 suites, computed by minionpy."""
 
 import threading
-from functools import partial
 
 import numpy as np
 
 from asktell._base.extras import require
+from asktell.problems._formula import Formula, formula
 from asktell.problems._problem import Problem
 from asktell.space import Box
 
@@ -31,10 +31,11 @@ def _problem(year: int, number: int, n: int) -> Problem:
     if n not in _SIZES:
         raise ValueError(f"CEC {year} is defined for 10, 30, 50 or 100 variables, not {n!r}")
     require("minionpy", "cec")
-    function = partial(_evaluate, year, int(number), int(n))
+    function = Formula(_evaluate, year, int(number), int(n))
     return Problem(f"cec{year}_f{number}", function, Box(-100, 100, n), 100.0 * number)
 
 
+@formula("cec")
 def _evaluate(year: int, number: int, n: int, x: np.ndarray) -> np.ndarray:
     if getattr(_loaded, "key", None) != (year, number, n):
         suite = getattr(require("minionpy", "cec"), f"CEC{year}Functions")

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from asktell.problems._formula import Formula, formula
 from asktell.space import Box
 
 Function = Callable[[np.ndarray], np.ndarray]
@@ -59,7 +59,7 @@ class Problem:
         elif minimizer is not None and np.any((minimizer < space.lower) | (minimizer > space.upper)):
             raise ValueError(f"this offset moves the minimizer of {self.name} out of bounds")
         return replace(
-            self, function=partial(_shifted, self.function, shift), space=space, minimizer=minimizer
+            self, function=Formula(_shifted, self.function, shift), space=space, minimizer=minimizer
         )
 
     def rotated(self, seed: int = 0) -> "Problem":
@@ -74,12 +74,14 @@ class Problem:
         q, r = np.linalg.qr(np.random.default_rng(seed).standard_normal((d, d)))
         rotation = q * np.sign(np.diag(r))  # QR's own choice of signs is not uniform
         rotation[0] *= np.sign(np.linalg.det(rotation))
-        return replace(self, function=partial(_rotated, self.function, rotation, self.minimizer))
+        return replace(self, function=Formula(_rotated, self.function, rotation, self.minimizer))
 
 
+@formula("shifted")
 def _shifted(function: Function, offset: np.ndarray, x: np.ndarray) -> np.ndarray:
     return function(x - offset)
 
 
+@formula("rotated")
 def _rotated(function: Function, rotation: np.ndarray, centre: np.ndarray, x: np.ndarray) -> np.ndarray:
     return function((x - centre) @ rotation + centre)

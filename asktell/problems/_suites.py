@@ -1,6 +1,5 @@
 """The problems of the CIXL2, SA-SBX and G3-PCX papers, with the bounds and starts that they use."""
 
-from functools import partial
 from numbers import Integral
 from types import MappingProxyType
 from typing import Literal
@@ -8,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from asktell.problems import _functions
+from asktell.problems._formula import Formula
 from asktell.problems._problem import Problem
 from asktell.space import Box
 
@@ -83,7 +83,7 @@ def _check(suite: str, name: str, n: int) -> None:
 
 
 def _problem(name: str, space: Box, n: int) -> Problem:
-    function = getattr(_functions, name)
+    function = Formula(getattr(_functions, name))
     minimizer = np.full(n, {"rosenbrock": 1.0, "schwefel": _functions.SCHWEFEL_MINIMIZER}.get(name, 0.0))
     return Problem(name, function, space, float(function(minimizer[None])[0]), minimizer)
 
@@ -93,7 +93,7 @@ def _fletcher_powell(space: Box, n: int) -> Problem:
     a, b = random.uniform(-100, 100, (2, n, n))
     alpha = random.uniform(-np.pi, np.pi, n)
     return Problem(
-        "fletcher_powell", partial(_functions.fletcher_powell, a, b, alpha), space, 0.0, alpha.copy()
+        "fletcher_powell", Formula(_functions.fletcher_powell, a, b, alpha), space, 0.0, alpha.copy()
     )
 
 
@@ -102,7 +102,7 @@ def _langerman(space: Box, n: int) -> Problem:
 
     random = np.random.RandomState(_CONSTANTS_SEED)
     centres, depths = random.uniform(0, 10, (n, n)), random.uniform(0, 1, n)
-    function = partial(_functions.langerman, centres, depths)
+    function = Formula(_functions.langerman, centres, depths)
     # In few variables the wells overlap, which moves the minimum off the deepest one's centre.
     start = centres[function(centres).argmin()]
     found = minimize(lambda x: function(x[None])[0], start, bounds=[(0, 10)] * n, tol=1e-14)

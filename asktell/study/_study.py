@@ -76,10 +76,7 @@ class Study:
         def fill(database: Database) -> None:
             database.execute("INSERT INTO study VALUES (0, ?, ?)", json.dumps(names), state)
             _points.add(database, optimizer.pending, "pending")
-            ledger = optimizer._ledger
-            rows = ledger.status == RELEASED
-            released = Batch(ledger.ids[rows], optimizer._coding.decode(ledger.genes[rows]), optimizer.space)
-            _points.add(database, released, "released")
+            _points.add(database, optimizer._awaited(RELEASED), "released")
 
         database = Database(path)
         database.create(fill, network)

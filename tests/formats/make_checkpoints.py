@@ -7,7 +7,7 @@ import json
 from pathlib import Path
 
 import asktell
-from asktell.checkpoint import _VERSION
+from asktell._base.state import VERSION
 from asktell.operators import Crossover, Mutation
 from tests.algorithms.driving import first_batch_size, kept, make, step, told
 
@@ -36,7 +36,7 @@ def runs():
 
 
 if __name__ == "__main__":
-    folder = Path(__file__).parent / "checkpoints" / f"version-{_VERSION}"
+    folder = Path(__file__).parent / "checkpoints" / f"version-{VERSION}"
     folder.mkdir(parents=True, exist_ok=True)
     index = folder / "expected.json"
     expected = json.loads(index.read_text()) if index.exists() else {}

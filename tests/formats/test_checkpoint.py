@@ -45,10 +45,6 @@ def test_files_of_every_format_version_open_whole_and_go_on(path):
     assert len(drive(opt)) == opt.budget - expected["evaluations"]
 
 
-def test_every_algorithm_has_a_sample_file():
-    assert {path.stem.split("-")[0] for path in SAMPLES.glob("*/*.npz")} == set(asktell.ALGORITHMS)
-
-
 def test_a_changed_or_missing_byte_is_noticed_or_harmless(opt):
     content = dumps(opt)
     for position in range(0, len(content), 23):

@@ -28,7 +28,7 @@ def ackley(x):
 
 
 def fletcher_powell(x):
-    a, b, alpha = problems.cixl2("fletcher_powell", len(x)).function.args
+    a, b, alpha = problems.cixl2("fletcher_powell", len(x)).function.arguments
 
     def total(i, y):
         return sum(a[i, j] * sin(v) + b[i, j] * cos(v) for j, v in enumerate(y))
@@ -37,7 +37,7 @@ def fletcher_powell(x):
 
 
 def langerman(x):
-    centres, depths = problems.cixl2("langerman", len(x)).function.args
+    centres, depths = problems.cixl2("langerman", len(x)).function.arguments
     squares = [sum((v - a) ** 2 for v, a in zip(x, centre, strict=True)) for centre in centres]
     return -sum(c * exp(-s / pi) * cos(pi * s) for c, s in zip(depths, squares, strict=True))
 

@@ -12,6 +12,8 @@ from asktell.optimizer import Optimizer, Settings
 from asktell.space import Box, Space
 from asktell.strategy import Strategy
 
+__all__ = ["Auto"]
+
 _MOST_FOR_HYPERVOLUME = 3  # objectives
 
 

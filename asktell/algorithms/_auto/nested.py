@@ -1,12 +1,9 @@
-"""Parts that run a strategy on a problem of its own: on the real variables alone, or with a smaller budget."""
-
-import math
+"""A part that runs a strategy on a problem of its own: on the real variables alone."""
 
 import numpy as np
 
 from asktell.algorithms._auto.newton import NewtonDescent
 from asktell.algorithms._auto.part import Incumbent, Part
-from asktell.algorithms._differential.jso import SuccessHistoryDE
 from asktell.strategy import Results, Run, Sample
 
 
@@ -44,27 +41,3 @@ class RealDescent(Part):
     def update(self, results: Results, run: Run) -> None:
         self.descent.update(results._replace(genes=results.genes.take(self.columns, axis=1)), self.run)
         self.finished = self.descent.finished
-
-
-class AdaptiveDE(Part):
-    """A run of jSO that a checkpoint of format 1 may hold. The plan starts none, since it does not pay."""
-
-    run: Run
-    jso: SuccessHistoryDE
-
-    def describe(self) -> str:
-        return f"jSO, {self.run.evaluations} of its {self.run.budget} evaluations"
-
-    def capacity(self, run: Run) -> float:
-        return math.inf
-
-    def wanted(self, run: Run) -> int:
-        return self.jso.wanted(self.run)
-
-    def sample(self, run: Run) -> Sample:
-        return self.jso.sample(self.run)
-
-    def update(self, results: Results, run: Run) -> None:
-        self.run.evaluations += len(results.genes)
-        self.jso.update(results._replace(tags=results.tags[:, : self.jso.tag_width]), self.run)
-        self.finished = self.run.progress == 1

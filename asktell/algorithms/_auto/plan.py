@@ -41,7 +41,6 @@ class Plan(Stateful):
         self.smooth = False  # whether the opening's descent converged
         self.refined = self.incumbent.score  # as it was after the last descent on the real variables
         self.global_runs = 0
-        self.de_horizon = 0  # not read, but part of checkpoint format 1
         self.leader, self.owed = LOCAL, 0.0
         self.reopen(run)
 

@@ -1,1 +1,5 @@
 """Estimation-of-distribution algorithms."""
+
+from asktell.algorithms._distribution.eda import EGNA, UMDA
+
+__all__ = ["EGNA", "UMDA"]

@@ -1,1 +1,5 @@
 """Local searches."""
+
+from asktell.algorithms._local.bfgs import BFGS
+
+__all__ = ["BFGS"]

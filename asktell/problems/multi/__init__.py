@@ -6,6 +6,7 @@
 ([0.25, 0.5], (100, 2))
 """
 
+from asktell._base.publishing import publish
 from asktell.problems.multi._dtlz import dtlz
 from asktell.problems.multi._problem import MultiProblem
 from asktell.problems.multi._uf import uf
@@ -13,3 +14,4 @@ from asktell.problems.multi._wfg import wfg
 from asktell.problems.multi._zdt import zdt
 
 __all__ = ["MultiProblem", "dtlz", "uf", "wfg", "zdt"]
+publish(globals())

@@ -1,10 +1,9 @@
 """The scalable problems of Deb, Thiele, Laumanns and Zitzler (2005)."""
 
-from functools import partial
-
 import numpy as np
 
 from asktell._base.simplex import lattice
+from asktell.problems._formula import Formula, formula
 from asktell.problems.multi._problem import MultiProblem, require_count
 from asktell.problems.multi._shapes import plane, positions, sphere, sphere_front, undominated
 from asktell.space import Box
@@ -24,10 +23,11 @@ def dtlz(number: int, n_objectives: int = 3, n: int | None = None) -> MultiProbl
         n = m - 1 + {1: 5, 7: 20}.get(number, 10)
     require_count("n", n, m)
     return MultiProblem(
-        f"dtlz{number}", partial(_values, number, m), Box(0, 1, n), m, partial(_front, number, m)
+        f"dtlz{number}", Formula(_values, number, m), Box(0, 1, n), m, Formula(_front, number, m)
     )
 
 
+@formula("dtlz")
 def _values(number: int, m: int, x: np.ndarray) -> np.ndarray:
     position = x[:, : m - 1]
     g = _distance(number, x[:, m - 1 :])[:, None]
@@ -56,6 +56,7 @@ def _ripple(position: np.ndarray) -> np.ndarray:
     return -position * (1 + np.sin(3 * np.pi * position))
 
 
+@formula("dtlz front")
 def _front(number: int, m: int, count: int) -> np.ndarray:
     if number == 1:
         return 0.5 * lattice(count, m)

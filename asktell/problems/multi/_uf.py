@@ -1,10 +1,9 @@
 """The unconstrained problems of the CEC 2009 competition (Zhang, Zhou, Zhao, Suganthan, Liu and Tiwari)."""
 
-from functools import partial
-
 import numpy as np
 
 from asktell._base.simplex import lattice
+from asktell.problems._formula import Formula, formula
 from asktell.problems.multi._problem import MultiProblem, require_count
 from asktell.problems.multi._shapes import sphere, sphere_front
 from asktell.space import Box
@@ -18,9 +17,10 @@ def uf(number: int, n: int = 30) -> MultiProblem:
     require_count("n", n, 2 * m - 1)
     low, high = (0, 1) if number == 3 else (-2, 2) if number in (4, 8, 9, 10) else (-1, 1)
     space = Box([0] * (m - 1) + [low] * (n - m + 1), [1] * (m - 1) + [high] * (n - m + 1))
-    return MultiProblem(f"uf{number}", partial(_values, number, m), space, m, partial(_front, number))
+    return MultiProblem(f"uf{number}", Formula(_values, number, m), space, m, Formula(_front, number))
 
 
+@formula("uf")
 def _values(number: int, m: int, x: np.ndarray) -> np.ndarray:
     j = np.arange(m, x.shape[1] + 1)
     residual = x[:, m - 1 :] - _pareto_set(number, x, j)
@@ -69,6 +69,7 @@ def _position(number: int, a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return sphere(np.column_stack([a, b]))
 
 
+@formula("uf front")
 def _front(number: int, count: int) -> np.ndarray:
     if number in (8, 10):
         return sphere_front(count, 3)

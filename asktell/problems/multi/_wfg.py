@@ -4,11 +4,10 @@ Each is a chain of transformations of the unit cube, which ends in m − 1 posit
 distance from it. The transformations keep the paper's names and the letters of its constants.
 """
 
-from functools import partial
-
 import numpy as np
 
 from asktell._base.simplex import lattice
+from asktell.problems._formula import Formula, formula
 from asktell.problems.multi._problem import MultiProblem, require_count
 from asktell.problems.multi._shapes import plane, positions, products, sphere, sphere_front, undominated
 from asktell.space import Box
@@ -38,9 +37,10 @@ def wfg(
     if number in (2, 3) and (n - k) % 2:
         raise ValueError(f"WFG{number} needs an even number of distance variables, not {n} - {k}")
     space = Box(np.zeros(n), _evens(n))
-    return MultiProblem(f"wfg{number}", partial(_values, number, m, k), space, m, partial(_front, number, m))
+    return MultiProblem(f"wfg{number}", Formula(_values, number, m, k), space, m, Formula(_front, number, m))
 
 
+@formula("wfg")
 def _values(number: int, m: int, k: int, x: np.ndarray) -> np.ndarray:
     y = _transformed(number, k, _unit(x / _evens(x.shape[1])))
     size = k // (m - 1)
@@ -91,6 +91,7 @@ def _shape(number: int, position: np.ndarray) -> np.ndarray:
     return values
 
 
+@formula("wfg front")
 def _front(number: int, m: int, count: int) -> np.ndarray:
     if number >= 4:
         return _evens(m) * sphere_front(count, m)

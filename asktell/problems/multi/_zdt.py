@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from asktell.problems._formula import Formula, formula
 from asktell.problems.multi._problem import MultiProblem, require_count
 from asktell.problems.multi._shapes import undominated
 from asktell.space import Box
@@ -21,9 +22,10 @@ def zdt(number: int, n: int | None = None) -> MultiProblem:
     require_count("n", n, 2)
     low, high = (-5, 5) if number == 4 else (0, 1)
     space = Box([0] + [low] * (n - 1), [1] + [high] * (n - 1))
-    return MultiProblem(f"zdt{number}", partial(_values, number), space, 2, partial(_front, number))
+    return MultiProblem(f"zdt{number}", Formula(_values, number), space, 2, Formula(_front, number))
 
 
+@formula("zdt")
 def _values(number: int, x: np.ndarray) -> np.ndarray:
     first, rest = x[:, 0], x[:, 1:]
     if number == 4:
@@ -46,6 +48,7 @@ def _second(number: int, first: np.ndarray, g: np.ndarray | float = 1.0) -> np.n
     return convex - first * np.sin(10 * np.pi * first) if number == 3 else convex
 
 
+@formula("zdt front")
 def _front(number: int, count: int) -> np.ndarray:
     first = np.linspace(_zdt6_first(_ZDT6_PEAK) if number == 6 else 0, 1, count)
     if number == 3:

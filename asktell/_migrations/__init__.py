@@ -1,0 +1,26 @@
+"""Brings the optimisers of older checkpoints, studies and pickles up to date, one format version at a time.
+
+A step works on the restored objects, so one step serves all three kinds of file.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from asktell._migrations import auto_1, ledger_1, moved
+from asktell.optimizer import Optimizer
+
+# What takes each version to the next.
+_STEPS: dict[int, tuple[Callable[[Any], None], ...]] = {1: (ledger_1.upgrade, auto_1.upgrade)}
+
+
+def migrate(optimizer: Optimizer, version: int) -> None:
+    while version in _STEPS:
+        for step in _STEPS[version]:
+            step(optimizer)
+        version += 1
+
+
+def install() -> None:
+    """Let older pickles load."""
+    moved.install(auto_1.RETIRED)
+    Optimizer._migrate = migrate  # type: ignore[method-assign, assignment]

@@ -1,0 +1,1 @@
+"""Models of results: they fit and predict, and know nothing of searching. Private."""

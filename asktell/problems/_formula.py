@@ -1,0 +1,33 @@
+"""The library's own functions, under names that pickles can rely on."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from asktell._base.state import Stateful
+
+F = TypeVar("F", bound=Callable[..., np.ndarray])
+
+_FUNCTIONS: dict[str, Callable[..., np.ndarray]] = {}
+
+
+def formula(name: str) -> Callable[[F], F]:
+    def register(function: F) -> F:
+        _FUNCTIONS[name] = function
+        return function
+
+    return register
+
+
+class Formula(Stateful):
+    """A registered function with its first arguments, as `functools.partial` would bind them."""
+
+    def __init__(self, function: Callable[..., np.ndarray], *arguments: Any) -> None:
+        self.name = next(name for name, known in _FUNCTIONS.items() if known is function)
+        self.arguments = arguments
+
+    def __call__(self, last: Any) -> np.ndarray:
+        if self.name not in _FUNCTIONS:  # a pickle has brought it before its suite was imported
+            import asktell.problems.multi  # noqa: F401
+        return _FUNCTIONS[self.name](*self.arguments, last)
