@@ -45,7 +45,7 @@ def python_cases():
     yield "one-column", two[:, :, 1], y2 == 1, {"metric": "f1"}
     yield "lesser-label", two[:, :, 0], PETS[y2], {"metric": "roc_auc", "pos_label": "cat"}
     yield "sparse", three, y3, {"method": "greedy", "max_models": 1}
-    yield "scores", np.log(two[:, :, 1] / two[:, :, 0]).round(4), y2, {"metric": "roc_auc"}
+    yield "scores", np.diff(np.log(two + 1e-4))[:, :, 0].round(4), y2, {"metric": "roc_auc"}
     yield "logits", np.log(three + 1e-4).round(4), y3, {"method": "bem"}
     yield "regression", values, y, {"metric": "rmse"}
     yield "regression-plain", values, y, {"metric": "mae", "method": "cmaes", "budget": 200, "seed": 0}
