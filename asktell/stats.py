@@ -187,13 +187,15 @@ def compare(first: ArrayLike, second: ArrayLike, alpha: float = 0.05) -> Compari
     If Shapiro-Wilk accepts both as normal, Levene's test chooses between ANOVA and Welch's test; otherwise
     Kruskal-Wallis decides. A win also needs a lower mean and a median that is no higher.
     """
-    from scipy.stats import kruskal
+    from scipy.stats import chi2, kruskal
 
     _check_alpha(alpha)
     a, b = _samples([first, second])
     test: Literal["anova", "welch", "kruskal"]
     if not (_is_normal(a, alpha) and _is_normal(b, alpha)):
-        test, p = "kruskal", float(kruskal(a, b).pvalue) if np.ptp(np.concatenate([a, b])) else 1.0
+        # With equal ranks, rounding can leave the statistic just below 0, for which scipy's p is NaN.
+        statistic = max(kruskal(a, b).statistic, 0) if np.ptp(np.concatenate([a, b])) else 0
+        test, p = "kruskal", float(chi2.sf(statistic, 1))
     elif levene([a, b]) >= alpha:
         test, p = "anova", anova([a, b]).pvalue
     else:

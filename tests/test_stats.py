@@ -134,3 +134,9 @@ def test_constant_groups_have_defined_variance_tests():
 def test_bad_input_is_refused_with_its_cause(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_samples_of_equal_ranks_tie_with_p_of_one():
+    for n in range(5, 60):
+        sample = [0] + [1] * n
+        assert stats.compare(sample, sample).pvalue == pytest.approx(1, abs=1e-5)
