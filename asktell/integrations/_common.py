@@ -10,9 +10,12 @@ from asktell.optimizer import Optimizer
 
 def ask_past_budget(optimizer: Optimizer, n: int | None) -> Batch:
     """The host decides when a run ends, so the budget only paces schedules, and grows when it has to."""
-    missing = (1 if n is None else n) - optimizer._room()
-    if missing > 0 and optimizer.budget is not None:
-        optimizer.budget += missing
+    wanted = 1 if n is None else n
+    if wanted > optimizer._room() and optimizer.budget is not None:
+        optimizer.budget += max(0, wanted - optimizer._unspent())
+    # A host expects points even when a finite space is used up.
+    if (missing := wanted - optimizer._room()) > 0:
+        optimizer.enqueue(optimizer._coding.decode(optimizer._run.uniform(missing)))
     return optimizer.ask(n)
 
 

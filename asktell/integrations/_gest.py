@@ -119,8 +119,9 @@ class GestGenerator(Generator):
 
 
 def _field(result: Mapping[str, Any], name: str) -> Any:
-    # Xopt reports an evaluation that raised with this flag and no outputs.
-    if name not in result and not result.get("xopt_error"):
+    # A failed evaluation has no outputs. Xopt marks it with a flag, and optimas with a status.
+    failed = result.get("xopt_error") or getattr(result.get("_status"), "name", None) == "FAILED"
+    if name not in result and not failed and not result.get("_ignored"):
         raise ValueError(f"a result lacks {name!r}; it has {', '.join(map(str, result))}")
     return result.get(name)
 

@@ -6,6 +6,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -18,9 +19,10 @@ from asktell._driving.progress import ProgressLine
 from asktell.algorithms._choose import Algorithm, make_optimizer
 from asktell.integrations._common import outside
 from asktell.optimizer import Optimizer
-from asktell.space import Box
+from asktell.space import _LARGEST, Box
 
 _EVALUATIONS_PER_VARIABLE = 2000
+_AS_GOOD_AS_INFINITE = 1e15  # times |x0|; people write 1e20 or the largest float for "no bound"
 _FEWEST_VALUES_FOR_TOL = 20
 _VALUES_PER_VARIABLE_FOR_TOL = 4  # the probes of one gradient agree long before the run has converged
 
@@ -71,9 +73,10 @@ def scipy_method(
     tol = None if tol is None else checks.number("tol", tol, 0)
     maxiter = None if maxiter is None else checks.integer("maxiter", maxiter, 1)
     space, start = _read_space(np.atleast_1d(checks.floats("x0", x0)), bounds, radius)
-    limits = _read_limits(constraints, checks.number("eq_tol", eq_tol, 0))
+    limits, eq_tol = _read_limits(constraints), checks.number("eq_tol", eq_tol, 0)
+    slack = _slack(limits, start, eq_tol)
     budget = _EVALUATIONS_PER_VARIABLE * len(start) if maxfev is None else checks.integer("maxfev", maxfev, 1)
-    settings = {"budget": budget, "seed": seed, "x0": start, "n_constraints": len(_violations(limits, start))}
+    settings = {"budget": budget, "seed": seed, "x0": start, "n_constraints": len(slack)}
     optimizer = make_optimizer(algorithm, space, 1, algorithm_options, settings)
     recent: deque[float] = deque()
     window = max(_FEWEST_VALUES_FOR_TOL, _VALUES_PER_VARIABLE_FOR_TOL * len(start))
@@ -82,12 +85,12 @@ def scipy_method(
         progress = stack.enter_context(contextlib.closing(ProgressLine(optimizer))) if disp else None
         while len(batch := optimizer.ask()):
             values, violations = zip(*mapper(partial(_evaluate, fun, args, limits), batch.x), strict=True)
-            optimizer.tell(batch, values, np.array(violations))
+            optimizer.tell(batch, values, np.array(violations) - slack)
             generation += 1
             recent = deque([*recent, *values], max(window, len(batch)))
             if progress is not None:
                 progress.update()
-            if callback is not None and _stops(callback, _result(optimizer, start, generation)):
+            if callback is not None and _stops(callback, _result(optimizer, start, generation, slack)):
                 status, message = 99, "`callback` raised `StopIteration`."
                 break
             if tol is not None and _converged(optimizer, recent, tol):
@@ -100,7 +103,11 @@ def scipy_method(
         status, message = 3, "No evaluation returned a number."
     elif not optimizer.best.feasible and status != 99:
         status, message = 2, "No point that meets the constraints was found."
-    result = _result(optimizer, start, generation)
+    elif optimizer.best.value == -np.inf and status != 99:
+        status, message = 4, "The function is unbounded below."
+    elif optimizer.exhausted and status != 99:
+        status, message = 0, "The bounds leave no other point."
+    result = _result(optimizer, start, generation, slack)
     result.update(success=status == 0, status=status, message=message)
     return result
 
@@ -111,17 +118,22 @@ def _read_space(x0: np.ndarray, bounds: Any, radius: Any) -> tuple[Box, np.ndarr
     if bounds is None:
         bounds = Bounds()
     elif not isinstance(bounds, Bounds):
-        pairs = checks.floats("bounds", bounds)
+        try:  # the pairs may come from zip, and may hold arrays of one number
+            pairs = checks.floats("bounds", [[np.asarray(end).item() for end in pair] for pair in bounds])
+        except TypeError:
+            pairs = np.zeros(0)
         if pairs.ndim != 2 or pairs.shape[1] != 2:
             raise ValueError("bounds must be a Bounds, or a (min, max) pair for each variable")
         bounds = Bounds(*np.where(np.isnan(pairs), [-np.inf, np.inf], pairs).T)
     if np.size(bounds.lb) not in (1, len(x0)):
         raise ValueError(f"there are {np.size(bounds.lb)} bounds for the {len(x0)} variables of x0")
-    whole = Box(np.broadcast_to(bounds.lb, x0.shape), np.broadcast_to(bounds.ub, x0.shape))
+    lower, upper = (np.broadcast_to(checks.floats("bounds", b), x0.shape) for b in (bounds.lb, bounds.ub))
+    whole = Box(np.where(lower < -_LARGEST, -np.inf, lower), np.where(upper > _LARGEST, np.inf, upper))
     lower, upper = whole.lower, whole.upper
     start = np.clip(x0, lower, upper)
     if radius is None:
-        radius = np.where(np.isfinite(upper - lower), np.inf, np.maximum(np.abs(start), 1))
+        near = np.maximum(np.abs(start), 1)
+        radius = np.where(upper - lower < _AS_GOOD_AS_INFINITE * near, np.inf, near)
     radius = checks.floats("radius", radius)
     if radius.shape not in ((), x0.shape) or not (radius > 0).all():
         raise ValueError(f"radius must be a number above 0, or one for each variable, not {radius}")
@@ -129,7 +141,7 @@ def _read_space(x0: np.ndarray, bounds: Any, radius: Any) -> tuple[Box, np.ndarr
     return Box(lower, upper, init=init), start
 
 
-def _read_limits(constraints: Any, eq_tol: float) -> list[Limit]:
+def _read_limits(constraints: Any) -> list[Limit]:
     if isinstance(constraints, Mapping | LinearConstraint | NonlinearConstraint | Bounds):
         constraints = [constraints]
     limits: list[Limit] = []
@@ -147,9 +159,14 @@ def _read_limits(constraints: Any, eq_tol: float) -> list[Limit]:
             function, lower, upper = getattr(constraint, "fun", np.asarray), constraint.lb, constraint.ub
         else:
             raise ValueError(f"{constraint!r:.80} is no dict, LinearConstraint or NonlinearConstraint")
-        slack = eq_tol * np.equal(lower, upper)
-        limits.append((function, lower - slack, upper + slack))
+        limits.append((function, lower, upper))
     return limits
+
+
+def _slack(limits: list[Limit], x: np.ndarray, eq_tol: float) -> np.ndarray:
+    """How far each of the constraints' values may be beyond its limits."""
+    equal = [np.broadcast_to(np.equal(lower, upper), np.size(f(x.copy()))) for f, lower, upper in limits]
+    return eq_tol * np.concatenate([np.zeros(0), *equal])
 
 
 def _with_args(function: Callable[..., Any], args: tuple[Any, ...], x: np.ndarray) -> Any:
@@ -190,14 +207,17 @@ def _converged(optimizer: Optimizer, recent: deque[float], tol: float) -> bool:
 
 
 def _stops(callback: Callable[..., Any], result: OptimizeResult) -> bool:
-    """scipy's two forms of callback differ in the name of their parameter."""
+    """scipy's forms of callback differ in their parameters. Only trust-constr's stops by returning True."""
     try:
-        names = list(inspect.signature(callback).parameters)
+        parameters = inspect.signature(callback).parameters
     except ValueError:  # some built-in functions have no signature
-        names = []
+        parameters = MappingProxyType({})
+    required = [p for p in parameters.values() if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD]
     try:
-        if names == ["intermediate_result"]:
+        if list(parameters) == ["intermediate_result"]:
             callback(intermediate_result=result)
+        elif len(required) == 2:
+            return bool(callback(result.x, result))
         else:
             callback(result.x)
     except StopIteration:
@@ -205,10 +225,10 @@ def _stops(callback: Callable[..., Any], result: OptimizeResult) -> bool:
     return False
 
 
-def _result(optimizer: Optimizer, start: np.ndarray, generation: int) -> OptimizeResult:
+def _result(optimizer: Optimizer, start: np.ndarray, generation: int, slack: np.ndarray) -> OptimizeResult:
     result = OptimizeResult(x=start.copy(), fun=np.nan, nfev=optimizer.evaluations, nit=generation)
     if (best := optimizer.best) is not None:
         result.update(x=best.x, fun=best.value)
         if optimizer.n_constraints:
-            result.maxcv = float(best.constraints.max(initial=0))
+            result.maxcv = float((best.constraints + slack).max(initial=0))
     return result

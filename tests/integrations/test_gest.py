@@ -1,3 +1,4 @@
+import enum
 import math
 
 import gest_api
@@ -103,3 +104,21 @@ def test_a_refused_ingest_changes_nothing(bad, message):
 def test_a_vocs_that_cannot_be_optimised_is_refused(fields, message):
     with pytest.raises(ValueError, match=message):
         generator(**fields)
+
+
+def test_a_failed_trial_of_optimas_is_a_failure():
+    generator = GestGenerator(VOCS(variables={"x": [-5, 5]}, objectives={"f": "MINIMIZE"}), seed=1)
+    status = enum.Enum("TrialStatus", "COMPLETED FAILED")
+    first, second = generator.suggest(2)
+    generator.ingest([first | {"_status": status.FAILED}])
+    assert generator.optimizer.failures == 1
+    with pytest.raises(ValueError, match="lacks 'f'"):
+        generator.ingest([second | {"_status": status.COMPLETED}])
+
+
+def test_a_used_up_space_still_gives_points():
+    generator = GestGenerator(
+        VOCS(variables={"x": {1, 2, 3}}, objectives={"f": "MINIMIZE"}), budget=2, seed=1
+    )
+    points = generator.suggest(5)
+    assert len(points) == 5 and {point["x"] for point in points} == {1, 2, 3}

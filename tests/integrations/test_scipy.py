@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 from scipy.optimize import (
@@ -54,7 +56,10 @@ def test_constraints_in_each_form_give_the_answer_of_slsqp(constraints):
     expected = minimize(distance, [0.1, 0.1], method="SLSQP", constraints=constraints)
     result = solve(constraints=constraints, tol=1e-9)
     assert result.x == pytest.approx(expected.x, abs=0.01)
-    assert (result.success, result.maxcv) == (True, 0)
+    assert result.success
+    equality = isinstance(constraints, dict) and constraints["type"] == "eq"
+    assert result.maxcv == pytest.approx(abs(constraints["fun"](result.x)) if equality else 0, abs=1e-15)
+    assert result.maxcv <= 1e-4
 
 
 def test_success_is_false_without_an_answer():
@@ -81,6 +86,32 @@ def test_both_forms_of_callback_work_and_can_stop_the_run():
     result = solve(callback=stop)
     assert (result.status, result.success) == (99, False)
     assert result.fun < 0.1 and result.nfev < 100
+
+
+def test_the_callback_of_trust_constr_gets_the_state_and_stops_with_true():
+    result = solve(callback=lambda xk, state: state.fun == distance(xk) and state.nit == 3)
+    assert (result.nit, result.status, result.success) == (3, 99, False)
+
+
+@pytest.mark.parametrize(
+    "bounds",
+    [
+        lambda: zip([0, 0], [1, 9], strict=True),
+        lambda: [(np.array([0]), np.array([1])), (0, sys.float_info.max)],
+        lambda: Bounds(-1e30, [1, 1e20]),
+        lambda: np.array([[0, 1], [0, np.inf]]),
+    ],
+)
+def test_bounds_in_rarer_forms_give_the_answer_of_lbfgsb(bounds):
+    expected = minimize(distance, [0.5, 0.5], method="L-BFGS-B", bounds=bounds()).x
+    assert solve(x0=[0.5, 0.5], bounds=bounds(), options={"maxfev": 80}).x == pytest.approx(
+        expected, abs=1e-3
+    )
+
+
+def test_minus_infinity_is_no_success():
+    result = solve(lambda x: -np.inf, options={"maxfev": 5})
+    assert (result.success, result.status) == (False, 4)
 
 
 def test_options_reach_the_algorithm_and_unknown_ones_are_warned_of():
