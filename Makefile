@@ -5,14 +5,14 @@ BIN := $(VENV)/bin
 # Compiling modules as they are first used is minutes quicker than having pip compile them all.
 export PYTHONDONTWRITEBYTECODE =
 
-.PHONY: study test test-slow lint pytest docs benchmarks-env
+.PHONY: study test test-slow lint pytest docs hooks benchmarks-env
 
 # Pass options on with ARGS, as in: make study ARGS="--runs 30"
 study: $(VENV)/has-study
 	$(BIN)/python -m applications.ensemble_study $(ARGS)
 
 test: $(VENV)/has-test
-	@$(MAKE) --no-print-directory -j 2 lint pytest
+	@$(MAKE) --no-print-directory -j 2 pytest lint docs
 
 lint: $(VENV)/has-test
 	$(BIN)/ruff check .
@@ -25,6 +25,12 @@ pytest: $(VENV)/has-test
 
 test-slow: $(VENV)/has-test
 	$(BIN)/pytest -q -n auto --dist worksteal -m slow $(ARGS)
+
+docs: $(VENV)/has-test
+	$(BIN)/mkdocs build --strict
+
+hooks: $(VENV)/has-test
+	$(BIN)/pre-commit install
 
 benchmarks-env: $(VENV)/has-benchmarks
 

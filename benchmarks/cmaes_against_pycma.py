@@ -1,13 +1,11 @@
-"""Median evaluations to 1e-10 on rotated 10-D problems, from the same start with the same step size.
-
-python -m benchmarks.cmaes_against_pycma
-"""
+"""CMA-ES beside pycma: median evaluations to 1e-10 on rotated 10-D problems, from the same start."""
 
 import cma
 import numpy as np
 from scipy.stats import ortho_group
 
 import asktell
+from benchmarks._markdown import markdown_table
 from benchmarks.workers import run_in_step
 
 TARGET, BUDGET = 1e-10, 20_000
@@ -40,10 +38,13 @@ def evaluations(name, seed):
     )
 
 
-if __name__ == "__main__":
-    print("| problem | asktell | pycma | ratio | successes of 21 |\n|---|---|---|---|---|")
+def rows():
     for name in FUNCTIONS:
         counts = np.array([evaluations(name, seed) for seed in range(21)])
         ours, peer = np.nanmedian(counts, axis=0)
         successes = " and ".join(map(str, np.isfinite(counts).sum(axis=0)))
-        print(f"| {name} | {ours:,.0f} | {peer:,.0f} | {ours / peer:.2f} | {successes} |")
+        yield [name.capitalize(), f"{ours:,.0f}", f"{peer:,.0f}", f"{ours / peer:.2f}", successes]
+
+
+if __name__ == "__main__":
+    print(markdown_table(["Problem", "asktell", "pycma", "Ratio", "Runs solved, of 21"], rows()))

@@ -1,10 +1,11 @@
-"""GA's results with each crossover: python benchmarks/genetic_algorithms.py"""
+"""GA's results with each crossover."""
 
 import numpy as np
 
 import asktell
 from applications.papers._drive import drive
 from asktell import problems
+from benchmarks._markdown import markdown_table
 
 CROSSOVERS = ("blx", "sbx", "mean-centric-sbx", "sa-sbx", "fuzzy", "logical", "cixl2", "pcx", "undx", "spx")
 
@@ -15,14 +16,15 @@ def crossovers(n=10, budget=20_000, runs=7):
     suite = [problems.cixl2(name, n) for name in names]
     suite = [problem.shifted(offset * problem.space.upper, move_space=False) for problem in suite]
     print(f"Median of {runs} runs of GA, {n} variables, {budget} evaluations")
-    print("| Crossover |", " | ".join(names), "|")
+    rows = []
     for crossover in CROSSOVERS:
         errors = np.zeros((len(suite), runs))
         for row, seed in np.ndindex(errors.shape):
             optimizer = asktell.GA(suite[row].space, crossover=crossover, budget=budget, seed=seed)
             drive(optimizer, suite[row])
             errors[row, seed] = optimizer.best.value
-        print(f"| {crossover} |", " | ".join(f"{error:.2g}" for error in np.median(errors, axis=1)), "|")
+        rows.append([f"`{crossover}`", *(f"{error:.2g}" for error in np.median(errors, axis=1))])
+    print(markdown_table(["Crossover", *names], rows))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,4 @@
-"""Microseconds of CPU time per evaluation on a trivial vectorised objective, beside peers, and import time.
-
-python -m benchmarks.overhead
-"""
+"""Microseconds of CPU time per evaluation on a trivial vectorised objective, beside peers, and import time."""
 
 import compileall
 import subprocess
@@ -13,6 +10,7 @@ import numpy as np
 from scipy import optimize
 
 import asktell
+from benchmarks._markdown import markdown_table
 
 MEMBERS = 100
 WEIGHTS = {d: 1e3 ** np.linspace(0, 1, d) for d in (20, 100)}
@@ -119,6 +117,7 @@ CONTESTS = {
     "GA": (ours(asktell.GA), {"pymoo": pymoo("ga")}, None, 6000),
     "G3PCX": (ours(asktell.G3PCX), {"pymoo": pymoo("g3pcx")}, None, 2000),
 }
+MODELLING = ("Auto", "BayesianSearch", "TrustRegion")  # slow enough for one turn to tell
 IN_CONTESTS = (asktell.CMAES, asktell.DE, asktell.GA, asktell.G3PCX, asktell.G3)  # by default G3 is G3PCX
 
 
@@ -139,20 +138,34 @@ def import_seconds():
     return min(float(subprocess.check_output([sys.executable, "-c", program])) for _ in range(7))
 
 
-def main():
-    print("| algorithm | variables | asktell | pure-Python peers | fastest / ours | fcmaes | ours / fcmaes |")
-    print("|---|---|---|---|---|---|---|")
+def contests():
     for name, (own, peers, compiled, budget) in CONTESTS.items():
         for d in WEIGHTS:
             mine, *others = microseconds([own, *peers.values(), *filter(None, [compiled])], d, budget)
             listed = ", ".join(f"{peer} {cost:.3g}" for peer, cost in zip(peers, others, strict=False))
-            native = f"{others[-1]:.2g} | {mine / others[-1]:.1f}" if compiled else " | "
-            lead = min(others[: len(peers)]) / mine
-            print(f"| {name} | {d} | {mine:.3g} | {listed} | {lead:.1f} | {native} |", flush=True)
+            native = [f"{others[-1]:.2g}", f"{mine / others[-1]:.1f}"] if compiled else ["", ""]
+            yield [name, str(d), f"{mine:.3g}", listed, f"{min(others[: len(peers)]) / mine:.1f}", *native]
+
+
+def the_rest():
     for kind in asktell.ALGORITHMS.values():
         if kind not in IN_CONTESTS and kind(asktell.Box(0, 1, 2)).n_objectives == 1:
-            (cost,) = microseconds([ours(kind)], 20, 6000, turns=2 if kind is asktell.Auto else 10)
-            print(f"{kind.__name__}, 20 variables: {cost:.3g}", flush=True)
+            (cost,) = microseconds([ours(kind)], 20, 6000, turns=1 if kind.__name__ in MODELLING else 10)
+            yield [kind.__name__, f"{cost:.3g}"]
+
+
+def main():
+    header = [
+        "Algorithm",
+        "Variables",
+        "asktell",
+        "Pure-Python peers",
+        "Fastest / ours",
+        "fcmaes",
+        "Ours / fcmaes",
+    ]
+    print(markdown_table(header, contests()), end="\n\n", flush=True)
+    print(markdown_table(["Algorithm", "20 variables"], the_rest()))
     print(f"\nimport asktell takes {import_seconds():.3f} s beyond numpy.")
 
 

@@ -33,19 +33,20 @@ def steps(opt, spy, n):
 
 
 @pytest.mark.parametrize(
-    ("modified", "problem", "paper"),
+    ("modified", "problem", "paper", "runs"),
     [
-        (False, "ellipsoid", 6_624),
-        (True, "ellipsoid", 6_800),
-        (False, "double_sum", 16_326),
-        (True, "double_sum", 15_602),
-        (True, "rosenbrock", 21_452),
+        (False, "ellipsoid", 6_624, 3),
+        (True, "ellipsoid", 6_800, 3),
+        (False, "double_sum", 16_326, 1),
+        (True, "double_sum", 15_602, 1),
+        # Runs differ by about 5%, but on Rosenbrock by 10%.
+        pytest.param(True, "rosenbrock", 21_452, 11, marks=pytest.mark.slow),
+        pytest.param(False, "double_sum", 16_326, 5, marks=pytest.mark.slow),
+        pytest.param(True, "double_sum", 15_602, 5, marks=pytest.mark.slow),
     ],
 )
-def test_g3pcx_needs_the_evaluations_of_table_2(modified, problem, paper):
+def test_g3pcx_needs_the_evaluations_of_table_2(modified, problem, paper, runs):
     function, costs = problems.g3pcx(problem), []
-    # Runs differ by about 5%, but on Rosenbrock by 10%: too much to hold three of them to the 15% that 11 meet.
-    runs, tolerance = {"ellipsoid": (3, 0.15), "double_sum": (1, 0.15), "rosenbrock": (3, 0.3)}[problem]
     for seed in range(runs):
         opt = G3PCX(function.space, modified=modified, budget=40_000, target=1e-20, seed=seed)
         finish(opt, function.function, until=has_restarted)
@@ -53,7 +54,7 @@ def test_g3pcx_needs_the_evaluations_of_table_2(modified, problem, paper):
             costs.append(opt.evaluations)
         else:
             assert opt.best.value == pytest.approx(3.986624)  # Rosenbrock's local minimum
-    assert np.median(costs) == pytest.approx(paper, rel=tolerance)
+    assert np.median(costs) == pytest.approx(paper, rel=0.15)
 
 
 def test_g3pcx_is_g3_with_pcx():
