@@ -1,11 +1,14 @@
 """The problems and settings of section 4.6, and one run."""
 
+from collections.abc import Sequence
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 import asktell
+from applications.papers.dsbx._readings import ReadVariation
+from asktell.algorithms._multi_objective.base import MultiPopulation
 from asktell.indicators import igd_plus, normalized_hypervolume
 from asktell.problems import multi
 
@@ -46,7 +49,14 @@ def _front(name: str, m: int) -> np.ndarray:
 
 
 def one_run(
-    algorithm: str, variation: str, name: str, m: int, generations: int, steady_batch: int, seed: int
+    algorithm: str,
+    variation: str,
+    name: str,
+    m: int,
+    generations: int,
+    steady_batch: int,
+    seed: int,
+    readings: Sequence[str] = (),
 ) -> list[float]:
     """The final population's indicators, in the order of `INDICATORS`."""
     problem, reference = instance(name, m)
@@ -58,6 +68,9 @@ def one_run(
         "mutation_eta": 50,
     }
     opt = asktell.ALGORITHMS[algorithm](problem.space, budget=generations * POPULATION, seed=seed, **settings)
+    if readings:
+        population = cast(MultiPopulation, opt._strategy)
+        population.variation = ReadVariation(population.variation, readings)
     while not opt.done:
         batch = opt.ask()
         opt.tell(batch, problem.function(batch.x))
