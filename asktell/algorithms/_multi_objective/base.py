@@ -57,7 +57,7 @@ class MultiOptimizer(Optimizer):
         n_objectives: int = 2,
         population_size: int = 100,
         batch_size: int | None = None,
-        variation: str = "dsbx5",
+        variation: str = "sbx",
         crossover_probability: float = 0.9,
         eta: float | None = None,
         f: float = 0.5,

@@ -45,9 +45,12 @@ def test_the_five_cases_follow_the_papers_schedules(kind, expected):
     assert [schedule(kind, progress, 20) for progress in (0, 0.25, 1)] == expected
 
 
-@pytest.mark.parametrize(("spent", "swapped"), [(0, 0), (6000, 0.5)])
-def test_by_default_swaps_begin_as_the_budget_is_spent(spent, swapped):
-    opt = asktell.SMSEMOA(asktell.Box(-9, 9, 400), population_size=2, budget=10_000, seed=0)
+@pytest.mark.parametrize(
+    ("options", "spent", "swapped"),
+    [({}, 0, 0.5), ({"variation": "dsbx5"}, 0, 0), ({"variation": "dsbx5"}, 6000, 0.5)],
+)
+def test_sbx_is_the_default_and_dynamic_sbx_swaps_only_as_the_budget_is_spent(options, spent, swapped):
+    opt = asktell.SMSEMOA(asktell.Box(-9, 9, 400), population_size=2, budget=10_000, seed=0, **options)
     opt.observe([[-1] * 400, [1] * 400], [[0, 1], [1, 0]])
     opt._run.evaluations = spent
     x = opt.ask(50).x
