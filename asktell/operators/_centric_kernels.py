@@ -4,13 +4,14 @@ The caller draws the normal numbers, so these functions hold no random state.
 """
 
 import numpy as np
-from numba import njit
+
+from asktell.operators._compiled import helper, kernel
 
 # A vector that keeps less than this share of its length outside a span lies in it, but for rounding.
 _IN_SPAN = 1e-10
 
 
-@njit(cache=True)
+@helper()
 def _length(vector: np.ndarray) -> float:
     total = 0.0
     for value in vector:
@@ -18,7 +19,7 @@ def _length(vector: np.ndarray) -> float:
     return np.sqrt(total)
 
 
-@njit(cache=True)
+@helper()
 def _remove_span(vector: np.ndarray, basis: np.ndarray) -> None:
     """Leave the part of `vector` that is orthogonal to the rows of `basis`, which are orthonormal or zero."""
     for axis in basis:
@@ -29,7 +30,7 @@ def _remove_span(vector: np.ndarray, basis: np.ndarray) -> None:
             vector[j] -= along * axis[j]
 
 
-@njit(cache=True)
+@helper()
 def _orthonormalise(vectors: np.ndarray) -> None:
     """Gram-Schmidt in place. A row that adds nothing to the span becomes zero."""
     for i in range(len(vectors)):
@@ -41,7 +42,7 @@ def _orthonormalise(vectors: np.ndarray) -> None:
             vectors[i, j] *= factor
 
 
-@njit(cache=True)
+@kernel(lambda parents, *_: 4 * parents.size)
 def pcx(parents: np.ndarray, normal: np.ndarray, sigma_zeta: float, sigma_eta: float) -> np.ndarray:
     """A child near the first parent of each mating. `normal` is (matings, 1 + d), and is overwritten."""
     matings, mu, dimension = parents.shape
@@ -67,7 +68,7 @@ def pcx(parents: np.ndarray, normal: np.ndarray, sigma_zeta: float, sigma_eta: f
     return children
 
 
-@njit(cache=True)
+@kernel(lambda parents, *_: parents.shape[1] * parents.size)
 def undx(parents: np.ndarray, normal: np.ndarray, sigma_zeta: float, sigma_eta: float) -> np.ndarray:
     """Two children of each mating, mirrored at the mean of all parents but the last.
 
@@ -78,8 +79,11 @@ def undx(parents: np.ndarray, normal: np.ndarray, sigma_zeta: float, sigma_eta: 
     for m in range(matings):
         # Differences from one parent stay exact where the parents are close together and far from zero.
         offsets = parents[m] - parents[m, 0]
-        mean = offsets[:-1].sum(axis=0) / (mu - 1)
-        step = np.zeros(dimension)
+        mean, step = np.zeros(dimension), np.zeros(dimension)
+        for j in range(dimension):
+            for i in range(mu - 1):
+                mean[j] += offsets[i, j]
+            mean[j] /= mu - 1
         for i in range(mu - 1):
             for j in range(dimension):
                 step[j] += sigma_zeta * normal[m, i] * (offsets[i, j] - mean[j])

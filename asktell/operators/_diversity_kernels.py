@@ -1,13 +1,14 @@
 """DE-EDM's replacement, compiled. Points are stored by variable, so that the inner loops vectorise."""
 
-import numba
 import numpy as np
+
+from asktell.operators._compiled import helper, kernel
 
 # Most candidates are penalised by an early survivor, so survivors are checked a block at a time.
 _BLOCK = 64
 
 
-@numba.njit(cache=True, inline="always")
+@helper(inline=True)
 def _squared_distances(point: np.ndarray, columns: np.ndarray, out: np.ndarray) -> None:
     for i in range(len(out)):
         out[i] = 0.0
@@ -18,7 +19,7 @@ def _squared_distances(point: np.ndarray, columns: np.ndarray, out: np.ndarray) 
             out[i] += gap * gap
 
 
-@numba.njit(cache=True)
+@kernel(lambda points, count, _: points.size * max(count, _BLOCK))
 def diverse_survivors(points: np.ndarray, count: int, distance: float) -> np.ndarray:
     """Algorithm 2: the indices of `count` of `points`, which are sorted best first, in order of selection.
 
@@ -53,7 +54,7 @@ def diverse_survivors(points: np.ndarray, count: int, distance: float) -> np.nda
     return survivors
 
 
-@numba.njit(cache=True)
+@helper()
 def _fill_with_farthest(points: np.ndarray, penalised: np.ndarray, survivors: np.ndarray, kept: int) -> None:
     columns = np.ascontiguousarray(points[penalised].T)
     nearest, squares = np.full(len(penalised), np.inf), np.empty(len(penalised))

@@ -4,24 +4,24 @@ A row of scores is a violation and then the values to minimise. Less violation a
 """
 
 import numpy as np
-from numba import njit
 
+from asktell.operators._compiled import helper, kernel
 from asktell.operators._survival import HUGE
 
 
-@njit(cache=True)
+@helper()
 def _finite(value: float) -> float:
     return min(max(value, -HUGE), HUGE)
 
 
-@njit(cache=True)
+@helper()
 def _copy(source: np.ndarray, target: np.ndarray) -> None:
     # Numba's slice assignment is slower, and takes seconds to compile.
     for j in range(len(source)):
         target[j] = source[j]
 
 
-@njit(cache=True, inline="always")
+@helper(inline=True)
 def _dominance(scores: np.ndarray, a: int, b: int) -> int:
     """1 if row a dominates row b, −1 if b dominates a, and otherwise 0."""
     if scores[a, 0] != scores[b, 0]:
@@ -33,7 +33,7 @@ def _dominance(scores: np.ndarray, a: int, b: int) -> int:
     return int(better) - int(worse)
 
 
-@njit(cache=True)
+@helper()
 def _insert_rank(scores: np.ndarray, ranks: np.ndarray, new: int) -> None:
     """Rank row `new` among the rows before it, and move those that it displaces one front down."""
     beaten, n_beaten, rank = np.empty(new, np.intp), 0, 0
@@ -57,7 +57,7 @@ def _insert_rank(scores: np.ndarray, ranks: np.ndarray, new: int) -> None:
                 n_moved += 1
 
 
-@njit(cache=True)
+@kernel(lambda scores: len(scores) * scores.size)
 def ranks_of(scores: np.ndarray) -> np.ndarray:
     """The fronts of all rows but the last, which is the newcomer's place."""
     ranks = np.zeros(len(scores), np.intp)
@@ -66,7 +66,7 @@ def ranks_of(scores: np.ndarray) -> np.ndarray:
     return ranks
 
 
-@njit(cache=True)
+@kernel(lambda genes, scores, *_: scores.size)
 def enter(
     genes: np.ndarray, scores: np.ndarray, ranks: np.ndarray, point: np.ndarray, score: np.ndarray
 ) -> None:
@@ -76,7 +76,7 @@ def enter(
     _insert_rank(scores, ranks, len(scores) - 1)
 
 
-@njit(cache=True)
+@kernel(lambda genes, *_: genes.shape[1])
 def leave(genes: np.ndarray, scores: np.ndarray, ranks: np.ndarray, row: int) -> None:
     """Give a row of the worst front to the newcomer. No other rank depends on that row."""
     _copy(genes[-1], genes[row])
@@ -84,7 +84,7 @@ def leave(genes: np.ndarray, scores: np.ndarray, ranks: np.ndarray, row: int) ->
     ranks[row] = ranks[-1]
 
 
-@njit(cache=True)
+@helper()
 def _worst_rows(ranks: np.ndarray, order: np.ndarray) -> np.ndarray:
     rows, n, worst = np.empty(len(ranks), np.intp), 0, 0
     for row in order:
@@ -96,7 +96,7 @@ def _worst_rows(ranks: np.ndarray, order: np.ndarray) -> np.ndarray:
     return rows[:n]
 
 
-@njit(cache=True)
+@helper()
 def _scaled(
     scores: np.ndarray, rows: np.ndarray, offset: float, normalize: bool
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -115,7 +115,7 @@ def _scaled(
     return points, reference
 
 
-@njit(cache=True)
+@kernel()
 def worst_front(
     scores: np.ndarray, ranks: np.ndarray, offset: float, normalize: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -125,7 +125,7 @@ def worst_front(
     return rows, points, reference
 
 
-@njit(cache=True)
+@kernel(lambda genes, scores, ranks, order, new_genes, *_: 4 * scores.size * len(new_genes))
 def sms_in_the_plane(
     genes: np.ndarray,
     scores: np.ndarray,
@@ -161,7 +161,7 @@ def sms_in_the_plane(
         leave(genes, scores, ranks, loser)
 
 
-@njit(cache=True)
+@kernel()
 def improve_ideal(ideal: np.ndarray, score: np.ndarray) -> None:
     """Keep the best values among the points of least violation: infeasible ones may be out of reach."""
     if score[0] <= ideal[0]:
@@ -170,7 +170,7 @@ def improve_ideal(ideal: np.ndarray, score: np.ndarray) -> None:
             ideal[j] = score[j] if restart else min(ideal[j], score[j])
 
 
-@njit(cache=True)
+@kernel()
 def measure_ranges(scores: np.ndarray, ideal: np.ndarray, ranges: np.ndarray) -> None:
     """From the ideal to the worst member of least violation. A range that has vanished keeps its last value."""
     for j in range(len(ranges)):
@@ -185,7 +185,7 @@ def measure_ranges(scores: np.ndarray, ideal: np.ndarray, ranges: np.ndarray) ->
                 break
 
 
-@njit(cache=True)
+@helper()
 def _tchebycheff(
     score: np.ndarray, weights: np.ndarray, ideal: np.ndarray, ranges: np.ndarray, farthest: float
 ) -> float:
@@ -196,7 +196,7 @@ def _tchebycheff(
     return worst
 
 
-@njit(cache=True)
+@kernel(lambda scores, *_: len(scores) * scores.size)
 def assign(scores: np.ndarray, weights: np.ndarray, ideal: np.ndarray, ranges: np.ndarray) -> np.ndarray:
     """Each subproblem's row, when the rows choose among the free subproblems in turn."""
     rows = np.full(len(scores), -1)
@@ -210,7 +210,7 @@ def assign(scores: np.ndarray, weights: np.ndarray, ideal: np.ndarray, ranges: n
     return rows
 
 
-@njit(cache=True)
+@kernel(lambda genes, scores, weights, near, ideal, ranges, farthest, new, *_: scores.size * len(new))
 def offer(
     genes: np.ndarray,
     scores: np.ndarray,

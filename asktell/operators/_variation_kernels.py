@@ -5,13 +5,14 @@ the run. The caller draws the uniform numbers, so these functions hold no random
 """
 
 import numpy as np
-from numba import njit
+
+from asktell.operators._compiled import helper, kernel
 
 # Parents closer than this, relative to their size, differ by rounding alone.
 _SAME = 1e-14
 
 
-@njit(cache=True)
+@helper()
 def _spread(u: float, limit: float, eta: float, mean_centric: bool) -> float:
     """The u-quantile of the spread factor β, given that β <= limit."""
     power = eta + 1.0
@@ -24,7 +25,7 @@ def _spread(u: float, limit: float, eta: float, mean_centric: bool) -> float:
     return u ** (1.0 / power) if u <= 1.0 else (2.0 - u) ** (-1.0 / power)
 
 
-@njit(cache=True)
+@kernel()
 def cross(
     first: np.ndarray,
     second: np.ndarray,
@@ -60,7 +61,7 @@ def cross(
                 first[i, j], second[i, j] = high, low
 
 
-@njit(cache=True)
+@kernel()
 def mutate(
     x: np.ndarray,
     lower: np.ndarray,
@@ -86,7 +87,7 @@ def mutate(
             x[i, j] = min(max(x[i, j] + sign * step * width[j], lower[j]), upper[j])
 
 
-@njit(cache=True)
+@kernel()
 def mutate_anew(
     children: np.ndarray,
     parents: np.ndarray,
@@ -115,7 +116,7 @@ def mutate_anew(
             mutate(children[i : i + 1], lower, upper, width, uniform[i : i + 1], eta, 0.0)
 
 
-@njit(cache=True)
+@kernel(lambda genes, pairs, n, limits, uniform, *_: len(uniform))
 def offspring(
     genes: np.ndarray,
     pairs: np.ndarray,
@@ -149,13 +150,13 @@ def offspring(
     return children[:n]
 
 
-@njit(cache=True)
+@helper()
 def _two_of(size: int, u: float, v: float) -> tuple[int, int]:
     first, second = int(u * size), int(v * (size - 1))
     return first, second + (second >= first)
 
 
-@njit(cache=True)
+@kernel()
 def random_pairs(size: int, uniform: np.ndarray) -> np.ndarray:
     """Two distinct members for each row of `uniform`, which is (n, 2)."""
     pairs = np.empty((len(uniform), 2), np.intp)
@@ -164,7 +165,7 @@ def random_pairs(size: int, uniform: np.ndarray) -> np.ndarray:
     return pairs
 
 
-@njit(cache=True)
+@kernel()
 def neighborly_pairs(
     neighborhoods: np.ndarray, turns: np.ndarray, probability: float, uniform: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -1,10 +1,13 @@
 """The compiled loop of correlated mutations."""
 
+import math
+
 import numpy as np
-from numba import njit
+
+from asktell.operators._compiled import kernel
 
 
-@njit(cache=True)
+@kernel(lambda steps, angles: 2 * angles.size)
 def rotate(steps: np.ndarray, angles: np.ndarray) -> None:
     """Turn each row of `steps` in place, in each coordinate plane in turn, by its d(d − 1)/2 `angles`."""
     n, dimension = steps.shape
@@ -12,7 +15,7 @@ def rotate(steps: np.ndarray, angles: np.ndarray) -> None:
         plane = 0
         for i in range(dimension - 1):
             for j in range(i + 1, dimension):
-                sine, cosine = np.sin(angles[row, plane]), np.cos(angles[row, plane])
+                sine, cosine = math.sin(angles[row, plane]), math.cos(angles[row, plane])
                 first, second = steps[row, i], steps[row, j]
                 steps[row, i] = cosine * first - sine * second
                 steps[row, j] = sine * first + cosine * second
