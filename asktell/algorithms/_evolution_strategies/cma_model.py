@@ -88,14 +88,17 @@ class Gaussian(Stateful):
         """The standard deviation of each variable."""
         return self.sigma * self.scale * np.sqrt(self.C if self.diagonal else self.C.diagonal())
 
-    def update(self, points: np.ndarray, n_usable: int, foreign: np.ndarray | None) -> None:
+    def update(
+        self, points: np.ndarray, n_usable: int, foreign: np.ndarray | None, constants: Rates | None = None
+    ) -> None:
         """Learn from `points`, best first. Only the first `n_usable` may attract the mean.
 
         `foreign` marks points that did not come from this very distribution. They are pulled in to a plausible
-        Mahalanobis length (Hansen, "Injecting External Solutions Into CMA-ES", 2011).
+        Mahalanobis length (Hansen, "Injecting External Solutions Into CMA-ES", 2011). `constants` stand in
+        for the tutorial's.
         """
         size, n = points.shape
-        constants = rates(n, size, self.active, self.diagonal)
+        constants = constants or rates(n, size, self.active, self.diagonal)
         w, mu, mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu, w_sum, learning = constants
         w, learning = w[:mu], learning.copy()
         if n_usable < mu:
