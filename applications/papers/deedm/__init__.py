@@ -1,4 +1,4 @@
-"""DE-EDM against standard DE and jSO on the CEC suites.
+"""DE-EDM against standard DE and four winners of the CEC competitions.
 
 Runs Tables 1-4, the diversity plot and the sweep of the initial distance of Segura and Chacón Castillo.
 The options narrow or resize what the scale sets.
@@ -9,7 +9,7 @@ import re
 import click
 
 from applications.papers._experiment import Experiment
-from applications.papers.deedm import _figures, _tables
+from applications.papers.deedm import _figures, _published, _tables
 from applications.papers.deedm._runs import ALGORITHMS, Function, Plan
 from asktell._base.extras import require
 
@@ -70,6 +70,10 @@ def run(
         "of 25,000,000 evaluations, and DE-EDM is made for runs of that length: with a smaller budget, ours are "
         "expected to be worse. Errors up to 1e-8 count as zero."
     )
+    experiment.page.paragraph(
+        "The published L-SHADE-EpSin and UMOEAs-II are drawn to the origin, where CEC 2014 F23 to F30 have an "
+        "error of exactly 200. Ours are not, and so do worse than the paper's on most of those."
+    )
     everything = _functions(2014) + _functions(2017)
     first_and_last = _functions(2014, 1, 30) + _functions(2017, 1, 30)
 
@@ -89,7 +93,7 @@ def run(
             ),
             paper=everything,
         )
-        _tables.tables(experiment, sizes, list(dict.fromkeys(algorithms)) or ["DE-EDM", "Standard-DE", "jSO"])
+        _tables.tables(experiment, sizes, list(dict.fromkeys(algorithms)) or list(_published.SUMMARY[2014]))
     if "diversity" in (parts or _PARTS):
         sizes = plan(
             quick=(first_and_last, 50_000, 1), standard=(first_and_last, 10**6, 1), paper=first_and_last

@@ -19,6 +19,9 @@ ALGORITHMS: dict[str, Callable[..., Any]] = {
     "DE-EDM": asktell.DEEDM,
     "Standard-DE": partial(asktell.DEEDM, replacement="greedy"),
     "jSO": partial(asktell.JSO, initial_f=0.5),  # the setting that the DE-EDM paper lists
+    "L-SHADE-EpSin": asktell.LSHADEEpSin,
+    "UMOEAs-II": asktell.UMOEAsII,
+    "EBOwithCMAR": asktell.EBOwithCMAR,
     "DE-EDM-2018": partial(
         asktell.DEEDM, base="target", low_cr=0.1, diversity_until=1 / 1.1, elite_ties="target"
     ),
