@@ -1,12 +1,12 @@
 """Tables 6 to 8, the duel of case 5 with case 1, and the results by problem."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from applications.papers._experiment import Experiment
+from applications.papers._experiment import Beside, Experiment
 from applications.papers.dsbx._protocol import ALGORITHMS, INDICATORS, PROBLEMS, VARIATIONS
-from applications.papers.dsbx._published import MEANS, RECORDS
+from applications.papers.dsbx._published import MEANS, NSGA2_HYPERVOLUMES, RECORDS
 from asktell.stats import Record, win_tie_loss
 
 Results = Mapping[tuple[int, str], Mapping[str, np.ndarray]]
@@ -85,12 +85,33 @@ def duel(experiment: Experiment, results: Results) -> None:
     )
 
 
-def all_runs(experiment: Experiment, results: Results) -> None:
+def by_problem(experiment: Experiment, results: Results, problems: Mapping[int, Sequence[str]]) -> None:
+    nsga2 = results.get((2, "nsga2"), {})
+    cases = {name: place for place, name in enumerate(("dsbx1", "dsbx5")) if name in nsga2}
+    if not cases:
+        return
+    paper = np.array([NSGA2_HYPERVOLUMES[name] for name in problems[2]])[:, list(cases.values())]
+    ours = np.column_stack([nsga2[name][..., 0].mean(axis=1) for name in cases])
+    lines = [*zip(problems[2], paper, ours, strict=True), ("mean", paper.mean(axis=0), ours.mean(axis=0))]
+    rows = [[name, *map(Beside, published, found)] for name, published, found in lines]
+    rows.append(
+        ["mean distance from the paper", *(Beside(None, gap) for gap in np.abs(ours - paper).mean(axis=0))]
+    )
+    experiment.table(
+        "by_problem",
+        ["problem", *(VARIATIONS[name] for name in cases)],
+        rows,
+        "NSGA-II's mean normalised hypervolume with two objectives, beside the authors' supplement.",
+        number_format=".3f",
+    )
+
+
+def all_runs(experiment: Experiment, results: Results, problems: Mapping[int, Sequence[str]]) -> None:
     rows = (
         [m, ALGORITHMS[algorithm], VARIATIONS[name], problem, run, *values]
         for (m, algorithm), variations in results.items()
-        for name, problems in variations.items()
-        for problem, runs in zip(PROBLEMS[m], problems, strict=True)
+        for name, samples in variations.items()
+        for problem, runs in zip(problems[m], samples, strict=True)
         for run, values in enumerate(runs.tolist(), 1)
     )
     experiment.csv("runs", ["objectives", "algorithm", "variation", "problem", "run", *INDICATORS], rows)
