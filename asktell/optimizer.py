@@ -2,28 +2,28 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 import os
-import sys
 from collections.abc import Callable, Sequence
 from typing import Any, Self, TypedDict
 
 import numpy as np
 
 from asktell._base import checks
-from asktell._base.state import VERSION, Stateful
-from asktell._ledger import reading
+from asktell._base.state import VERSION
+from asktell._ledger import outputs, reading
+from asktell._ledger.books import Books
 from asktell._ledger.coding import Coding
+from asktell._ledger.goals import Goals
 from asktell._ledger.outside import OutsideStrategy
-from asktell._ledger.reading import Outcomes
-from asktell._ledger.recent import Recent
+from asktell._ledger.recent import unpack
 from asktell._ledger.recipe import Recipe
 from asktell._ledger.records import Batch, Best, Front
-from asktell._ledger.rows import OUT, RELEASED, TOLD, Ledger
+from asktell._ledger.rows import OUT
 from asktell._ledger.starts import StartingPoints
-from asktell._ledger.stock import Stock
 from asktell.space import Box, Space, _as_space, _start_region
-from asktell.strategy import Evidence, Run, Strategy, failed, values_of, violation_of
+from asktell.strategy import Run, Strategy, values_of, violation_of
 
 __all__ = ["Optimizer"]
 
@@ -42,9 +42,11 @@ class Settings(TypedDict, total=False):
     target: float | None
     n_constraints: int
     n_residuals: int
+    objectives: str | Sequence[str] | None
+    constraints: str | Sequence[str] | None
 
 
-class Optimizer(Stateful):
+class Optimizer(Books):
     """The base of every algorithm. It is not safe for several threads at once; a `Study` is.
 
     Args:
@@ -57,12 +59,17 @@ class Optimizer(Stateful):
         target: The run is done once a feasible value is at least this good.
         n_constraints: How many constraint values come with each result; g <= 0 is feasible.
         n_residuals: If given, a result is this many residuals, and its value is the sum of their squares.
+        objectives: If given, a result is a dict of named outputs, and these expressions over the outputs and the
+            parameters are optimised: `"mass"`, or `["mass", "cost / area"]`.
+        constraints: Limits on named outputs, in their own units: `["stress <= 250", "gain == 20 +- 0.5"]`.
     """
 
-    _strategy: Strategy  # set by each algorithm, after this constructor has made `_run`
-    _n_objectives = 1
-
     _recipe: Recipe
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "__init__" in vars(cls) and "n_objectives" in inspect.signature(cls.__init__).parameters:
+            cls.__init__ = _counting_objectives(cls.__init__)  # type: ignore[method-assign]
 
     def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
         optimizer = super().__new__(cls)
@@ -85,36 +92,39 @@ class Optimizer(Stateful):
         target: float | None = None,
         n_constraints: int = 0,
         n_residuals: int = 0,
+        objectives: str | Sequence[str] | None = None,
+        constraints: str | Sequence[str] | None = None,
     ) -> None:
-        self._space = space = _as_space(space)
+        space = _as_space(space)
+        n_constraints = checks.integer("n_constraints", n_constraints, 0)
+        n_residuals = checks.integer("n_residuals", n_residuals, 0, _MOST_RESIDUALS)
+        if checks.texts("objectives", objectives) or checks.texts("constraints", constraints):
+            self._goals = goals = Goals(space, objectives, constraints, n_residuals)
+            if len(goals.objectives) != self._n_objectives:
+                named = f"{len(goals.objectives)} are named: {', '.join(goals.objectives)}"
+                raise ValueError(
+                    f"this {type(self).__name__} is for {self._n_objectives} objective(s), but {named}"
+                )
+            if goals.limits and n_constraints not in (0, len(goals.limits)):
+                raise ValueError("leave out n_constraints: it follows from the named constraints")
+            n_constraints = len(goals.limits) or n_constraints
+        self._signs = _signs(maximize, self._n_objectives)
+        if n_residuals and self._signs != (1.0,):
+            raise ValueError("n_residuals needs one objective that is minimised: the sum of their squares")
         start = _start_region(space, init)
-        self._coding = coding = Coding(space, *start)
-        self._starts = StartingPoints(space.to_x([] if x0 is None else x0))
-        self._run = run = Run(
+        coding = Coding(space, *start)
+        starts = StartingPoints(space.to_x([] if x0 is None else x0))
+        run = Run(
             rng=np.random.default_rng(None if seed is None else checks.integer("seed", seed, 0)),
             bounds=coding.region(space.lower, space.upper),
             init=coding.region(*start),
             steps=coding.steps(),
-            x0=coding.encode(self._starts.x),
+            x0=coding.encode(starts.x),
             n_objectives=self._n_objectives,
-            n_constraints=checks.integer("n_constraints", n_constraints, 0),
+            n_constraints=n_constraints,
         )
-        self._signs = _signs(maximize, self._n_objectives)
-        run.n_residuals = checks.integer("n_residuals", n_residuals, 0, _MOST_RESIDUALS)
-        if run.n_residuals and self._signs != (1.0,):
-            raise ValueError("n_residuals needs one objective that is minimised: the sum of their squares")
-        self._ledger = Ledger(space.dimension, run)
-        # Points that the strategy did not sample. Their one tag says whether it is to learn their results.
-        self._given = Ledger(space.dimension, run)
-        self._queue = np.zeros((0, space.dimension))
-        self._recent = Recent(space.dimension)
-        self._stock = Stock(run)
-        self._failures = 0
-        # Violation, minimised value and id. The id breaks ties, whatever the order of the tells.
-        self._best_key: tuple[float, float, int] | None = None
-        self._best_x = np.zeros(0)
-        self._best_constraints = np.zeros(0)
-        self._best_residuals = np.zeros(0)
+        run.n_residuals = n_residuals
+        self._open(space, coding, starts, run)
         self.budget = budget
         self.target = target
 
@@ -160,20 +170,19 @@ class Optimizer(Stateful):
         Args:
             ids: A batch, a point, an id, or a sequence of points or ids.
             values: A number for each point; a row with several objectives or with residuals. NaN, None and the
-                worst infinity are failures.
+                worst infinity are failures. With `objectives=`, a dict of outputs for each point, or one dict of
+                columns.
             constraints: A row of `n_constraints` values for each point.
 
         Raises:
-            ValueError: An id is unknown or already told, or a shape is wrong. Nothing has changed.
+            ValueError: An id is unknown or already told, a shape is wrong, or an output is missing. Nothing has
+                changed.
         """
         ids = reading.read_ids(ids)
-        outcomes = self._read(values, constraints, len(ids))
-        if not len(self._given.ids):
-            self._record(self._ledger.rows_of(ids), outcomes)
-            return
-        given, rows, given_rows = self._find(ids)
-        self._record(rows, outcomes.take(~given))
-        self._record_given(given_rows, outcomes.take(given))
+        if self._goals is None:
+            self._accept(ids, self._read(values, constraints, len(ids)))
+        else:
+            self._accept(ids, self._read_told(values, constraints, self._points_of(ids)))
 
     def fail(self, ids: Any) -> None:
         """Report that evaluations failed. They count against the budget and rank last."""
@@ -202,7 +211,10 @@ class Optimizer(Stateful):
             ValueError: A point is not in the space, or a shape is wrong. Nothing has changed.
         """
         x = self._space.to_x(x)
-        self._learn(np.full(len(x), -1), x, self._read(values, constraints, len(x)))
+        if self._goals is None:
+            self._learn(np.full(len(x), -1), x, self._read(values, constraints, len(x)))
+        else:
+            self._learn(np.full(len(x), -1), x, self._read_told(values, constraints, x))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state, pending points included, for `asktell.load`. The file is replaced atomically."""
@@ -227,6 +239,7 @@ class Optimizer(Stateful):
             feasible=violation == 0,
             id=None if point_id < 0 else point_id,
             residuals=self._best_residuals.copy() if self._run.n_residuals else None,
+            outputs=outputs.plain(self._best_outputs),
         )
 
     @property
@@ -240,14 +253,22 @@ class Optimizer(Stateful):
         best = self.best
         if best is None or not best.feasible:
             return best
-        ids, x, scores, constraints = self._recent.kept()
+        ids, x, scores, constraints, named = self._recent.kept()
         values = values_of(scores)
         i = best_after_noise(self._genes_of(x), values, self._coding.categories)
         if values[i] == values.min():
             return best
         point_id = None if ids[i] < 0 else int(ids[i])
         value = float(values[i]) * self._signs[0]
-        return Best(x[i], value, self._space.to_params(x[i])[0], constraints[i], True, point_id)
+        return Best(
+            x[i],
+            value,
+            self._space.to_params(x[i])[0],
+            constraints[i],
+            True,
+            point_id,
+            outputs=unpack(named[i]) if named else None,
+        )
 
     @property
     def front(self) -> Front:
@@ -256,10 +277,7 @@ class Optimizer(Stateful):
             raise AttributeError("with one objective there is no front: use .best")
         from asktell._ledger.front import non_dominated
 
-        told = self._ledger.status == TOLD
-        genes, scores = self._strategy.members()
-        genes = np.concatenate([genes, self._ledger.genes[told]])
-        scores = np.concatenate([scores, self._ledger.scores[told]])
+        genes, scores = map(np.concatenate, zip(self._strategy.members(), self._told(), strict=True))
         rows = non_dominated(scores)
         x = self._coding.decode(genes[rows])
         feasible = bool(len(rows) and not violation_of(scores[rows]).any())
@@ -341,6 +359,16 @@ class Optimizer(Stateful):
     def n_residuals(self) -> int:
         return self._run.n_residuals
 
+    @property
+    def objectives(self) -> tuple[str, ...]:
+        """The named objectives, if any."""
+        return () if self._goals is None else self._goals.objectives
+
+    @property
+    def constraints(self) -> tuple[str, ...]:
+        """The named constraints, if any."""
+        return () if self._goals is None else self._goals.constraints
+
     def __repr__(self) -> str:
         budget = "" if self.budget is None else f" of {self.budget}"
         return f"<{type(self).__name__}: {self.evaluations}{budget} evaluations, {len(self.pending)} pending>"
@@ -359,169 +387,27 @@ class Optimizer(Stateful):
     def _settings(self) -> dict[str, Any]:
         """The settings of a successor, with a seed of its own. `_recipe` has `init` and the options."""
         settings = ("budget", "maximize", "target", "n_constraints", "n_residuals")
+        named = ("objectives", "constraints") if self._goals is not None else ()
         return {
             "seed": int(self._run.rng.integers(2**63)),
-            **{name: getattr(self, name) for name in settings},
+            **{name: getattr(self, name) for name in (*settings, *named)},
         }
 
-    def _n_awaited(self) -> int:
-        return self._ledger.n_awaited + len(self._given.ids)
 
-    def _unspent(self) -> int:
-        """How many more ids the budget allows."""
-        run = self._run
-        return sys.maxsize if run.budget is None else run.budget - run.evaluations - self._n_awaited()
+def _counting_objectives(constructor: Callable[..., None]) -> Callable[..., None]:
+    """A constructor whose `n_objectives` follows from `objectives=`."""
 
-    def _room(self) -> int:
-        """How many points `ask` may still hand out."""
-        if self._reached_target():
-            return 0
-        available = self._strategy.points_left(self._run) + len(self._stock.genes) + len(self._queue)
-        return int(min(self._unspent(), available)) + self._ledger.n_released + self._given.n_released
+    @functools.wraps(constructor)
+    def construct(self: Optimizer, *arguments: Any, **keywords: Any) -> None:
+        named = checks.texts("objectives", keywords.get("objectives"))
+        if (
+            named
+            and "n_objectives" not in inspect.signature(constructor).bind_partial(self, *arguments).arguments
+        ):
+            keywords.setdefault("n_objectives", len(named))
+        constructor(self, *arguments, **keywords)
 
-    def _reached_target(self) -> bool:
-        if self._target is None or self._best_key is None:
-            return False
-        return self._best_key[:2] <= (0.0, self._target * self._signs[0])
-
-    def _hand_out_known(self, most: int) -> Batch:
-        """Enqueued points, and then released ones."""
-        n = min(most, self._unspent(), len(self._queue))
-        ids, x, self._queue = [self._ledger.new_ids(n)], [self._queue[:n]], self._queue[n:]
-        self._await(ids[0], x[0], OUT)
-        for ledger in (self._given, self._ledger):
-            rows = ledger.reissue(most - sum(map(len, ids)))
-            ids.append(ledger.ids[rows])
-            x.append(ledger.x[rows])
-        return Batch(np.concatenate(ids), np.concatenate(x), self._space)
-
-    def _sample(self, n: int) -> None:
-        run, strategy = self._run, self._strategy
-        if not strategy.reads_everything:
-            self._stock.fill(n, strategy, run)
-            return
-        given = self._given.genes[self._given.tags.any(axis=1)]
-        run.waiting = np.concatenate([self._genes_of(self._ledger.x), given, self._stock.genes])
-        try:
-            self._stock.fill(n, strategy, run)
-        finally:
-            del run.waiting
-
-    def _await(self, ids: np.ndarray, x: np.ndarray, status: int, teach: Any = True) -> None:
-        """Expect results for points that the strategy did not sample. It learns those that `teach` marks."""
-        if not len(ids):
-            return
-        given, tags = self._given, np.zeros((len(ids), 1))
-        tags[:, 0] = teach
-        given.add(ids.copy(), x.copy(), self._genes_of(x), tags)
-        given.sort()
-        if status == RELEASED:
-            given.release(given.rows_of(ids))
-
-    def _genes_of(self, x: np.ndarray) -> np.ndarray:
-        """A program's rounding, or an edit of the space, may have left a point outside the bounds."""
-        return self._coding.encode(x.clip(self._space.lower, self._space.upper))
-
-    def _awaited(self, status: int) -> Batch:
-        """The points that are out, or those that are released, by id."""
-        ledgers = [(ledger, ledger.status == status) for ledger in (self._ledger, self._given)]
-        ids = np.concatenate([ledger.ids[rows] for ledger, rows in ledgers])
-        x = np.concatenate([ledger.x[rows] for ledger, rows in ledgers])
-        return Batch(ids, x, self._space)[ids.argsort()]
-
-    def _find(self, ids: np.ndarray) -> tuple[np.ndarray, np.ndarray | slice, np.ndarray | slice]:
-        """Which of some awaited points are given ones, and the rows of both kinds."""
-        given = np.isin(ids, self._given.ids)
-        return given, self._ledger.rows_of(ids[~given]), self._given.rows_of(ids[given])
-
-    def _amend(self, ids: np.ndarray, x: np.ndarray) -> None:
-        """Note that awaited points are evaluated at `x`, as when a program gets fewer digits."""
-        given, rows, given_rows = self._find(ids)
-        self._ledger.x[rows], self._given.x[given_rows] = x[~given], x[given]
-
-    def _reopen(self, ids: np.ndarray, x: np.ndarray) -> None:
-        """Have points that failed handed out again, and give back the budget that they cost."""
-        self._await(ids, x, RELEASED)
-        self._run.evaluations -= len(ids)
-        self._failures -= len(ids)
-
-    def _read(self, values: Any, constraints: Any, n: int) -> Outcomes:
-        return reading.read_outcomes(values, constraints, n, self._run, self._signs)
-
-    def _record(self, rows: np.ndarray | slice, outcomes: Outcomes) -> None:
-        """Results of the strategy's own points."""
-        ledger, run, strategy = self._ledger, self._run, self._strategy
-        if not len(outcomes.scores):
-            return
-        ids = ledger.ids[rows]
-        ledger.record(rows, outcomes.scores)
-        if outcomes.constraints is not None and strategy.reads_constraints:
-            ledger.tags[rows, -run.n_constraints :] = outcomes.constraints
-        if strategy.reads_everything:
-            ledger.details.update(zip(ids.tolist(), outcomes.details(run), strict=True))
-        run.pending = ledger.n_out
-        self._count(outcomes.scores)
-        self._consider(ids, ledger.x[rows], outcomes, isinstance(rows, slice))
-        self._advance()
-
-    def _record_given(self, rows: np.ndarray | slice, outcomes: Outcomes) -> None:
-        given = self._given
-        if not len(outcomes.scores):
-            return
-        ids, x, teach = given.ids[rows], given.x[rows], np.flatnonzero(given.tags[rows, 0])
-        given.record(rows, outcomes.scores)
-        given.collect()
-        self._count(outcomes.scores)
-        teach = teach[ids[teach].argsort()]
-        self._learn(ids[teach], x[teach], outcomes.take(teach))
-
-    def _count(self, scores: np.ndarray) -> None:
-        self._run.evaluations += len(scores)
-        self._failures += int(np.count_nonzero(failed(scores)))
-
-    def _learn(self, ids: np.ndarray, x: np.ndarray, outcomes: Outcomes) -> None:
-        """Take in results that the strategy did not ask for, without counting them. Observed ones have ids below 0."""
-        genes, scores, strategy = self._genes_of(x), outcomes.scores, self._strategy
-        usable = ~failed(scores)
-        if strategy.reads_everything and len(x):
-            self._witness(genes.copy(), scores.copy(), outcomes.details(self._run))
-        if usable.any():
-            self._consider(ids, x, outcomes, False)
-            strategy.absorb(genes[usable], scores[usable], self._run)
-            self._stock.expire()
-            self._advance()
-
-    def _consider(self, ids: np.ndarray, x: np.ndarray, outcomes: Outcomes, in_order: bool) -> None:
-        """Keep the best of these results if it is the best so far."""
-        if self._n_objectives > 1:
-            return
-        self._recent.add(ids, x, outcomes)
-        scores, constraints, residuals = outcomes
-        i = int(scores.argmin() if in_order else np.lexsort((ids, scores))[0])
-        score, point_id = scores.item(i), ids.item(i)
-        key = (score.real, score.imag, point_id) if self._run.n_constraints else (0.0, score, point_id)
-        if key[1] == np.inf or (self._best_key is not None and key >= self._best_key):
-            return
-        self._best_key, self._best_x = key, x[i].copy()
-        if constraints is not None:
-            self._best_constraints = constraints[i].copy()
-        if residuals is not None:
-            self._best_residuals = residuals[i].copy()
-
-    def _witness(self, genes: np.ndarray, scores: np.ndarray, details: np.ndarray) -> None:
-        constraints, residuals = np.hsplit(details, [self._run.n_constraints])
-        self._strategy.witness(Evidence(genes, scores, constraints, residuals), self._run)
-
-    def _advance(self) -> None:
-        ledger, strategy = self._ledger, self._strategy
-        if ledger.n_told < strategy.wanted(self._run):
-            return
-        if strategy.reads_everything:
-            told = ledger.status == TOLD
-            details = np.array([ledger.details.pop(point_id) for point_id in ledger.ids[told].tolist()])
-            self._witness(self._genes_of(ledger.x[told]), ledger.scores[told], details)
-        strategy.update(ledger.collect(), self._run)
-        self._stock.expire()
+    return construct
 
 
 def _signs(maximize: Any, n_objectives: int) -> tuple[float, ...]:

@@ -1,6 +1,7 @@
 """An algorithm of your own: write its mathematics as a `Strategy`, and an `Optimizer` keeps the books.
 
-A strategy always minimises, over continuous genes. It sees neither ids nor the user's coordinates.
+A strategy always minimises, over continuous genes. It sees neither ids nor the user's coordinates, and
+need not know the space's rules: the ledger repairs a sample that breaks one, and adds a penalty to its score.
 `asktell.testing` checks the result against the contract.
 """
 
@@ -101,7 +102,7 @@ class Run(Stateful):
         dimension: The number of genes, d.
         lower, upper: Their bounds, (d,), which may be infinite.
         init_lower, init_upper: The start region, which is finite.
-        steps: The distance between two values of each gene; 0 for real variables.
+        steps: The distance between two values of each gene; 0 for a continuous one.
         x0: The starting points that `take_x0` has not given yet, (k, d).
         n_objectives, n_constraints, n_residuals: The width of a result.
         budget, evaluations: As the optimiser reports them.
@@ -112,6 +113,7 @@ class Run(Stateful):
 
     n_residuals = 0
     waiting = np.zeros((0, 0))
+    _rules: Any = None
 
     def __init__(
         self,
@@ -152,7 +154,9 @@ class Run(Stateful):
         return np.full(n, complex(np.inf, np.inf) if self.n_constraints else np.inf)
 
     def uniform(self, n: int) -> np.ndarray:
-        """`n` random points of the start region."""
+        """`n` random points of the start region, which keep the space's rules."""
+        if self._rules is not None:
+            return self._rules.uniform(n, self.rng)
         return self.init_lower + (self.init_upper - self.init_lower) * self.rng.random((n, self.dimension))
 
     def take_x0(self, n: int) -> np.ndarray:

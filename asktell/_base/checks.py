@@ -1,7 +1,7 @@
 """Checks of arguments, with messages that name the argument."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
@@ -48,6 +48,23 @@ def one_of(name: str, value: T, options: Collection[T]) -> T:
     if value not in list(options):
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
     return value
+
+
+def texts(name: str, value: Any) -> tuple[str, ...]:
+    """None, one text or a list of them, as a tuple."""
+    items = () if value is None else [value] if isinstance(value, str) else value
+    if not isinstance(items, list | tuple) or not all(isinstance(item, str) for item in items):
+        raise ValueError(f"{name} must be text or a list of texts, not {value!r:.80}")
+    return tuple(map(str, items))
+
+
+def nearest(name: str, known: Iterable[Any]) -> str:
+    """The end of a message that suggests the known name most like `name`; empty if none is."""
+    from difflib import get_close_matches
+
+    by_lower = {other.lower(): other for other in known if isinstance(other, str)}
+    found = get_close_matches(name.lower(), by_lower, n=1, cutoff=0.5)
+    return f"; did you mean {by_lower[found[0]]!r}?" if found else ""
 
 
 def floats(name: str, value: Any) -> np.ndarray:

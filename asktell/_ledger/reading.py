@@ -1,12 +1,14 @@
 """Reading the arguments of `tell`: ids, values and constraints -> checked arrays and scores."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from asktell._base import checks
+from asktell._ledger.outputs import Result, are_named, is_missing
 from asktell._ledger.records import Batch, Point
-from asktell.strategy import Run
+from asktell.strategy import Run, failed, violation_of
 
 
 class Outcomes(NamedTuple):
@@ -15,9 +17,13 @@ class Outcomes(NamedTuple):
     scores: np.ndarray
     constraints: np.ndarray | None = None
     residuals: np.ndarray | None = None
+    outputs: Sequence[Result | None] | None = None
 
     def take(self, rows: Any) -> "Outcomes":
-        return Outcomes(self.scores[rows], *(None if part is None else part[rows] for part in self[1:]))
+        rows = np.arange(len(self.scores))[rows]
+        constraints, residuals = (None if part is None else part[rows] for part in self[1:3])
+        outputs = None if self.outputs is None else [self.outputs[row] for row in rows]
+        return Outcomes(self.scores[rows], constraints, residuals, outputs)
 
     def details(self, run: Run) -> np.ndarray:
         """The constraint values and then the residuals, a row for each result."""
@@ -29,6 +35,10 @@ class Outcomes(NamedTuple):
 
 
 def read_outcomes(values: Any, constraints: Any, n: int, run: Run, signs: tuple[float, ...]) -> Outcomes:
+    if type(values) is not np.ndarray and are_named(values):
+        raise ValueError(
+            "a result is a dict of named outputs only if the optimiser is made with objectives='NAME'"
+        )
     residuals = None
     if run.n_residuals:
         residuals = _read_rows("residuals", values, n, run.n_residuals)
@@ -40,6 +50,13 @@ def read_outcomes(values: Any, constraints: Any, n: int, run: Run, signs: tuple[
     if -1.0 in signs:
         values *= signs
     return Outcomes(score(values, constraints, run.n_constraints), constraints, residuals)
+
+
+def with_violation(scores: np.ndarray, violation: np.ndarray) -> np.ndarray:
+    """A copy of scores with constraints. Failures stay failures."""
+    scores = scores.copy()
+    violation_of(scores)[:] = np.where(failed(scores), np.inf, violation)
+    return scores
 
 
 def read_ids(ids: Any) -> np.ndarray:
@@ -87,9 +104,9 @@ def _read_rows(name: str, rows: Any, n: int, width: int) -> np.ndarray:
     if isinstance(rows, list | tuple) and len(rows) == n:
         # A failed point may be one None or NaN in place of its whole row.
         filler = [np.nan] * width if n > 1 and any(np.ndim(row) for row in rows) else None
-        if filler or (width > 1 and all(map(_is_missing, rows))):
-            rows = [[np.nan] * width if _is_missing(row) else row for row in rows]
-    elif n == 1 and _is_missing(rows):
+        if filler or (width > 1 and all(map(is_missing, rows))):
+            rows = [[np.nan] * width if is_missing(row) else row for row in rows]
+    elif n == 1 and is_missing(rows):
         rows = [np.nan] * width
     array = checks.floats(name, rows)
     if array.ndim < 2 and array.size == n * width and (n <= 1 or width == 1):
@@ -99,10 +116,6 @@ def _read_rows(name: str, rows: Any, n: int, width: int) -> np.ndarray:
             f"{name} must have the shape ({n}, {width}), one row for each point, not {array.shape}"
         )
     return array
-
-
-def _is_missing(value: Any) -> bool:
-    return value is None or (isinstance(value, float | np.floating) and value != value)
 
 
 def score(values: np.ndarray, constraints: np.ndarray | None, n_constraints: int) -> np.ndarray:

@@ -1,14 +1,18 @@
 """A bounded sample of the results, from which a point is recommended: the best ones and the latest."""
 
+import json
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from asktell._base.state import Stateful
+from asktell._ledger.outputs import Result, plain
 from asktell._ledger.reading import Outcomes
-from asktell.strategy import violation_of
+from asktell.strategy import values_of, violation_of
 
 _MOST_POINTS, _LEAST_POINTS, _MOST_NUMBERS = 256, 16, 5120
+_PILE = 8  # times the capacity
 
 
 class Kept(NamedTuple):
@@ -16,10 +20,15 @@ class Kept(NamedTuple):
     x: np.ndarray
     scores: np.ndarray
     constraints: np.ndarray
+    outputs: list[str]
+    """For `unpack`; empty if no result had named outputs."""
 
 
 class Recent(Stateful):
-    """Results pile up as they come and are sorted out now and then, which keeps `tell` cheap."""
+    """Results pile up as they come and are sorted out now and then, which keeps `tell` cheap.
+
+    What is kept in the end does not depend on when that happened.
+    """
 
     def __init__(self, dimension: int) -> None:
         self.capacity = min(_MOST_POINTS, max(_LEAST_POINTS, _MOST_NUMBERS // dimension))
@@ -28,35 +37,60 @@ class Recent(Stateful):
 
     def add(self, ids: np.ndarray, x: np.ndarray, outcomes: Outcomes) -> None:
         """The arrays are kept, so nothing may change them later."""
-        self.pieces.append((ids, x, outcomes.scores, outcomes.constraints))
+        scores, constraints, _, outputs = outcomes
+        self.pieces.append((ids, x, scores, constraints, outputs and list(map(_pack, outputs))))
         self.count += len(ids)
-        if 2 * self.count > 3 * self.capacity:
-            kept = self.kept()
-            self.pieces, self.count = [tuple(kept)], len(kept.ids)
+        if self.count > _PILE * self.capacity:
+            vars(self).update(self._saved())
 
     def kept(self) -> Kept:
         """At most `capacity` feasible results, in the order in which they came."""
-        joined = self._joined()
-        rows = np.flatnonzero(violation_of(joined.scores) == 0)
+        ids, x, scores, constraints, outputs = zip(*self.pieces, strict=True)
+        joined = np.concatenate(scores)
+        rows = np.flatnonzero(violation_of(joined) == 0)
         if len(rows) > self.capacity:
-            order = joined.scores[rows].argsort(kind="stable")
-            best, rest = order[: self.capacity // 2], np.sort(order[self.capacity // 2 :])
-            rows = rows[np.sort(np.concatenate([best, rest[len(best) - self.capacity :]]))]
-        return Kept(*(column[rows] for column in joined))
+            rows = rows[self._chosen(values_of(joined)[rows])]
+        g, texts = np.zeros((len(rows), 0)), []
+        if joined.dtype.kind == "c":  # failures may come without constraint values
+            width = max((piece.shape[1] for piece in constraints if piece is not None), default=0)
+            pairs = zip(ids, constraints, strict=True)
+            g = np.concatenate(
+                [np.zeros((len(i), width)) if c is None or not c.size else c for i, c in pairs]
+            )[rows]
+        if any(outputs):
+            texts = [
+                text for i, piece in zip(ids, outputs, strict=True) for text in piece or ["null"] * len(i)
+            ]
+            texts = [texts[row] for row in rows]
+        return Kept(np.concatenate(ids)[rows], np.concatenate(x).take(rows, axis=0), joined[rows], g, texts)
 
-    def _joined(self) -> Kept:
-        ids, x, scores, constraints = zip(*self.pieces, strict=True)
-        columns = [np.concatenate(column) for column in (ids, x, scores)]
-        width = max((g.shape[1] for g in constraints if g is not None), default=0)
-        if not width:
-            return Kept(*columns, np.zeros((self.count, 0)))  # type: ignore[call-arg]
-        # Failures may come without constraint values.
-        filled = [
-            g if g is not None and g.shape[1] else np.zeros((len(i), width))
-            for i, g in zip(ids, constraints, strict=True)
-        ]
-        return Kept(*columns, np.concatenate(filled))  # type: ignore[call-arg]
+    def _chosen(self, values: np.ndarray) -> np.ndarray:
+        half = self.capacity // 2
+        limit = np.partition(values, half - 1)[half - 1]
+        chosen = values < limit
+        chosen[np.flatnonzero(values == limit)[: half - np.count_nonzero(chosen)]] = True
+        chosen[np.flatnonzero(~chosen)[half - self.capacity :]] = True
+        return chosen
 
     def _saved(self) -> dict[str, Any]:
         """One piece is much quicker to save than hundreds."""
-        return vars(self) | {"pieces": [tuple(self._joined())] if self.pieces else []}
+        if not self.pieces:
+            return vars(self)
+        kept = self.kept()
+        return vars(self) | {"pieces": [tuple(kept)], "count": len(kept.ids)}
+
+
+def _pack(result: Result | None) -> str:
+    """Only the single numbers and short texts, which keeps the sample small."""
+    if result is None:
+        return "null"
+    small = {
+        name: value
+        for name, value in result.items()
+        if isinstance(value, float | Real | np.bool_) or (isinstance(value, str) and len(value) <= 200)
+    }
+    return json.dumps(plain(small))
+
+
+def unpack(text: str) -> dict[str, Any] | None:
+    return json.loads(text)

@@ -76,6 +76,8 @@ class Best:
     """None for a point that was observed rather than asked."""
     residuals: np.ndarray | None = field(default=None, repr=False)
     """With `n_residuals`, those of the best point; `value` is the sum of their squares."""
+    outputs: dict[str, Any] | None = field(default=None, repr=False)
+    """All its named outputs, if it was told as a dict."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,16 +11,25 @@ class StartingPoints(Stateful):
     def __init__(self, x: np.ndarray) -> None:
         self.x = x
 
+    def find(self, x: np.ndarray) -> dict[int, int]:
+        """The rows of `x` that are starting points up to rounding, and which one each is."""
+        waiting: dict[bytes, list[int]] = {}
+        for start, key in enumerate(_keys(self.x)):
+            waiting.setdefault(key, []).append(start)
+        found = {}
+        for row, key in enumerate(_keys(x)):
+            for start in waiting.get(key, ()):
+                if np.allclose(x[row], self.x[start], rtol=1e-12, atol=0):
+                    found[row] = start
+                    waiting[key].remove(start)
+                    break
+        return found
+
     def restore(self, x: np.ndarray) -> None:
         """Undo, in place, the rounding that a log scale has left in the starting points among `x`."""
-        rows = {key: row for row, key in enumerate(_keys(self.x))}
-        found = []
-        for point, key in zip(x, _keys(x), strict=True):
-            if key in rows and np.allclose(point, self.x[rows[key]], rtol=1e-12, atol=0):
-                found.append(rows.pop(key))
-                point[:] = self.x[found[-1]]
-        if found:
-            self.x = np.delete(self.x, found, axis=0)
+        if found := self.find(x):
+            x[list(found)] = self.x[list(found.values())]
+            self.x = np.delete(self.x, list(found.values()), axis=0)
 
 
 def _keys(x: np.ndarray) -> list[bytes]:

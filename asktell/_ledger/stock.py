@@ -3,6 +3,7 @@
 import numpy as np
 
 from asktell._base.state import Stateful
+from asktell._ledger.rules.detours import Detours
 from asktell.space import _LARGEST
 from asktell.strategy import Run, Strategy
 
@@ -20,7 +21,7 @@ class Stock(Stateful):
     def __len__(self) -> int:
         return len(self.genes)
 
-    def fill(self, n: int, strategy: Strategy, run: Run) -> None:
+    def fill(self, n: int, strategy: Strategy, run: Run, detours: Detours | None) -> None:
         """Sample until there are at least `n` points, or the strategy has none left."""
         have = len(self.genes)
         if have >= n:
@@ -29,6 +30,8 @@ class Stock(Stateful):
         while have < n and strategy.points_left(run):
             genes, tags, self.keep = strategy.sample(run)
             np.minimum(np.maximum(genes, self.floor, out=genes), self.ceiling, out=genes)
+            if detours is not None:
+                genes, tags = detours.repaired(genes, tags, run)
             pieces.append((genes, tags))
             have += len(genes)
             if strategy.reads_everything:

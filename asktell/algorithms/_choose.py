@@ -41,6 +41,8 @@ def make_optimizer(
 ) -> Optimizer:
     """`options` are the algorithm's own arguments, and `settings` those that every algorithm takes."""
     n_objectives = checks.integer("n_objectives", n_objectives, 1)
+    if n_objectives == 1:
+        n_objectives = len(checks.texts("objectives", settings.get("objectives"))) or 1
     kind: Any = find_algorithm(algorithm, n_objectives)
     options, name = dict(options or {}), kind.__name__.lower()
     common = {"space", "n_objectives", *Settings.__annotations__}

@@ -1,92 +1,22 @@
-"""Where to search: a `Box` of numbers, or a `Space` of named parameters."""
+"""`Box` and `Space`, and the rows of numbers that stand for their points."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Set
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from asktell._base import checks
+from asktell._base.expressions import parse
 from asktell._base.state import Stateful
+from asktell.space._grid import Grid
+from asktell.space._logic import SIX_DIGITS, Logic
+from asktell.space._parameters import _LARGEST, Choice, Integer, Parameter, Real
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
-
-__all__ = ["Box", "Choice", "Integer", "Real", "Space"]
-
-# Squares and sums of coordinates stay finite below this.
-_LARGEST = 1e100
-# Doubles still tell an integer from its neighbours' midpoints here.
-_LARGEST_INTEGER = 10**15
-
-
-@dataclass(frozen=True)
-class Real(Stateful):
-    """A real number from `lower` to `upper`. With `log=True` every decade gets the same attention."""
-
-    lower: float
-    upper: float
-    log: bool = False
-
-    def __post_init__(self) -> None:
-        _set_range(self, checks.number, _LARGEST)
-
-
-@dataclass(frozen=True)
-class Integer(Stateful):
-    """An integer from `lower` to `upper`, both included."""
-
-    lower: int
-    upper: int
-    log: bool = False
-
-    def __post_init__(self) -> None:
-        _set_range(self, checks.integer, _LARGEST_INTEGER)
-
-
-def _set_range(parameter: Real | Integer, check: Any, limit: float) -> None:
-    kind = type(parameter).__name__
-    lower = check(f"{kind}'s lower bound", parameter.lower, -limit, limit)
-    upper = check(f"{kind}'s upper bound", parameter.upper, -limit, limit)
-    log = checks.flag("log", parameter.log)
-    if lower > upper:
-        raise ValueError(f"{kind}'s lower bound {lower} is above its upper bound {upper}")
-    if log and lower <= 0:
-        raise ValueError(f"a log scale needs a lower bound above 0, not {lower}")
-    vars(parameter).update(lower=lower, upper=upper, log=log)
-
-
-class Choice(Stateful):
-    """One of `options`. In `batch.x` it is the option's index; list similar options next to each other."""
-
-    def __init__(self, options: Iterable[Any]) -> None:
-        # A set's order changes between processes, which would make a seed meaningless.
-        if isinstance(options, str | bytes | Set) or not isinstance(options, Iterable):
-            raise ValueError(f"Choice takes a list of options, not {options!r}")
-        self.options = tuple(item.item() if isinstance(item, np.generic) else item for item in options)
-        if not self.options:
-            raise ValueError("Choice needs at least one option")
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Choice) and self.options == other.options
-
-    def __repr__(self) -> str:
-        return f"Choice({list(self.options)!r})"
-
-    def _is_ordered(self) -> bool:
-        """Whether the options are numbers that rise or fall."""
-        if not all(type(option) in (int, float) for option in self.options):
-            return False
-        return list(self.options) in (sorted(self.options), sorted(self.options, reverse=True))
-
-    def _index(self, name: str, value: Any) -> int:
-        matches = [i for i, option in enumerate(self.options) if option is value or option == value]
-        if not matches:
-            raise ValueError(f"{name} must be one of {list(self.options)!r}, not {value!r}")
-        # 1, 1.0 and True are equal, yet may be three options.
-        return next((i for i in matches if type(self.options[i]) is type(value)), matches[0])
 
 
 class _Domain(Stateful):
@@ -94,6 +24,8 @@ class _Domain(Stateful):
 
     _lower: np.ndarray
     _upper: np.ndarray
+    _parameters: Mapping[str, Parameter] = {}  # a box has none
+    _rules: tuple[str, ...] = ()
 
     @property
     def lower(self) -> np.ndarray:
@@ -114,6 +46,11 @@ class _Domain(Stateful):
         """The keys of `params`, in the order of the columns of `x`."""
         raise NotImplementedError
 
+    @property
+    def rules(self) -> tuple[str, ...]:
+        """What holds for every point, besides the bounds."""
+        return self._rules
+
     def __len__(self) -> int:
         return self.dimension
 
@@ -125,12 +62,14 @@ class _Domain(Stateful):
     def to_x(self, points: Any) -> np.ndarray:
         """The (n, d) array of one or several points, given as dicts or as rows.
 
+        A dict may leave out inactive parameters. Their columns get the lower bound, whatever was given.
+
         Raises:
-            ValueError: A point is not in the space.
+            ValueError: A point is not in the space, or breaks a rule.
         """
         if isinstance(points, Mapping):
             points = [points]
-        elif hasattr(points, "columns") and set(points.columns) == set(self.names):  # a data frame
+        elif hasattr(points, "columns") and not self._misfits(set(points.columns)):  # a data frame
             points = points.to_dict("records")
         if isinstance(points, list | tuple) and points and all(isinstance(p, Mapping) for p in points):
             points = [self._row(point) for point in points]
@@ -139,25 +78,104 @@ class _Domain(Stateful):
             x = x.reshape(-1, self.dimension)
         if x.ndim != 2 or x.shape[1] != self.dimension:
             raise ValueError(f"points must have {self.dimension} values each, but have the shape {x.shape}")
-        inside = (x >= self._lower) & (x <= self._upper) & (np.abs(x) <= _LARGEST)
-        for row, column in np.argwhere(~inside | (self._whole() & (x != np.rint(x))))[:1]:
-            lower, upper = self._lower[column], self._upper[column]
-            fault = "is not a whole number" if inside[row, column] else f"is outside [{lower:g}, {upper:g}]"
-            raise ValueError(f"{self.names[column]} = {x[row, column]} {fault}")
-        return x
+        for row in x[~self._holds(x)][:1]:
+            raise ValueError(self._fault(row))
+        return self._canonical(x)
 
     def _row(self, point: Mapping[str, Any]) -> list[Any]:
+        if misfits := self._misfits(set(point)):
+            raise ValueError(f"a point does not fit the space: {misfits}")
+        return [point.get(name) for name in self.names]
+
+    def _misfits(self, given: set[Any]) -> str:
         names = self.names
-        if set(point) != set(names):
-            missing = [f"{name!r} is missing" for name in names if name not in point]
-            unknown = [f"{name!r} is unknown" for name in point if name not in names]
-            raise ValueError(f"a point does not fit the space: {', '.join(missing + unknown)}")
-        return [point[name] for name in names]
+        if given == set(names):
+            return ""
+        lacking = [name for name in names if name not in given]
+        missing = [f"{name!r} is missing" for name in lacking if name not in self._logic.conditions]
+        unknown = sorted(map(str, given.difference(names)))
+        return ", ".join(
+            missing + [f"{name!r} is unknown{checks.nearest(name, lacking)}" for name in unknown]
+        )
 
     def _holds(self, x: np.ndarray) -> np.ndarray:
-        """Which rows are points of the space."""
-        whole = ~self._whole() | (x == np.rint(x))
-        return ((x >= self._lower) & (x <= self._upper) & whole).all(axis=1)
+        """Which rows are points of the space, once they are canonical."""
+        x = self._canonical(x)
+        holds = (self._inside(x) & (x == self._rounded(x))).all(axis=1)
+        return holds & self._logic.kept(x, typed=True).all(axis=0) if self._rules else holds
+
+    def _fault(self, row: np.ndarray) -> str | None:
+        """Why a row is no point of the space."""
+        x = self._canonical(row[None])
+        inside, names = self._inside(x)[0], self.names
+        for j in np.flatnonzero(~inside | (x != self._rounded(x))[0]).tolist():
+            name, value, lower, upper = names[j], x[0, j], self._lower[j], self._upper[j]
+            if value != value and name in self._logic.conditions:
+                return f"{name!r} is missing, and is needed when {self._parameters[name].when}"
+            if not inside[j]:
+                return f"{name} = {value} is outside [{lower:g}, {upper:g}]"
+            if j in self._grids:
+                return (
+                    f"{name} = {value} is not {lower:g} plus a whole number of steps of {self._grids[j].step}"
+                )
+            return f"{name} = {value} is not a whole number"
+        for rule, kept in zip(self._logic.rules, self._logic.kept(x, typed=True), strict=True):
+            if not kept[0]:
+                point = self.to_params(x)[0]
+                shown = ", ".join(f"{name} = {point[name]!r}" for name in parse(rule).names if name in point)
+                return f"the rule {rule!r:.200} is broken by {shown:.300}"
+        return None
+
+    def _inside(self, x: np.ndarray) -> np.ndarray:
+        return (x >= self._lower) & (x <= self._upper) & (np.abs(x) <= _LARGEST)
+
+    def _rounded(self, x: np.ndarray) -> np.ndarray:
+        """A copy with the nearest value of each discrete parameter."""
+        rounded = np.where(self._whole(), np.rint(x) + 0.0, x)  # no negative zero
+        for j, grid in self._grids.items():
+            rounded[:, j] = grid.nearest(x[:, j])
+        return rounded
+
+    def _canonical(self, x: np.ndarray) -> np.ndarray:
+        """A copy in which equal points have equal rows. Values that are in no sense points of the space stay."""
+        x = x.copy()
+        for j, grid in self._grids.items():
+            nearest = grid.nearest(x[:, j])
+            tolerance = np.clip(SIX_DIGITS * np.abs(nearest), 1e-9 * grid.step, 1e-3 * grid.step)
+            x[:, j] = np.where(np.abs(x[:, j] - nearest) <= tolerance, nearest, x[:, j])
+        return np.where(self._active(x), x, self._lower) if self._logic.conditions else x
+
+    def _active(self, x: np.ndarray) -> np.ndarray:
+        return self._logic.active(x)
+
+    def _steps(self) -> np.ndarray:
+        """The distance between two values of each column; 0 if it is continuous."""
+        steps = self._whole().astype(float)
+        steps[list(self._grids)] = [grid.step for grid in self._grids.values()]
+        return steps
+
+    @cached_property
+    def _grids(self) -> dict[int, Grid]:
+        """By column, for the parameters with a step of their own."""
+        return {
+            j: Grid(p.lower, p.upper, p.step)
+            for j, p in enumerate(self._parameters.values())
+            if not isinstance(p, Choice) and p.step is not None and p.step != type(p).step
+        }
+
+    @cached_property
+    def _logic(self) -> Logic:
+        return Logic(self.names if self._rules or self._parameters else (), self._parameters, self._rules)
+
+    def _set_rules(self, rules: Any) -> None:
+        self._rules = checks.texts("rules", rules)
+        _ = self._logic  # which finds any mistakes now
+
+    def _describe_rules(self) -> str:
+        return f", rules={list(self._rules)!r}" if self._rules else ""
+
+    def _saved(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("_grids", "_logic")}
 
     def _categories(self) -> np.ndarray:
         """The number of options of each choice that has no order, and 0 for other columns."""
@@ -179,10 +197,17 @@ class Box(_Domain):
     [1.0, 20.0]
 
     Infinite bounds need a finite region to start from: `Box(-np.inf, np.inf, 20, init=Box(-10, -5))`.
+    `rules` are as for a `Space`.
     """
 
     def __init__(
-        self, lower: ArrayLike, upper: ArrayLike, dimension: int | None = None, *, init: Box | None = None
+        self,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        dimension: int | None = None,
+        *,
+        init: Box | None = None,
+        rules: Sequence[str] = (),
     ) -> None:
         bounds = [checks.floats("lower", lower), checks.floats("upper", upper)]
         lengths = {len(bound) for bound in bounds if bound.ndim}
@@ -200,6 +225,7 @@ class Box(_Domain):
             raise ValueError(f"x{i} has no values between lower {self._lower[i]} and upper {self._upper[i]}")
         if any((np.abs(bound[np.isfinite(bound)]) > _LARGEST).any() for bound in bounds):
             raise ValueError(f"finite bounds are limited to ±{_LARGEST:g}; use infinite bounds with init=")
+        self._set_rules(rules)
         self.init = init
         if init is not None:
             _start_region(self, init)
@@ -213,13 +239,13 @@ class Box(_Domain):
             isinstance(other, Box)
             and np.array_equal(self._lower, other._lower)
             and np.array_equal(self._upper, other._upper)
-            and self.init == other.init
+            and (self.init, self._rules) == (other.init, other._rules)
         )
 
     def __repr__(self) -> str:
         lower, upper = (b[0] if (b == b[0]).all() else b.tolist() for b in (self._lower, self._upper))
         init = "" if self.init is None else f", init={self.init!r}"
-        return f"Box({lower}, {upper}, {self.dimension}{init})"
+        return f"Box({lower}, {upper}, {self.dimension}{init}{self._describe_rules()})"
 
 
 class Space(_Domain):
@@ -228,9 +254,13 @@ class Space(_Domain):
     >>> space = Space({"layers": Integer(1, 8), "act": Choice(["relu", "tanh"])})
     >>> space.to_params([3, 1])
     [{'layers': 3, 'act': 'tanh'}]
+
+    Args:
+        rules: Conditions such as `"a < b"` or `"a + b + c == 1"`. They hold for every point that is handed out,
+            and cost no evaluation.
     """
 
-    def __init__(self, parameters: Mapping[str, Real | Integer | Choice]) -> None:
+    def __init__(self, parameters: Mapping[str, Real | Integer | Choice], rules: Sequence[str] = ()) -> None:
         if not isinstance(parameters, Mapping) or not parameters:
             raise ValueError(f"Space takes a dict of at least one parameter, not {parameters!r}")
         for name, parameter in parameters.items():
@@ -244,6 +274,8 @@ class Space(_Domain):
             for p in parameters.values()
         ]
         self._lower, self._upper = (np.array(bound, float) for bound in zip(*ranges, strict=True))
+        self._upper[list(self._grids)] = [grid.upper for grid in self._grids.values()]
+        self._set_rules(rules)
 
     @property
     def parameters(self) -> dict[str, Real | Integer | Choice]:
@@ -255,18 +287,30 @@ class Space(_Domain):
 
     def to_params(self, x: ArrayLike) -> list[dict[str, Any]]:
         points = super().to_params(x)
+        if self._logic.conditions and points:
+            names = self.names
+            for i, j in np.argwhere(~self._active(np.atleast_2d(np.asarray(x, float)))).tolist():
+                del points[i][names[j]]
         for name, parameter in self._parameters.items():
             if not isinstance(parameter, Real):
                 for point in points:
-                    whole = int(point[name])
-                    point[name] = parameter.options[whole] if isinstance(parameter, Choice) else whole
+                    if name in point:
+                        whole = int(point[name])
+                        point[name] = parameter.options[whole] if isinstance(parameter, Choice) else whole
         return points
 
     def _row(self, point: Mapping[str, Any]) -> list[Any]:
-        return [
-            parameter._index(name, value) if isinstance(parameter, Choice) else value
-            for (name, parameter), value in zip(self._parameters.items(), super()._row(point), strict=True)
-        ]
+        row = super()._row(point)
+        for j, (name, parameter) in enumerate(self._parameters.items()):
+            if isinstance(parameter, Choice) and name in point:
+                is_empty = row[j] is None or (isinstance(row[j], float) and row[j] != row[j])
+                if (
+                    parameter.when is None
+                    or not is_empty
+                    or any(row[j] is option for option in parameter.options)
+                ):
+                    row[j] = parameter._index(name, row[j])
+        return row
 
     def _categories(self) -> np.ndarray:
         unordered = [isinstance(p, Choice) and not p._is_ordered() for p in self._parameters.values()]
@@ -279,10 +323,14 @@ class Space(_Domain):
         return np.array([not isinstance(p, Choice) and p.log for p in self._parameters.values()])
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Space) and list(self._parameters.items()) == list(other._parameters.items())
+        return (
+            isinstance(other, Space)
+            and list(self._parameters.items()) == list(other._parameters.items())
+            and self._rules == other._rules
+        )
 
     def __repr__(self) -> str:
-        return f"Space({self._parameters!r})"
+        return f"Space({self._parameters!r}{self._describe_rules()})"
 
 
 def _as_space(space: Any) -> Box | Space:
@@ -297,6 +345,8 @@ def _start_region(space: Box | Space, init: Any) -> tuple[np.ndarray, np.ndarray
     """The bounds of the first samples: `init`, or the box's own, or else the whole space."""
     if init is None and isinstance(space, Box):
         init = space.init
+    if isinstance(init, Box | Space) and init.rules:
+        raise ValueError("init takes only ranges: rules belong to the space")
     lower, upper = space.lower, space.upper
     if isinstance(init, Box) and init.dimension in (1, space.dimension):
         lower[:], upper[:] = init.lower, init.upper
@@ -315,7 +365,7 @@ def _start_region(space: Box | Space, init: Any) -> tuple[np.ndarray, np.ndarray
         "has an init range that leaves its bounds": free & ((lower < space.lower) | (upper > space.upper)),
         "has an init range of width 0: use x0= to start at a point": free
         & (lower == upper)
-        & ~space._whole(),
+        & (space._steps() == 0),
     }
     for fault, columns_at_fault in faults.items():
         if columns_at_fault.any():

@@ -1,0 +1,70 @@
+"""The operators and functions of expressions. Each gives Python's result to the bit, and NaN where Python raises."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Function(NamedTuple):
+    apply: Callable[..., Any]
+    arguments: int = 1
+    folds: bool = False
+    """Whether it takes more arguments too, two at a time."""
+
+
+def _exactly(function: Callable[..., float], arguments: int = 1) -> Function:
+    """numpy's own versions differ in the last bit, which decides a comparison on a boundary."""
+
+    def guarded(*values: float) -> float:
+        try:
+            return function(*values)
+        except (ValueError, OverflowError):
+            return math.nan
+
+    each = np.frompyfunc(guarded, arguments, 1)
+    return Function(lambda *values: np.asarray(each(*values), float), arguments)
+
+
+def _dividing(operator: np.ufunc) -> Callable[[Any, Any], Any]:
+    return lambda a, b: np.where(b == 0, np.nan, operator(a, b))
+
+
+def _power(a: Any, b: Any) -> Any:
+    result = np.float_power(a, b)  # the C library's pow, unlike np.power
+    overflow = np.isinf(result) & np.isfinite(a) & np.isfinite(b)
+    return np.where(overflow | np.isnan(a) | np.isnan(b), np.nan, result)
+
+
+OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": _dividing(np.divide),
+    "//": _dividing(np.floor_divide),
+    "%": _dividing(np.mod),
+    "**": _power,
+}
+COMPARISONS: dict[str, np.ufunc] = {
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "==": np.equal,
+    "!=": np.not_equal,
+}
+FUNCTIONS = {
+    "abs": Function(np.abs),
+    "min": Function(np.minimum, 2, folds=True),
+    "max": Function(np.maximum, 2, folds=True),
+    "floor": Function(np.floor),
+    "ceil": Function(np.ceil),
+    "round": Function(np.rint),
+    "sqrt": Function(np.sqrt),
+    **{name: _exactly(getattr(math, name), 2) for name in ("atan2", "hypot")},
+    **{
+        name: _exactly(getattr(math, name))
+        for name in ("exp", "log", "log2", "log10", "sin", "cos", "tan", "asin", "acos", "atan", "tanh")
+    },
+}

@@ -1,0 +1,238 @@
+"""Objectives and constraints as expressions over a result's named outputs and the parameters."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from asktell._base import checks
+from asktell._base.expressions import Expression, evaluate, parse
+from asktell._base.expressions.conditions import Comparison, Condition, condition_of, conjuncts, fold
+from asktell._base.expressions.evaluation import compare, numbers
+from asktell._base.expressions.syntax import Node
+from asktell._base.state import Stateful
+from asktell._ledger import outputs as told
+from asktell.space import Box, Space
+from asktell.space._logic import Logic, Values
+
+_ZERO = Node("constant", 0.0, (), "0", 0)
+_TIE = 1e-100  # the least excess of a strict limit that is just met
+
+
+class Bound(NamedTuple):
+    """A limited quantity is `limit + sign * excess`. If no side of a limit is a number, it is the excess itself."""
+
+    sign: float
+    limit: float
+
+
+class Goals(Stateful):
+    """What is asked of a result. It never changes, so it applies to stored outputs too.
+
+    >>> goals = Goals(Box(0, 1, 1), "mass * x0", ["stress <= 250", "gain == 20 +- 1"])
+    >>> goals.limits, goals.needs
+    (('stress <= 250', 'gain >= 19', 'gain <= 21'), ('mass', 'stress', 'gain'))
+    >>> values, excess = goals.measure([{"mass": 8, "stress": 240, "gain": 22}], np.array([[0.5]]))
+    >>> values.tolist(), excess.tolist()
+    ([4.0], [[-10.0, -3.0, 1.0]])
+    """
+
+    def __init__(
+        self, space: Box | Space, objectives: Any, constraints: Any = (), n_residuals: int = 0
+    ) -> None:
+        self.space, self.n_residuals = space, n_residuals
+        self.objectives = checks.texts("objectives", objectives)
+        self.constraints = checks.texts("constraints", constraints)
+        if not self.objectives:
+            raise ValueError(
+                "constraints on named outputs need a named objective: pass objectives='NAME' too"
+            )
+        if n_residuals and len(self.objectives) > 1:
+            raise ValueError("n_residuals needs one objective: the output that holds the residuals")
+        for expression in self._expressions:
+            if not expression.names:
+                raise expression.mistake(expression.root, "it names no output and no parameter")
+            self._logic.check_kinds(expression)
+        for expression in map(parse, self.objectives):
+            self._check_objective(expression)
+        _ = self._limits  # which finds their mistakes now
+
+    @property
+    def limits(self) -> tuple[str, ...]:
+        """A name for each column of the excess. A constraint with two sides has two."""
+        return tuple(limit.text for limit in self._limits)
+
+    @cached_property
+    def needs(self) -> tuple[str, ...]:
+        """The outputs, in the order in which they first appear."""
+        return tuple(name for name in self._names if name not in self._logic.index)
+
+    @cached_property
+    def bounds(self) -> tuple[Bound, ...]:
+        return tuple(map(_bound, self._limits))
+
+    def measure(
+        self, outputs: Sequence[Mapping[str, Any] | None], x: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The objectives or residuals, and each limit's excess in its own unit. A failure's rows are NaN.
+
+        Raises:
+            ValueError: An output is missing, or is not of the kind that is needed.
+        """
+        rows = [i for i, result in enumerate(outputs) if not told.is_failure(result, self.needs)]
+        results: list[Any] = [outputs[i] for i in rows]
+        values = np.full((len(outputs), self.n_residuals or len(self.objectives)), np.nan)
+        excess = np.full((len(outputs), len(self._limits)), np.nan)
+        if rows:
+            known = self._values(results, x[rows])
+            for j, limit in enumerate(self._limits):
+                excess[rows, j] = fold(limit, lambda comparison: _excess(comparison, known), _join)
+            values[rows] = self._objectives(results, known)
+        failed = np.isnan(values).any(axis=1) | np.isnan(excess).any(axis=1)
+        values[failed], excess[failed] = np.nan, np.nan
+        return (values if self.n_residuals or values.shape[1] > 1 else values[:, 0]), excess
+
+    def violation(self, excess: np.ndarray) -> np.ndarray:
+        """The sum of the excesses relative to their limits, whatever the units. A broken limit of 0 counts about 1."""
+        limits = np.abs([bound.limit for bound in self.bounds])
+        with np.errstate(all="ignore"):
+            relative = np.where(limits > 0, np.maximum(excess / limits, _TIE), 1 + np.log(excess) / 1000)
+            return np.where(excess <= 0, 0, relative).sum(axis=1)
+
+    def _objectives(self, results: list[Any], known: Values) -> np.ndarray:
+        roots = [parse(text).root for text in self.objectives]
+        columns = known.columns
+        if self.n_residuals:
+            columns = {name: column[:, None] for name, column in columns.items()}
+            vectors = [name for name in roots[0].names() if name in self.needs]
+            columns |= {
+                name: told.vectors(results, name, self.n_residuals, self._logic.index) for name in vectors
+            }
+            residuals = numbers(evaluate(roots[0], columns))
+            if residuals.shape[1] != self.n_residuals:
+                raise ValueError(f"{roots[0].text} is one number, but n_residuals is {self.n_residuals}")
+            return residuals
+        return np.column_stack([numbers(evaluate(root, columns)) for root in roots])
+
+    def _values(self, results: list[Any], x: np.ndarray) -> Values:
+        parameters = [name for name in self._names if name in self._logic.index]
+        known = self._logic.values(x, parameters)
+        for name in parameters:
+            if name not in self._logic.options:
+                j = self._logic.index[name]
+                told.check_echo(results, name, known.columns[name], self.space.upper[j] - self.space.lower[j])
+        limited = {name for text in self.constraints for name in parse(text).names}
+        for name in self.needs:
+            if name in limited or not self.n_residuals:
+                known.columns[name] = told.column(results, name, name in self._texts, self._logic.index)
+        for root in (parse(text).root for text in self.constraints):
+            if root.kind == "name" and any(isinstance(r.get(root.value), bool | np.bool_) for r in results):
+                advice = f"write {root.text} == True, or {root.text} == False"
+                raise ValueError(
+                    f"the constraint {root.text} means {root.text} <= 0, but it is a flag: {advice}"
+                )
+        return known
+
+    def _check_objective(self, expression: Expression) -> None:
+        root = expression.root
+        if root.kind in ("compare", "and", "or", "not"):
+            raise expression.mistake(
+                root, "an objective is a quantity; a limit belongs among the constraints"
+            )
+        if not any(node.kind == "if" for node in root.walk()):
+            for node in root.walk():
+                if node.kind == "name" and node.value in self._logic.conditions:
+                    when = self._logic.parameters[node.value].when
+                    advice = f"write ({node.text} if {when} else 0)"
+                    raise expression.mistake(node, f"{node.text} is not always active: {advice}")
+
+    @cached_property
+    def _logic(self) -> Logic:
+        return Logic(self.space.names, self.space._parameters, ())
+
+    @cached_property
+    def _expressions(self) -> list[Expression]:
+        return [parse(text) for text in (*self.objectives, *self.constraints)]
+
+    @cached_property
+    def _names(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for expression in self._expressions for name in expression.names))
+
+    @cached_property
+    def _texts(self) -> set[str]:
+        """The names that are compared with text."""
+        nodes = [node for expression in self._expressions for node in expression.root.walk()]
+        compared = [node.parts for node in nodes if any(part.is_text() for part in node.parts)]
+        return {part.value for parts in compared for part in parts if part.kind == "name"}
+
+    @cached_property
+    def _limits(self) -> list[Condition]:
+        return [limit for text in self.constraints for limit in _limits_of(parse(text))]
+
+    def _saved(self) -> dict[str, Any]:
+        return {name: vars(self)[name] for name in ("space", "n_residuals", "objectives", "constraints")}
+
+
+class Scales(Stateful):
+    """What each excess is divided by before a strategy sees it, so that unlike units weigh alike.
+
+    A scale is fixed by the first results that tell anything about it, since strategies keep what they have seen.
+    """
+
+    def __init__(self, goals: Goals) -> None:
+        self.scales = np.abs([bound.limit for bound in goals.bounds])
+        self.known = np.zeros(len(self.scales), bool)
+
+    def learn(self, excess: np.ndarray) -> None:
+        for j in np.flatnonzero(~self.known):
+            sizes = np.abs(excess[:, j])
+            if len(sizes := sizes[(sizes > _TIE) & (sizes < np.inf)]):
+                self.scales[j], self.known[j] = (
+                    max(self.scales[j], np.sort(sizes)[(len(sizes) - 1) // 2]),
+                    True,
+                )
+
+    def apply(self, excess: np.ndarray) -> np.ndarray:
+        with np.errstate(over="ignore"):
+            scaled = excess / np.where(self.scales > 0, self.scales, 1)
+        return np.where(excess > 0, np.maximum(scaled, _TIE), scaled)
+
+
+def _limits_of(expression: Expression) -> list[Condition]:
+    root, text = expression.root, expression.text.strip()
+    if root.kind not in ("compare", "and", "or", "not"):
+        return [Comparison(root, "<=", _ZERO, text)]
+    limits = conjuncts(condition_of(root))
+    for limit in limits:
+        if isinstance(limit, Comparison) and limit.sign == "==" and not limit.is_yes_or_no:
+            advice = f"write {limit.text} +- 0.1, or +- 1%, or +- 0 if it is exact"
+            raise expression.mistake(limit.right, f"an equality needs a tolerance: {advice}")
+    return limits
+
+
+def _bound(limit: Condition) -> Bound:
+    if isinstance(limit, Comparison) and not limit.is_yes_or_no:
+        for sign, side in ((1.0, limit.right), (-1.0, limit.left)):
+            if not side.names():
+                return Bound(sign, float(evaluate(side, {})))
+    return Bound(1.0, 0.0)
+
+
+def _excess(comparison: Comparison, known: Values) -> np.ndarray:
+    left, right = evaluate(comparison.left, known.columns), evaluate(comparison.right, known.columns)
+    if comparison.is_yes_or_no or (comparison.sign == "==" and object in (left.dtype, right.dtype)):
+        excess = 1 - 2 * compare(left, comparison.sign, right)
+    else:
+        with np.errstate(all="ignore"):
+            excess = numbers(left) - numbers(right)
+            if comparison.sign == "<":
+                excess = np.where(excess == 0, np.maximum(np.spacing(np.abs(numbers(right))), _TIE), excess)
+        excess = np.abs(excess) if comparison.sign == "==" else excess
+    return np.where(comparison.needs(*known), 0.0, excess)
+
+
+def _join(every: bool, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """As in Python, the second part may be undefined where the first decides."""
+    joined = np.maximum(first, second) if every else np.minimum(first, second)
+    return np.where(np.isnan(second) & ((first > 0) == every), first, joined)

@@ -1,0 +1,127 @@
+"""Named outputs as they are told: dicts -> checked columns, and copies that a checkpoint can hold."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from asktell._base import checks
+
+Result = Mapping[str, Any]
+
+_MOST_DEPTH = 8  # of lists and dicts in a copy
+
+
+def are_named(values: Any) -> bool:
+    if isinstance(values, list | tuple):
+        values = next((value for value in values if not is_missing(value)), None)
+    return not isinstance(values, float) and isinstance(values, Mapping)
+
+
+def results_of(values: Any, n: int, needs: Collection[str], rank: int) -> list[Result | None]:
+    """A dict for each of `n` points, from a list of them or from one dict of columns.
+
+    `rank` is 1 if needed outputs may be vectors, and else 0.
+    """
+    if not isinstance(values, Mapping):
+        if len(values) != n:
+            raise ValueError(f"{len(values)} results were told for {n} point(s)")
+        for value in values:
+            if not (isinstance(value, Mapping) or is_missing(value)):
+                raise ValueError(
+                    f"each result must be a dict of outputs, or None for a failure, not {value!r:.80}"
+                )
+        return [value if isinstance(value, Mapping) else None for value in values]
+    needed = {name: values[name] for name in needs if name in values}
+    if n == 1 and not any(_length(v) == 1 and (not rank or _length(next(iter(v)))) for v in needed.values()):
+        return [values]
+    for name, value in needed.items():
+        if _length(value) != n:
+            raise ValueError(
+                f"for {n} points, tell a list of {n} dicts, or {n} values of {name!r}, not {value!r:.80}"
+            )
+    columns = {name: list(value) if _length(value) == n else [value] * n for name, value in values.items()}
+    return [{name: column[i] for name, column in columns.items()} for i in range(n)]
+
+
+def _length(value: Any) -> int | None:
+    is_sequence = isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
+    return len(value) if is_sequence else None
+
+
+def is_missing(value: Any) -> bool:
+    return value is None or (isinstance(value, float | np.floating) and value != value)
+
+
+def is_failure(result: Result | None, needs: Collection[str]) -> bool:
+    return result is None or any(name in result and is_missing(result[name]) for name in needs)
+
+
+def column(
+    results: Sequence[Result], name: str, may_be_text: bool, parameters: Collection[str]
+) -> np.ndarray:
+    """One output of each result. If it is missing, one of the `parameters` may have been meant."""
+    values = [_look_up(result, name, parameters) for result in results]
+    if may_be_text and any(isinstance(value, str) for value in values):
+        return np.array(
+            [value if isinstance(value, str) else _number(name, value) for value in values], object
+        )
+    return np.array([_number(name, value) for value in values])
+
+
+def vectors(results: Sequence[Result], name: str, width: int, parameters: Collection[str]) -> np.ndarray:
+    """(n, width), or (n, 1) if the output is a number."""
+    rows = [checks.floats(f"the output {name!r}", _look_up(result, name, parameters)) for result in results]
+    is_number = not any(row.ndim for row in rows)
+    for row in rows:
+        if not is_number and row.shape != (width,):
+            raise ValueError(f"the output {name!r} must hold {width} numbers, but has the shape {row.shape}")
+    return np.array(rows).reshape(len(rows), -1)
+
+
+def check_echo(results: Sequence[Result], name: str, values: np.ndarray, span: float) -> None:
+    """An output may repeat a parameter. If it is something else, an expression with that name is ambiguous."""
+    for result, value in zip(results, values.tolist(), strict=True):
+        output = result.get(name)
+        if isinstance(output, Real) and abs(output - value) > 0.01 * max(
+            span if span < math.inf else 1, abs(value)
+        ):
+            raise ValueError(f"{name!r} is both a parameter ({value:g}) and an output ({output}): rename one")
+
+
+def _look_up(result: Result, name: str, parameters: Collection[str]) -> Any:
+    if name not in result:
+        hint = checks.nearest(name, [*parameters, *result])
+        has = ", ".join(map(str, result)) or "nothing"
+        raise ValueError(f"the output {name!r} is missing from a result that has {has:.300}{hint}")
+    return result[name]
+
+
+def _number(name: str, value: Any) -> float:
+    if type(value) is float:
+        return value
+    array = checks.floats(f"the output {name!r}", value)
+    if array.size != 1:
+        raise ValueError(f"the output {name!r} must be one number, but holds {array.size}")
+    return array.item()
+
+
+def plain(value: Any, depth: int = 0) -> Any:
+    """A copy of numbers, text, numeric arrays, lists and dicts. Anything else becomes its repr."""
+    if value is None or isinstance(value, bool | np.bool_):
+        return None if value is None else bool(value)
+    if isinstance(value, str):
+        return str(value)
+    if isinstance(value, Real):
+        return int(value) if isinstance(value, Integral) else float(value)
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+        return np.array(value) if value.ndim else value.item()
+    if depth < _MOST_DEPTH and isinstance(value, Mapping):
+        return {str(key): plain(item, depth + 1) for key, item in value.items()}
+    if depth < _MOST_DEPTH and isinstance(value, list | tuple):
+        return [plain(item, depth + 1) for item in value]
+    return (
+        plain(value.tolist(), depth + 1) if depth < _MOST_DEPTH and hasattr(value, "tolist") else repr(value)
+    )

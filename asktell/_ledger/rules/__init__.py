@@ -1,0 +1,100 @@
+"""A space's rules among the genes: as functions, as a repair, and as a region to sample."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from asktell._base.state import Stateful
+from asktell._ledger.rules import sampling
+from asktell._ledger.rules.measures import Measures
+from asktell._ledger.rules.repair import Repair
+from asktell.space import Box, Space
+
+if TYPE_CHECKING:
+    from asktell._ledger.coding import Coding
+
+_MOST_RULES_TO_SIFT = 30
+
+
+class Rules(Stateful):
+    """Knows some points that keep the rules, so that a repair always succeeds.
+
+    Raises:
+        ValueError: No such point was found.
+    """
+
+    def __init__(
+        self, coding: Coding, space: Box | Space, init_lower: np.ndarray, init_upper: np.ndarray
+    ) -> None:
+        self.coding, self.space = coding, space
+        self.init = np.array([init_lower, init_upper])
+        # Whether a problem is accepted must not depend on the run's seed.
+        rng = np.random.default_rng(0)
+        self.anchors, self.share = sampling.find_anchors(self._at_start, rng)
+        if not len(self.anchors):
+            raise ValueError(self._conflict(rng))
+
+    @property
+    def equal(self) -> np.ndarray:
+        """Which columns of `values` must be 0, rather than at most 0."""
+        return self._measures.equal_parts
+
+    @property
+    def linear(self) -> np.ndarray:
+        """Which columns of `values` are `genes @ matrix.T + offset`."""
+        return self._measures.linear_parts[0]
+
+    @property
+    def matrix(self) -> np.ndarray:
+        return self._measures.linear_parts[1]
+
+    @property
+    def offset(self) -> np.ndarray:
+        return self._measures.linear_parts[2]
+
+    def values(self, genes: np.ndarray) -> np.ndarray:
+        """(n, k): a column of order 1 for each part of the rules, with discrete genes taken as continuous."""
+        return self._measures.parts(genes)
+
+    def holds(self, genes: np.ndarray) -> np.ndarray:
+        return self._measures.holds(genes)
+
+    def repair(self, genes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """A copy in which each row that breaks a rule has moved to a point nearby that breaks none."""
+        return self._anywhere.complete(genes, self.anchors, rng)
+
+    def uniform(self, n: int, rng: np.random.Generator) -> np.ndarray:
+        """Random points of the start region that keep the rules."""
+        return sampling.uniform(n, self._at_start, self.anchors, self.share, rng)
+
+    @cached_property
+    def _measures(self) -> Measures:
+        return Measures(self.coding, self.space._logic, self.coding.region(*self.init))
+
+    @cached_property
+    def _anywhere(self) -> Repair:
+        return Repair(self._measures, self.space.lower, self.space.upper)
+
+    @cached_property
+    def _at_start(self) -> Repair:
+        return Repair(self._measures, *self.init)
+
+    def _conflict(self, rng: np.random.Generator) -> str:
+        """Names rules that cannot hold together, leaving out each that has no part in that."""
+        rules = list(self.space._logic.rules)
+        for rule in [*rules][::-1] if 1 < len(rules) <= _MOST_RULES_TO_SIFT else ():
+            if others := [other for other in rules if other != rule]:
+                measures = Measures(self.coding, self.space._logic.keeping(others), self._measures.start)
+                if not len(sampling.search(Repair(measures, *self.init), rng)):
+                    rules = others
+        named = f"the rule {rules[0]!r:.300}"
+        if len(rules) > 1:
+            named = f"the rules {' and '.join(map(repr, rules)):.1000} together"
+        whole = np.array_equal(self.init, [self.space.lower, self.space.upper])
+        return f"no point was found that satisfies {named}, within {'the bounds' if whole else 'the init region'}"
+
+    def _saved(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}

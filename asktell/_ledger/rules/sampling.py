@@ -1,0 +1,99 @@
+"""Points that keep the rules and are spread evenly, also where hardly any random point does."""
+
+import numpy as np
+
+from asktell._ledger.rules.repair import Repair
+
+_TRIES = 4096
+_LEAST_SHARE = 1 / 200  # of the start region, for random points to be drawn until enough hold
+_STARTS, _SEARCH_ROUNDS = 32, 12
+_LEAST_ANCHORS, _MOST_ANCHORS = 64, 256
+_SETTLING_STEPS, _STEPS = 300, 30
+_MOST_NUMBERS = 2_000_000
+
+
+def find_anchors(repair: Repair, rng: np.random.Generator) -> tuple[np.ndarray, float]:
+    """Some evenly spread points that hold, none if none is found; and the share of random points that hold."""
+    measures = repair.measures
+    genes = _random(_TRIES, repair, rng)
+    genes = genes[measures.holds(genes)]
+    if (share := len(genes) / _TRIES) >= _LEAST_SHARE:
+        return genes[:_LEAST_ANCHORS], share
+    if not len(genes := np.concatenate([genes, search(repair, rng)])):
+        return genes, share
+    n, columns = min(_MOST_ANCHORS, max(_LEAST_ANCHORS, 4 * len(measures.columns))), measures.columns
+    genes = np.resize(genes, (n, genes.shape[1]))
+    # Repaired points lie on the boundary, maybe all on one face. Shaking and averaging takes them inside.
+    for _ in range(2):
+        noise = rng.normal(size=genes.shape) * measures.width * 1e-7 ** rng.random((n, 1))
+        shaken, holds = repair.attempt((genes + noise).clip(*measures.start), rng, rounds=1)
+        genes[holds] = shaken[holds]
+    for _ in range(3):
+        _move(genes, (rng.permutation(genes) - genes)[:, columns] / 2, repair)
+    for _ in range(_SETTLING_STEPS):
+        _walk(genes, genes, repair, rng)
+    return genes, share
+
+
+def search(repair: Repair, rng: np.random.Generator) -> np.ndarray:
+    """Any points that hold."""
+    measures, coding = repair.measures, repair.coding
+    genes = _random(_TRIES, repair, rng)
+    least_broken = genes[measures.violation(genes).argsort()[: _STARTS // 2]]
+    genes, holds = repair.attempt(np.concatenate([least_broken, genes[: _STARTS // 2]]), rng, _SEARCH_ROUNDS)
+    if holds.any() or (x := coding.census(measures.logic).core) is None:
+        return genes[holds]
+    listed, columns = coding.encode(rng.permutation(x)), measures.columns
+    genes = np.tile(genes[0], (len(listed), 1))
+    genes[:, columns] = listed[:, columns]
+    return genes[_in_start(genes, repair)][:_STARTS]
+
+
+def uniform(
+    n: int, repair: Repair, anchors: np.ndarray, share: float, rng: np.random.Generator
+) -> np.ndarray:
+    measures = repair.measures
+    if share >= _LEAST_SHARE:
+        found, missing = [anchors[:0]], n
+        while missing > 0:
+            genes = _random(
+                min(int(1.5 * missing / share) + 4, _MOST_NUMBERS // anchors.shape[1] + 1), repair, rng
+            )
+            found.append(genes[measures.holds(genes)][:missing])
+            missing -= len(found[-1])
+        return np.concatenate(found)
+    genes, fresh = _random(n, repair, rng), _random(n, repair, rng)
+    genes[:, measures.columns] = anchors[rng.integers(len(anchors), size=n)][:, measures.columns]
+    moved = np.zeros(n, bool)
+    for _ in range(_STEPS):
+        moved |= _walk(genes, anchors, repair, rng)
+    # No straight step stays on a curved surface.
+    genes[~moved] = repair.complete(fresh[~moved], anchors, rng)
+    return genes
+
+
+def _random(n: int, repair: Repair, rng: np.random.Generator) -> np.ndarray:
+    return rng.uniform(*repair.measures.start, (n, len(repair.lower)))
+
+
+def _in_start(genes: np.ndarray, repair: Repair) -> np.ndarray:
+    lower, upper = repair.measures.start
+    return np.logical_and.reduce((genes >= lower) & (genes <= upper), axis=1)
+
+
+def _walk(genes: np.ndarray, others: np.ndarray, repair: Repair, rng: np.random.Generator) -> np.ndarray:
+    """A Metropolis step along the difference of two other points (ter Braak 2006), which keeps linear equalities."""
+    columns = repair.measures.columns
+    first, second = others[rng.integers(len(others), size=(2, len(genes)))]
+    lengths = rng.random((len(genes), 1)) * min(1, 4 / max(1, len(columns)))
+    return _move(genes, lengths * (first - second)[:, columns], repair)
+
+
+def _move(genes: np.ndarray, steps: np.ndarray, repair: Repair) -> np.ndarray:
+    """Takes, in place, the steps that stay within the rules and the start region, and says which."""
+    measures, trials = repair.measures, genes.copy()
+    trials[:, measures.columns] += steps
+    taken = steps.any(axis=1) & _in_start(trials, repair)
+    taken[taken] = measures.holds(trials[taken])
+    genes[taken] = trials[taken]
+    return taken
