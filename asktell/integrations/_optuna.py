@@ -2,32 +2,31 @@
 
 from __future__ import annotations
 
-import math
 import threading
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
+from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler, RandomSampler
-from optuna.search_space import IntersectionSearchSpace
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from asktell._base import checks
 from asktell._base.publishing import published
-from asktell._base.state import Stateful
-from asktell._ledger.records import Point
 from asktell.algorithms._choose import Algorithm, find_algorithm, make_optimizer
-from asktell.integrations._common import ask_past_budget
-from asktell.optimizer import Optimizer
-from asktell.space import Choice, Integer, Real, Space
+from asktell.integrations._optuna_axes import Axis
+from asktell.integrations._optuna_conditions import infer_axes
+from asktell.integrations._optuna_search import _Search, constraints_of
+from asktell.space import Space
+
+_TRIALS_BEFORE_WARNING = 16  # a condition may take a few trials to show
 
 
 @published("asktell.integrations")
 class OptunaSampler(BaseSampler):
-    """Samples, with any of asktell's algorithms, the parameters that all completed trials have in common.
+    """Samples with any of asktell's algorithms. Conditions between parameters are inferred from the trials.
 
     >>> import optuna
     >>> study = optuna.create_study(sampler=OptunaSampler(seed=1))
@@ -41,7 +40,8 @@ class OptunaSampler(BaseSampler):
     Args:
         algorithm, options: A name from `ALGORITHMS` or a class, and its own arguments.
         budget: The planned number of trials, for algorithms that follow a schedule. It is no limit.
-        independent_sampler: For the first trial and for conditional parameters; by default a `RandomSampler`.
+        independent_sampler: For a parameter's first trial, and for those whose presence no condition explains;
+            by default a `RandomSampler`.
     """
 
     def __init__(
@@ -61,45 +61,54 @@ class OptunaSampler(BaseSampler):
         self._warns = independent_sampler is None
         self._lock = threading.Lock()
         self._study_name: str | None = None
-        self._common = IntersectionSearchSpace()
+        self._kinds: dict[str, BaseDistribution] = {}
+        # The names, and the number of completed trials, from which the axes were last inferred.
+        self._names: set[str] = set()
+        self._reviewed = 0
         self._search: _Search | None = None
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
         with self._lock:
             if study.study_name != self._study_name:
                 find_algorithm(self._algorithm, len(study.directions))
-                self._study_name, self._common, self._search = (
-                    study.study_name,
-                    IntersectionSearchSpace(),
-                    None,
-                )
-            return {name: kind for name, kind in self._common.calculate(study).items() if not kind.single()}
+                self._study_name, self._kinds, self._search = study.study_name, {}, None
+            trials = study.get_trials(deepcopy=False)
+            for done in _completed(self._search.news(trials) if self._search else trials):
+                self._kinds |= {name: kind for name, kind in done.distributions.items() if not kind.single()}
+            return dict(sorted(self._kinds.items()))
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
-        if not search_space:
-            return {}
         with self._lock:
-            trials, search = study.get_trials(deepcopy=False), self._search
-            if search is None or search.distributions != search_space or not search.learn(trials):
-                optimizer = self._new_optimizer(study, trial, search_space, trials)
-                search = self._search = _Search(optimizer, search_space)
-                search.learn(trials)
-            return search.propose(trial.number)
+            trials = [other for other in study.get_trials(deepcopy=False) if other.number != trial.number]
+            self._review(study, trial, set(search_space), trials)
+            if (search := self._search) is None:
+                return {}
+            search.learn(search.news(trials))
+            search.propose(trial.number)
+            proposal = search.proposal(trial.number).items()
+            return {axis.name: value for axis, value in proposal if search_space.get(axis.name) == axis.kind}
 
     def sample_independent(
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
     ) -> Any:
-        if self._warns:
-            completed = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
-            if any(other.distributions.get(param_name) != param_distribution for other in completed):
-                self._warns = False
-                warnings.warn(
-                    f"{param_name!r} is not the same in every trial, so it is sampled at random. For such "
-                    "parameters give OptunaSampler an independent_sampler, such as TPESampler().",
-                    stacklevel=2,
-                )
+        with self._lock:
+            axes = self._search.axes if self._search else []
+            proposal = self._search.proposal(trial.number) if self._search else {}
+        # A name's other ranges come here, and so do values of a fine grid that Optuna doubts by rounding.
+        for axis, value in proposal.items():
+            if (axis.name, axis.kind) == (param_name, param_distribution):
+                return value
+        unexplained = param_name in self._kinds and all(axis.name != param_name for axis in axes)
+        if self._warns and unexplained and self._reviewed >= _TRIALS_BEFORE_WARNING:
+            self._warns = False
+            warnings.warn(
+                f"{param_name!r} is not the same in every trial, and no condition on the other parameters says "
+                "when, so it is sampled at random. For such parameters give OptunaSampler an "
+                "independent_sampler, such as TPESampler().",
+                stacklevel=2,
+            )
         return self._independent.sample_independent(study, trial, param_name, param_distribution)
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
@@ -117,108 +126,43 @@ class OptunaSampler(BaseSampler):
         return {name: value for name, value in vars(self).items() if name != "_lock"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _lock=threading.Lock())
+        vars(self).update(state, _lock=threading.Lock())
+        if vars(self).pop("_common", None) is not None:  # as the first release pickled it
+            self._kinds = {axis.name: axis.kind for axis in (self._search.axes if self._search else [])}
+            self._names, self._reviewed = set(), 0
 
-    def _new_optimizer(
-        self,
-        study: Study,
-        trial: FrozenTrial,
-        distributions: dict[str, BaseDistribution],
-        trials: list[FrozenTrial],
-    ) -> Optimizer:
+    def _review(self, study: Study, trial: FrozenTrial, names: set[str], trials: list[FrozenTrial]) -> None:
+        """Begin a new search if the trials have outgrown the present one."""
+        search, completed = self._search, _completed(trials)
+        searched = {axis.name for axis in search.axes} if search else set()
+        news = _completed(search.news(trials) if search else trials)
+        fits = search is not None and searched <= names and all(search.foresees(t, searched) for t in news)
+        # A name that no condition explained is tried again as the trials grow by a fifth.
+        new_names, self._names = names - self._names, names
+        if fits and (searched == names or (not new_names and len(completed) < 1.2 * self._reviewed)):
+            return
+        axes = infer_axes(completed, names)
+        self._reviewed = len(completed)
+        # While the axes in hand fit, only a parameter that they lack is a reason to start again.
+        if not (fits and {axis.name for axis in axes} <= searched):
+            self._search = self._new_search(study, trial, axes, completed) if axes else None
+
+    def _new_search(
+        self, study: Study, trial: FrozenTrial, axes: list[Axis], completed: list[FrozenTrial]
+    ) -> _Search:
         # With the trial's number in the seed, other processes and later runs do not repeat these points.
         seed = np.random.SeedSequence(self._seed.entropy, spawn_key=[trial.number]).generate_state(1)[0]
+        limits = sorted({name for done in completed for name in constraints_of(done)})
         settings = {
             "seed": int(seed),
             "budget": self._budget and max(1, self._budget - trial.number),
             "maximize": [direction == StudyDirection.MAXIMIZE for direction in study.directions],
-            "n_constraints": int(any(map(_constraints, trials))),
+            "n_constraints": len(limits),
         }
-        space = Space({name: _parameter(kind) for name, kind in distributions.items()})
-        return make_optimizer(self._algorithm, space, len(study.directions), self._options, settings)
+        space = Space({axis.label: axis.parameter() for axis in axes})
+        optimizer = make_optimizer(self._algorithm, space, len(study.directions), self._options, settings)
+        return _Search(optimizer, axes, limits)
 
 
-class _Search(Stateful):
-    """An optimiser over one search space. Its one constraint, if any, is a trial's total violation."""
-
-    def __init__(self, optimizer: Optimizer, distributions: dict[str, BaseDistribution]) -> None:
-        self.distributions = dict(distributions)
-        self._optimizer = optimizer
-        self._proposed: dict[int, Point] = {}
-        self._seen: set[int] = set()
-
-    def propose(self, number: int) -> dict[str, Any]:
-        point = self._proposed[number] = ask_past_budget(self._optimizer, 1)[0]
-        return {name: _to_optuna(kind, point.params[name]) for name, kind in self.distributions.items()}
-
-    def learn(self, trials: list[FrozenTrial]) -> bool:
-        """Take in the trials that have finished since. False if they bring the study's first constraints."""
-        optimizer = self._optimizer
-        news = [trial for trial in trials if trial.number not in self._seen and trial.state.is_finished()]
-        if not optimizer.n_constraints and any(map(_constraints, news)):
-            return False
-        foreign = []
-        for trial in news:
-            self._seen.add(trial.number)
-            point = self._proposed.pop(trial.number, None)
-            if trial.state != TrialState.COMPLETE:
-                optimizer.fail([] if point is None else point)
-                continue
-            row = self._row(trial)
-            if point is not None and row is not None and np.allclose(row, point.x, rtol=1e-6, atol=0):
-                optimizer.tell(point, *self._results([trial]))
-                continue
-            if point is not None:  # some of its parameters were fixed by enqueue_trial
-                optimizer.release(point)
-            if row is not None:
-                foreign.append((row, trial))
-        if foreign:
-            optimizer.observe([row for row, _ in foreign], *self._results([trial for _, trial in foreign]))
-        return True
-
-    def _row(self, trial: FrozenTrial) -> np.ndarray | None:
-        """The trial as a point of the optimiser's space, if it is one."""
-        if any(trial.distributions.get(name) != kind for name, kind in self.distributions.items()):
-            return None
-        row = np.array([_from_optuna(kind, trial.params[name]) for name, kind in self.distributions.items()])
-        space = self._optimizer.space
-        return row if ((space.lower <= row) & (row <= space.upper)).all() else None
-
-    def _results(self, trials: list[FrozenTrial]) -> tuple[np.ndarray, list[float] | None]:
-        values = np.array([trial.values for trial in trials])
-        violations = [math.fsum(max(g, 0) for g in _constraints(trial)) for trial in trials]
-        return (
-            values if self._optimizer.n_objectives > 1 else values[:, 0],
-            violations if self._optimizer.n_constraints else None,
-        )
-
-
-def _constraints(trial: FrozenTrial) -> list[float]:
-    return list(getattr(trial, "constraints", {}).values())  # Optuna 4 has none
-
-
-def _is_grid(kind: Any) -> bool:
-    return kind.step != 1 if isinstance(kind, IntDistribution) else kind.step is not None
-
-
-def _parameter(kind: Any) -> Real | Integer | Choice:
-    """Choices and grids are searched by their index."""
-    if isinstance(kind, CategoricalDistribution):
-        return Choice(range(len(kind.choices)))
-    if _is_grid(kind):
-        return Integer(0, round((kind.high - kind.low) / kind.step))
-    return (Integer if isinstance(kind, IntDistribution) else Real)(kind.low, kind.high, kind.log)
-
-
-def _to_optuna(kind: Any, value: Any) -> Any:
-    if isinstance(kind, CategoricalDistribution):
-        return kind.choices[value]
-    return min(kind.low + value * kind.step, kind.high) if _is_grid(kind) else value
-
-
-def _from_optuna(kind: Any, value: Any) -> float:
-    if isinstance(kind, CategoricalDistribution):
-        return kind.to_internal_repr(value)
-    if _is_grid(kind):
-        return round((value - kind.low) / kind.step)
-    return round(value) if isinstance(kind, IntDistribution) else value
+def _completed(trials: list[FrozenTrial]) -> list[FrozenTrial]:
+    return [trial for trial in trials if trial.state == TrialState.COMPLETE]

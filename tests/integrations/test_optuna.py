@@ -6,7 +6,9 @@ import numpy as np
 import optuna
 import pytest
 
+import asktell
 from asktell.integrations import OptunaSampler
+from asktell.integrations._optuna_conditions import infer_axes
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 
@@ -87,7 +89,7 @@ def test_several_objectives_approach_the_front():
     assert np.median([(t.values[0] - t.values[1]) / 2 for t in study.trials[-50:]]) < 1  # random search: 35
 
 
-def test_a_conditional_parameter_is_warned_of_and_the_rest_is_optimised():
+def test_a_parameter_that_no_condition_explains_is_warned_of_and_the_rest_is_optimised():
     def objective(trial):
         return sphere(trial) + (trial.suggest_float("extra", 0, 1e-6) if trial.number % 2 == 0 else 0)
 
@@ -142,4 +144,115 @@ def test_an_unfit_algorithm_is_refused_in_the_first_trial():
 def test_a_missing_package_names_its_extra(root):
     code = "import sys; sys.modules['optuna'] = None; from asktell.integrations import OptunaSampler"
     error = subprocess.run([sys.executable, "-c", code], cwd=root, capture_output=True, text=True).stderr
-    assert "pip install 'asktell[optuna]'" in error
+    assert error.endswith("pip install optuna\n")
+
+
+def branches(trial):
+    """Nested conditions, a count of layers, and one name with two ranges. The least value is 0."""
+    if trial.suggest_categorical("model", ["linear", "net"]) == "linear":
+        return 1 + (np.log10(trial.suggest_float("rate", 1e-2, 10, log=True)) + 0.5) ** 2
+    value = (np.log10(trial.suggest_float("rate", 1e-5, 1e-1, log=True)) + 3.5) ** 2 / 4
+    layers = trial.suggest_int("layers", 1, 3)
+    value += (
+        sum((trial.suggest_float(f"drop {i}", 0, 1) - 0.2) ** 2 for i in range(layers)) + abs(layers - 2) / 3
+    )
+    if trial.suggest_categorical("solver", ["sgd", "adam"]) == "sgd":
+        return value + (trial.suggest_float("momentum", 0, 1) - 0.8) ** 2
+    return value + 0.3
+
+
+def test_conditions_are_inferred_from_trials():
+    trials = run(branches, 60, optuna.samplers.RandomSampler(0)).trials
+    axes = infer_axes(trials, {name for trial in trials for name in trial.params})
+    space = asktell.Space({axis.label: axis.parameter() for axis in axes})
+    assert len(axes) == 9
+    for trial in run(branches, 100, optuna.samplers.RandomSampler(1)).trials:
+        row = [
+            x if (x := axis.read(trial)) is not None else low
+            for axis, low in zip(axes, space.lower, strict=True)
+        ]
+        active = space.to_params(row)[0]
+        assert {axis.name: axis.kind for axis in axes if axis.label in active} == trial.distributions
+
+
+@pytest.mark.filterwarnings("error")
+def test_conditional_parameters_are_optimised():
+    assert (
+        np.median([run(branches, 80, OptunaSampler(budget=80, seed=s)).best_value for s in range(3)]) < 0.02
+    )
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_range_that_changes_in_mid_study_is_searched_with_the_earlier_trials():
+    def objective(upper):
+        return lambda trial: (
+            (trial.suggest_float("x", 0, upper) - 7) ** 2 + (trial.suggest_float("y", 0, 1) - 0.3) ** 2
+        )
+
+    study = run(objective(5), 20, OptunaSampler(seed=1))
+    study.optimize(objective(9), 30)
+    assert study.best_value < 1e-4
+
+
+@pytest.mark.parametrize(
+    "suggest",
+    [
+        lambda trial: trial.suggest_categorical("c", [1, 0.5, 1.0, True, float("nan")]),
+        lambda trial: trial.suggest_float("f", 1e6, 2e6, step=0.001),
+        lambda trial: trial.suggest_float("f", 0, 1e9, step=1e-9),
+        lambda trial: trial.suggest_int("seed", 0, 2**63 - 1),
+        lambda trial: trial.suggest_int("n", 1, 10**18, log=True),
+        lambda trial: trial.suggest_int("n", -(10**17), 10**17, step=10),
+        lambda trial: trial.suggest_float("f", -1e300, 1e300),
+        lambda trial: trial.suggest_float("f", 1e-300, 1e300, log=True),
+    ],
+)
+def test_any_valid_distribution_is_taken_and_no_point_is_proposed_for_ever(suggest):
+    def objective(trial):
+        suggest(trial)
+        return sphere(trial)
+
+    study = run(objective, 150)
+    assert len({trial.params["x"] for trial in study.trials}) == 150
+    assert study.best_value < 1
+    for trial in study.trials:
+        for name, kind in trial.distributions.items():
+            assert name == "c" or kind.low <= trial.params[name] <= kind.high
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "cmaes"])
+def test_the_search_goes_on_while_a_parameter_is_held(algorithm):
+    study = run(sphere, 1, OptunaSampler(algorithm, seed=1))
+    for _ in range(80):
+        study.enqueue_trial({"y": 0.0})
+    study.optimize(sphere, 80)
+    assert len({trial.params["x"] for trial in study.trials}) > 60
+    assert study.best_value < 4.5
+
+
+def test_optunas_own_way_to_fix_parameters_narrows_the_search():
+    with pytest.warns(optuna.exceptions.ExperimentalWarning):
+        sampler = optuna.samplers.PartialFixedSampler({"y": 0.0}, OptunaSampler(seed=1))
+    assert run(sphere, 40, sampler).best_value == pytest.approx(4, abs=1e-3)
+
+
+def test_a_used_up_space_still_gives_trials():
+    study = run(
+        lambda trial: trial.suggest_int("a", 1, 3) + trial.suggest_int("b", 1, 2), 12, OptunaSampler(seed=1)
+    )
+    assert len({tuple(trial.params.values()) for trial in study.trials[:6]}) == 6
+    assert len(study.trials) == 12
+
+
+@pytest.mark.parametrize("anew", [False, True], ids=["four samplers", "a sampler for each trial"])
+def test_samplers_that_share_a_storage_repeat_nothing_and_converge(anew):
+    storage, running = optuna.storages.InMemoryStorage(), []
+    optuna.create_study(study_name="s", storage=storage)
+    samplers = [OptunaSampler(budget=60, seed=1) for _ in range(60 if anew else 4)]
+    for turn in range(60):
+        study = optuna.load_study(study_name="s", storage=storage, sampler=samplers[turn % len(samplers)])
+        if len(running) == 4:
+            study.tell(*running.pop(0))
+        running.append((trial := study.ask(), sphere(trial)))
+    assert len({tuple(trial.params.values()) for trial in study.trials}) == 60
+    assert study.best_value < 1e-2
