@@ -74,11 +74,17 @@ def source_name(path: str | os.PathLike[str]) -> str:
     return "standard input" if path == "-" else os.fspath(path)
 
 
-def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
-    """Decode a file ("-" is standard input) by its byte-order mark, else as `encoding`, else as UTF-8."""
+def read_text(
+    path: str | os.PathLike[str], encoding: str | None = None, *, content: bytes | None = None
+) -> str:
+    """Decode a file ("-" is standard input) by its byte-order mark, else as `encoding`, else as UTF-8.
+
+    With `content`, the caller has read the file, and `path` only names it.
+    """
     name = source_name(path)
     try:
-        data = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
+        read = sys.stdin.buffer.read if content is None and path == "-" else Path(path).read_bytes
+        data = read() if content is None else content
     except OSError as error:
         raise TableError(f"cannot read {name}: {error.strerror}") from None
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
@@ -226,6 +232,7 @@ def read_table(
     decimal: str | None = None,
     header: bool = True,
     expect: Iterable[str] = (),
+    content: bytes | None = None,
 ) -> Table:
     """Read a table separated by commas, semicolons or tabs ("-" is standard input).
 
@@ -235,7 +242,7 @@ def read_table(
     """
     if decimal not in (None, ".", ","):
         raise TableError(f"the decimal mark is '.' or ',', not {decimal!r}")
-    name, text = source_name(path), read_text(path, encoding)
+    name, text = source_name(path), read_text(path, encoding, content=content)
     if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):  # Excel's own hint
         separator, text = declared[1], text[declared.end() :]
     else:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from asktell.study import History, Study
+from asktell.study import Study
 
 
 def dumps(value: Any) -> str:
@@ -25,44 +25,6 @@ def _plain(value: Any) -> Any:
     return value
 
 
-def results(history: History) -> list[dict[str, Any]]:
-    key = "value" if history.values.ndim == 1 else "values"
-    feasible = history.feasible
-    return [
-        {
-            "id": history.ids[row],
-            key: history.values[row],
-            "params": params,
-            "constraints": history.constraints[row],
-            "feasible": feasible[row],
-        }
-        for row, params in enumerate(history.params)
-    ]
-
-
 def summary(study: Study) -> dict[str, Any]:
     """What `status --json` and the pipe's `status` answer."""
-    with study._reading() as optimizer:  # one transaction, so that the counts agree with each other
-        best = optimizer.best if optimizer.n_objectives == 1 else None
-        directions = np.where(np.atleast_1d(optimizer.maximize), "max", "min")
-        answer = {
-            "evaluations": optimizer.evaluations,
-            "failed": optimizer.failures,
-            "pending": len(optimizer.pending),
-            "budget": optimizer.budget,
-            "target": optimizer.target,
-            "done": optimizer.done,
-            "best": best
-            and {key: getattr(best, key) for key in ("id", "value", "params", "constraints", "feasible")},
-            "algorithm": study.algorithm.lower(),
-            "activity": getattr(optimizer, "activity", None),
-            "params": study.space.names,
-            "objectives": [
-                {"name": name, "direction": direction}
-                for name, direction in zip(study.objective_names, directions, strict=True)
-            ],
-            "constraints": study.constraint_names,
-        }
-    if study.n_objectives > 1:
-        answer["front"] = results(study.history().front)
-    return answer
+    return study._summary()

@@ -30,7 +30,7 @@ _MODULES = {
     "status": "_inspect",
     "export": "_inspect",
     "report": "_inspect",
-    "extend": "_init",
+    "extend": "_edit",
     "weights": "weights",
 }
 

@@ -1,187 +1,161 @@
-"""A study's points and results <-> the columns of a table."""
+"""The points in a table: told by id, observed, or enqueued."""
 
-import functools
-import unicodedata
-from collections.abc import Sequence
+from decimal import Decimal
 from typing import Any
 
-import click
 import numpy as np
 
-from asktell._base.tables import Table, TableError, fold, is_number, parse_number, read_table
+from asktell._base.tables import Table, TableError, read_table
 from asktell._base.text import as_text
-from asktell.cli._options import Command, note, table_options
-from asktell.space import Choice, Space
-from asktell.study import Study
+from asktell.cli._options import note
+from asktell.cli._results import ResultTable
+from asktell.space import Box, Choice, Space
+from asktell.study import History, Study
+from asktell.study._convert import coordinate, kinds
+from asktell.study._history import titles
+from asktell.study._ranges import position
 
-_OWN = ("id", "status", "feasible", "seconds", "message")
-
-
-def titles(study: Study) -> tuple[list[str], list[str]]:
-    """The column names of the parameters, and of the objectives and constraints. One in use gets a prefix."""
-    taken = set(_OWN)
-
-    def free(name: str, prefix: str) -> str:
-        while name in taken:
-            name = prefix + name
-        taken.add(name)
-        return name
-
-    results = [free(name, "result_") for name in study.objective_names + study.constraint_names]
-    return [free(name, "param_") for name in study.space.names], results
+_MOST_ROUNDING = 0.01  # of a parameter's range
 
 
-def result_table_options(command: Command) -> Command:
-    """Add the options for reading a table of results, and pass them on as one dict, `reading`."""
-
-    @functools.wraps(command)
-    def gathered(**arguments: Any) -> Any:
-        reading = {name: arguments.pop(name) for name in ("columns", "empty", "encoding", "decimal")}
-        return command(**arguments, reading=reading)
-
-    columns = click.option(
-        "--column",
-        "columns",
-        multiple=True,
-        metavar="NAME",
-        help="The table's column for the result; repeat for each objective and constraint.",
-    )
-    empty = click.option(
-        "--empty", type=click.Choice(["failed", "skip"]), help="What a row with an empty result means."
-    )
-    decorated: Any = columns(empty(table_options(gathered)))
-    return decorated
+def parameter_titles(study: Study) -> list[str]:
+    return titles(study.space.names, study.objective_names + study.constraint_names)[0]
 
 
-class _ResultTable:
-    """A table with its results read: `rows` are those that have one, and `numbers` is NaN for a failure."""
-
-    def __init__(
-        self,
-        study: Study,
-        path: str,
-        keys: list[str],
-        columns: Sequence[str],
-        empty: str | None,
-        **decoding: Any,
-    ) -> None:
-        names = titles(study)[1]
-        if columns and len(columns) != len(names):
-            raise ValueError(f"give --column {len(names)} time(s), for {', '.join(names)}")
-        names = list(columns) or names
-        self.table = table = read_table(path, expect=keys + names, **decoding)
-        self._objectives = m = study.n_objectives
-        others = {table.find(key) for key in keys}
-        for name in names:
-            if table.find(name) in {None, *others}:
-                found = ", ".join(map(repr, table.header[:30]))
-                raise TableError(
-                    f"{table.name} has no column {name!r} for the result; its columns are {found}. "
-                    "Name the right one with --column"
-                )
-        if not len(table):
-            raise TableError(f"{table.name} has a header but no rows")
-        status = np.array([fold(word) for word in self.optional("status")])
-        failed = np.isin(status, ["failed", "fail", "failure", "error", "crashed"])
-        waiting = np.isin(status, ["pending", "released", "running", "waiting"])
-        cells = np.array([table.text(name) for name in names], object).T
-        failed |= np.isin(np.vectorize(fold)(cells), ["failed", "fail"]).any(axis=1)
-        self.rows = np.flatnonzero(~failed & ~waiting)
-        numbers = np.full(cells.shape, np.nan)
-        numbers[self.rows] = np.column_stack([self.kept().numbers(name) for name in names])
-        failed |= (np.isnan(numbers) & (cells != ""))[:, :m].any(axis=1) & ~waiting
-        blank = (cells == "") & ~(failed | waiting)[:, None]
-        if empty is None and blank.any():
-            row, column = np.argwhere(blank)[0]
-            problem = "the cell is empty. Say what that means with --empty failed or --empty skip"
-            raise table.error(row, names[column], problem)
-        self.rows = np.flatnonzero(~waiting & ~(blank.any(axis=1) & (empty == "skip")))
-        self.numbers = numbers[self.rows]
-        if skipped := len(table) - len(self.rows):
-            note(f"Skipping {skipped} row(s) without a result.")
-
-    def kept(self) -> Table:
-        """The table, reduced to `rows`."""
-        return self.table.select(self.rows.tolist())
-
-    def optional(self, name: str) -> list[str]:
-        return [""] * len(self.table) if self.table.find(name) is None else self.table.text(name)
-
-    def arguments(self) -> tuple[np.ndarray, np.ndarray]:
-        m = self._objectives
-        return self.numbers[:, 0] if m == 1 else self.numbers[:, :m], self.numbers[:, m:]
-
-    def summary(self) -> str:
-        failures = np.isnan(self.numbers).any(axis=1).sum()
-        return f"{len(self.rows)} result(s) from {self.table.name}, {failures} of them failures"
-
-
-def tell_table(study: Study, path: str, **reading: Any) -> None:
-    """Tell every row of a table with the column `id`, or none."""
-    results = _ResultTable(study, path, ["id"], **reading)
+def tell_table(study: Study, path: str, replace: bool, points: str, **reading: Any) -> None:
+    """Tell every row of a table with the column `id`, or none. `points` says what its parameter columns mean."""
+    history = study.history()
+    results = ResultTable(history, path, ["id"], **reading)
     table = results.kept()
     ids = table.numbers("id", allow_missing=False)
-    for row in np.flatnonzero((ids != np.rint(ids)) | (ids < 0) | (ids > 2**53))[:1]:
+    for row in np.flatnonzero((ids != np.rint(ids)) | ((ids < 0) & (not replace)) | (abs(ids) > 2**53))[:1]:
         raise table.error(row, "id", f"{table.text('id')[row]} is not the id of an asked point")
+    received = None
+    if points != "ignore":
+        taken = [table.index("id"), *results.columns]
+        received = _compare(table, parameter_titles(study), taken, history, ids.tolist(), points == "actual")
     messages = results.optional("message")
     try:
         study.tell(
-            ids.astype(np.int64), *results.arguments(), message=[messages[i] or None for i in results.rows]
+            ids.astype(np.int64),
+            **results.arguments(),
+            message=[messages[i] or None for i in results.rows],
+            received=received,
+            replace=replace,
         )
     except ValueError as error:
         raise ValueError(f"{table.name}: {error}. No row was recorded") from None
     note(f"Recorded {results.summary()}.")
 
 
+def _compare(
+    table: Table, names: list[str], taken: list[int], history: History, ids: list[float], is_actual: bool
+) -> list[dict[str, Any]] | None:
+    """Refuse parameter columns that contradict the asked points; or, if they are the actual ones, return them."""
+    space, places = history._space, {id: row for row, id in enumerate(history.ids.tolist())}
+    rows = [row for row, id in enumerate(ids) if id in places]  # telling refuses the others
+    known = history[np.array([places[ids[row]] for row in rows], int)]
+    versions = list(zip(rows, known.params, known._as_asked(), strict=True))
+    received: list[dict[str, Any]] = [{} for _ in ids]
+    for i, (title, name, kind) in enumerate(zip(names, space.names, kinds(space), strict=True)):
+        column = table.find(title)
+        if (
+            column is None
+            or column in taken
+            or (table.header[column] != title and table.header[column] in names)
+        ):
+            continue
+        words, x = table.text(column), _coordinates(table, column, kind)
+        for row, evaluated, asked in versions:
+            if np.isnan(x[row]) or name not in asked or words[row] == as_text(asked[name]):
+                continue
+            distance = min(abs(x[row] - coordinate(kind, point[name])) for point in (evaluated, asked))
+            if not is_actual and not distance <= _rounding(space, i, x[row]):
+                problem = (
+                    f"{words[row]} differs from {as_text(asked[name])}, which id {ids[row]:.0f} was asked with. "
+                    "If the table is of this study and has what was really evaluated, say --points actual; "
+                    "if the column is something else, --points ignore. No row was recorded"
+                )
+                raise table.error(row, column, problem)
+            if is_actual and distance:
+                _check_cell(table, row, column, space, i, x[row], "widen the range with `asktell edit` first")
+                received[row][name] = kind.options[int(x[row])] if isinstance(kind, Choice) else x[row].item()
+    return received if any(received) else None
+
+
+def _rounding(space: Box | Space, i: int, value: float) -> float:
+    """How far from the asked value a number may be, for the digits that it shows."""
+    if space._whole()[i]:
+        return 0.0
+    width = 5 * abs(value) if space._logarithmic()[i] else space._upper[i] - space._lower[i]
+    most = min(
+        _MOST_ROUNDING * (width if width < np.inf else max(abs(value), 1)), (space._steps()[i] or np.inf) / 3
+    )
+    last_place = (
+        10.0 ** int(Decimal(repr(float(value))).normalize().as_tuple().exponent) if np.isfinite(value) else 0
+    )
+    return max(min(last_place, most), 1e-7 * abs(value) if np.isfinite(value) else 0)  # single precision
+
+
 def observe_table(study: Study, path: str, skip_outside: bool = False, **reading: Any) -> None:
     """Observe every row of a table with a column for each parameter, or none."""
-    space, names = study.space, titles(study)[0]
-    results = _ResultTable(study, path, names, **reading)
-    table = results.kept()
-    kinds = list(space.parameters.values()) if isinstance(space, Space) else [None] * space.dimension
-    x = np.column_stack([_coordinates(table, name, kind) for name, kind in zip(names, kinds, strict=True)])
-    inside = (x >= space.lower) & (x <= space.upper)
-    for row, i in np.argwhere(~inside)[: not skip_outside]:
-        kind = kinds[i]
-        allowed = (
-            list(kind.options) if isinstance(kind, Choice) else [space.lower[i].item(), space.upper[i].item()]
-        )
-        problem = f"{table.text(names[i])[row]!r} is not in {allowed}; `observe --skip-outside` leaves such rows out"
-        raise table.error(row, names[i], problem)
-    for row, i in np.argwhere(inside & space._whole() & (x != np.rint(x)))[:1]:
-        raise table.error(row, names[i], f"{x[row, i]} is not a whole number")
-    usable = inside.all(axis=1)
+    names = parameter_titles(study)
+    results = ResultTable(study.history(), path, names, **reading)
+    advice = "`observe --skip-outside` leaves such rows out"
+    x, usable = _points(results.kept(), names, study.space, None if skip_outside else advice)
     if not usable.all():
         note(f"Skipping {np.count_nonzero(~usable)} row(s) outside the space.")
-    results.rows, results.numbers = results.rows[usable], results.numbers[usable]
-    study.observe(x[usable], *results.arguments())
+    results.rows = results.rows[usable]
+    study.observe(x[usable], **results.arguments())
     note(f"Observed {results.summary()}.")
 
 
-def _coordinates(table: Table, name: str, kind: object) -> np.ndarray:
+def points_of_table(study: Study, path: str, **decoding: Any) -> np.ndarray:
+    names = parameter_titles(study)
+    table = read_table(path, expect=names, **decoding)
+    if not len(table):
+        raise TableError(f"{table.name} has a header but no rows")
+    return _points(table, names, study.space, "no row was enqueued")[0]
+
+
+def _points(
+    table: Table, names: list[str], space: Box | Space, advice: str | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows, and which are in the space. With `advice`, one that is not is an error."""
+    x = np.full((len(table), len(names)), np.nan)
+    for i, (name, kind) in enumerate(zip(names, kinds(space), strict=True)):
+        if kind is None or kind.when is None or table.find(name) is not None:
+            x[:, i] = _coordinates(table, table.index(name), kind)
+    x = space._canonical(x)
+    for row, i in np.argwhere(np.isnan(x))[:1]:
+        raise table.error(
+            row, names[i], f"a value is needed, not {table.text(names[i])[row] or 'an empty cell'}"
+        )
+    inside = (x >= space.lower) & (x <= space.upper)
+    for row, i in np.argwhere(np.where(inside, space._whole() & (x != np.rint(x)), bool(advice)))[:1]:
+        _check_cell(table, row, names[i], space, i, x[row, i], advice)
+    usable = space._holds(x)
+    for row in np.flatnonzero(~usable)[: bool(advice)]:
+        raise TableError(f"{table.name}, line {table.lines[row]}: {space._fault(x[row])}; {advice}")
+    return x, usable
+
+
+def _check_cell(
+    table: Table, row: int, column: int | str, space: Box | Space, i: int, value: float, advice: str | None
+) -> None:
+    kind, bounds = kinds(space)[i], [space.lower[i].item(), space.upper[i].item()]
+    if not bounds[0] <= value <= bounds[1]:
+        allowed = list(kind.options) if isinstance(kind, Choice) else bounds
+        raise table.error(row, column, f"{table.text(column)[row]!r} is not in {allowed}; {advice}")
+    if space._whole()[i] and value != np.rint(value):
+        raise table.error(row, column, f"{value} is not a whole number")
+
+
+def _coordinates(table: Table, column: int, kind: object) -> np.ndarray:
+    """NaN for an empty cell, and -1 for a word that is no option."""
     if not isinstance(kind, Choice):
-        return table.numbers(name, allow_missing=False)
-    words = table.text(name)
-    positions = {word: _position(kind, word) for word in set(words)}
-    return np.array([positions[word] for word in words], float)
-
-
-def _position(choice: Choice, word: str) -> int:
-    """Which option a word names, or -1. Spreadsheets turn true into TRUE, and 0.5 into 0,5."""
-    texts = [unicodedata.normalize("NFC", as_text(option)) for option in choice.options]
-    if word in texts:
-        return texts.index(word)
-    found = [i for i, text in enumerate(texts) if fold(text) == fold(word)]
-    if not found and is_number(number := word.replace(",", ".")):
-        found = [
-            i
-            for i, text in enumerate(texts)
-            if is_number(text) and parse_number(text) == parse_number(number)
-        ]
-    return found[0] if len(found) == 1 else -1
-
-
-def read_choice(choice: Choice, word: str) -> Any:
-    """The option that a word names, or else the word."""
-    position = _position(choice, word)
-    return word if position < 0 else choice.options[position]
+        return table.numbers(column)
+    words = table.text(column)
+    positions = {word: position(kind, word) for word in set(words)}
+    x = np.array([positions[word] for word in words], float)
+    return np.where((x < 0) & table.missing(column), np.nan, x)

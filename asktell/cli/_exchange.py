@@ -1,17 +1,22 @@
 """`ask`, `tell`, `observe` and `release`: points out and results in, one call at a time."""
 
+import json
 import math
 import sys
 from typing import Any
 
 import click
 
-from asktell._base.tables import parse_number, write_table
+from asktell._base.expressions import split
+from asktell._base.tables import is_number, parse_number, write_table
 from asktell._base.text import as_text
 from asktell._service import encoding
-from asktell.cli._columns import observe_table, result_table_options, tell_table, titles
-from asktell.cli._options import Duration, note, study_argument
+from asktell.cli._columns import observe_table, parameter_titles, tell_table
+from asktell.cli._options import NEGATIVE_NUMBERS, Duration, note, read_id, study_argument
+from asktell.cli._results import result_table_options
+from asktell.cli._spec import read_pairs
 from asktell.study import Study
+from asktell.study._ranges import read_literal
 
 NOTHING_TO_ASK = 3  # the exit status that ends a shell loop
 
@@ -42,10 +47,12 @@ def ask(path: str, count: int, form: str) -> None:
         if not len(batch):
             note(why_no_points(study))
             sys.exit(NOTHING_TO_ASK)
-        rows = [[str(point.id), *map(as_text, point.params.values())] for point in batch]
+        # The shell's `read` would skip an empty field.
+        inactive, names = "-" if form == "plain" else "", batch._space.names
+        rows = [[str(p.id), *(as_text(p.params.get(name, inactive)) for name in names)] for p in batch]
         try:
             if form == "csv":
-                write_table(sys.stdout, ["id", *titles(study)[0]], rows)
+                write_table(sys.stdout, ["id", *parameter_titles(study)[: len(names)]], rows)
             elif form == "plain":
                 sys.stdout.writelines("\t".join(row) + "\n" for row in rows)
             else:
@@ -57,39 +64,56 @@ def ask(path: str, count: int, form: str) -> None:
 
 
 def why_no_points(study: Study) -> str:
+    is_used_up = study.exhausted and study.evaluations + len(study.pending) != study.budget
+    if study.done and is_used_up:
+        return (
+            "The study is finished: every point of the space has been evaluated. `asktell edit` can widen it."
+        )
     if study.done:
         return "The study is finished; `asktell extend` lets it go on."
     return (
-        f"The rest of the budget is handed out: {len(study.pending)} point(s) await their results. "
+        f"The rest of the {'space' if is_used_up else 'budget'} is handed out: "
+        f"{len(study.pending)} point(s) await their results. "
         "If those will not come, use `asktell release`."
     )
 
 
-# Unknown options are let through because that is what negative numbers look like.
-@click.command(context_settings={"ignore_unknown_options": True})
+@click.command(context_settings=NEGATIVE_NUMBERS)
 @study_argument
 @click.argument("words", nargs=-1, metavar="[ID VALUE...]")
 @click.option("--failed", is_flag=True, help="The evaluation failed.")
 @click.option("--message", help="Text to keep with the result.")
+@click.option("--replace", is_flag=True, help="Correct the result that the id has.")
 @click.option("--from", "table", metavar="TABLE", help="A table with the columns id and value; - is stdin.")
+@click.option(
+    "--points",
+    type=click.Choice(["check", "actual", "ignore"]),
+    default="check",
+    help="The table's parameter columns must agree with the asked points (the default), or hold what was "
+    "really evaluated, or are ignored.",
+)
 @result_table_options
 def tell(
     path: str,
     words: tuple[str, ...],
     failed: bool,
     message: str | None,
+    replace: bool,
     table: str | None,
+    points: str,
     reading: dict[str, Any],
 ) -> None:
-    """Record a result: the objectives and then the constraints.
+    """Record a result: numbers, the objectives first, or named outputs.
 
-    Repeating a result is harmless; a different one for the same id is refused. Of a table, all rows are
-    recorded or none.
+    Repeating a result is harmless; a different one for the same id is refused without --replace. Of a table,
+    all rows are recorded or none.
 
     \b
     Examples:
       asktell tell s.db 7 -3.25
-      asktell tell s.db 8 12.5 0.3 -1         # two objectives and a constraint
+      asktell tell s.db 8 12.5 0.3 -1            # two objectives and a constraint
+      asktell tell s.db 8 mass=12.5 stress=240   # or as one JSON object
+      asktell tell s.db 7 3.25 --replace
       asktell tell s.db 9 --failed --message "mesh did not converge"
       asktell tell s.db --from results.csv
     """
@@ -102,16 +126,38 @@ def tell(
         raise click.UsageError("give an id and its result, an id and --failed, or --from TABLE")
     with Study.open(path) as study:
         if table is not None:
-            return tell_table(study, table, **reading)
-        if not (words[0].isascii() and words[0].isdigit()):
-            raise ValueError(f"{words[0]!r} is not an id")
-        numbers = [parse_number(word) for word in words[1:]]
-        if failed or (len(numbers) == 1 and math.isnan(numbers[0])):
-            return study.fail(int(words[0]), message)
-        names, m = study.objective_names + study.constraint_names, study.n_objectives
-        if len(numbers) != len(names):
-            raise ValueError(f"a result is {len(names)} number(s) ({', '.join(names)}), not {len(numbers)}")
-        return study.tell(int(words[0]), numbers[:m], numbers[m:], message=message)
+            return tell_table(study, table, replace, points, **reading)
+        id, result = read_id(words[0]), _read_result(words[1:])
+        if result is None:
+            return study.fail(id, message, replace=replace)
+        return study.tell(id, *_arguments(study, result), message=message, replace=replace)
+
+
+def _read_result(words: tuple[str, ...]) -> dict[str, Any] | list[float] | None:
+    """Named outputs, numbers, or None for a failure."""
+    if words and words[0].lstrip().startswith("{"):
+        try:
+            return dict(json.loads(" ".join(words)))
+        except (ValueError, RecursionError) as error:
+            raise ValueError(f"the result is not a JSON object: {error}") from None
+    if any("=" in word for word in words):
+        pairs = read_pairs("a named result", [pair for word in words for pair in split(word) if pair])
+        return {
+            name: parse_number(text) if is_number(text) else read_literal(text)
+            for name, text in pairs.items()
+        }
+    numbers = [parse_number(word) for word in words]
+    return None if not numbers or (len(numbers) == 1 and math.isnan(numbers[0])) else numbers
+
+
+def _arguments(study: Study, result: dict[str, Any] | list[float]) -> tuple[Any, ...]:
+    if isinstance(result, dict):
+        return ([result],)
+    names, width = study.output_names, study.n_residuals or study.n_objectives
+    if names == study.objective_names + study.constraint_names and len(result) != width + study.n_constraints:
+        count = width + study.n_constraints
+        raise ValueError(f"a result is {count} number(s) ({', '.join(names)}), not {len(result)}")
+    return result[:width], result[width:]
 
 
 @click.command()
@@ -122,7 +168,7 @@ def tell(
 def observe(path: str, table: str, skip_outside: bool, reading: dict[str, Any]) -> None:
     """Learn from earlier results, at no cost in budget.
 
-    TABLE has a column for each parameter, objective and constraint. All rows are taken or none.
+    TABLE has a column for each parameter and for each output that the study needs. All rows are taken or none.
 
     \b
     Examples:

@@ -5,9 +5,8 @@ import math
 import os
 import sys
 import time
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import click
 import numpy as np
@@ -16,11 +15,13 @@ from asktell._base.files import write_atomically
 from asktell._base.tables import write_table
 from asktell._base.text import as_text
 from asktell._service import encoding
-from asktell.cli._columns import titles
 from asktell.cli._options import printable, study_argument
 from asktell.study import History, Study
+from asktell.study._remote_address import is_url
+from asktell.study._summary import records
 
 _FRONT_SHOWN = 10
+_OUTPUTS_SHOWN = 30
 
 
 @click.command()
@@ -35,23 +36,34 @@ def status(path: str, as_json: bool) -> None:
       asktell status s.db --json | jq .best.params
     """
     with Study.open(path) as study:
-        click.echo(encoding.dumps(encoding.summary(study)) if as_json else describe(study))
+        click.echo(encoding.dumps(study._summary()) if as_json else describe(study))
 
 
 def describe(study: Study) -> str:
-    summary, history = encoding.summary(study), study.history()
-    goals = ", ".join(f"{goal['direction']}imize {goal['name']}" for goal in summary["objectives"])
+    summary, history = study._summary(), study.history()
+    end = ": every point of the space is evaluated" if summary["exhausted"] else ""
     of_budget = "" if summary["budget"] is None else f" of {summary['budget']}"
     lines: list[tuple[str, Any]] = [
-        ("algorithm", f"{summary['algorithm']}: {goals}"),
-        ("evaluations", f"{summary['evaluations']}{of_budget}" + (", finished" if summary["done"] else "")),
+        ("algorithm", f"{summary['algorithm']}: {aims(summary)}"),
+        (
+            "evaluations",
+            f"{summary['evaluations']}{of_budget}" + (f", finished{end}" if summary["done"] else ""),
+        ),
     ]
     if summary["activity"] and not summary["done"]:
         lines.append(("doing", summary["activity"]))
     if summary["target"] is not None:
         lines.append(("target", summary["target"]))
-    if observed := np.count_nonzero(history.ids < 0):
-        lines.append(("observed", observed))
+    if summary["rules"]:
+        lines.append(("rules", ", ".join(summary["rules"])))
+    has_result = np.isin(history.status, ["ok", "failed"])
+    counts = {
+        "observed": np.count_nonzero(has_result & (history.ids < 0)),
+        "outside": np.count_nonzero(has_result & ~history.inside),
+        "corrections": len(history.corrections),
+        "enqueued": summary["enqueued"],
+    }
+    lines += [(label, count) for label, count in counts.items() if count]
     failed, pending = (
         history[(history.status == "failed") & (history.ids >= 0)],
         history[history.status == "pending"],
@@ -66,32 +78,48 @@ def describe(study: Study) -> str:
         else ""
     )
     lines.append(("pending", f"{summary['pending']}{oldest}"))
-    lines += (
-        _best_lines(study, summary["best"])
-        if study.n_objectives == 1
-        else _front_lines(study, summary["front"])
-    )
+    if "front" in summary:
+        lines += _front_lines(history, summary["front"])
+    else:
+        best, recommended = summary["best"], summary["recommended"]
+        lines += _point_lines("best", history, best) if best else [("best", "none yet")]
+        if recommended and recommended["params"] != best["params"]:
+            lines += _point_lines("recommended", history, recommended, ", best after allowing for noise")
     width = max(len(label) for label, _ in lines) + 2
     return printable("\n".join(f"{label:{width}}{text}" for label, text in lines))
 
 
-def _best_lines(study: Study, best: dict[str, Any] | None) -> list[tuple[str, Any]]:
-    if best is None:
-        return [("best", "none yet")]
-    origin = "observed" if best["id"] is None else f"id {best['id']}"
-    lines = [("best", f"{best['value']!r} ({origin}{'' if best['feasible'] else ', INFEASIBLE'})")]
-    lines += [(f"  {name}", as_text(value)) for name, value in best["params"].items()]
-    limits = zip(study.constraint_names, best["constraints"].tolist(), strict=True)
-    return lines + [(f"  {name} <= 0", repr(value)) for name, value in limits]
+def aims(summary: dict[str, Any]) -> str:
+    return ", ".join(f"{goal['direction']}imize {goal['name']}" for goal in summary["objectives"])
 
 
-def _front_lines(study: Study, front: list[dict[str, Any]]) -> list[tuple[str, Any]]:
+def _point_lines(
+    label: str, history: History, point: dict[str, Any], remark: str = ""
+) -> list[tuple[str, Any]]:
+    origin = "observed" if point["id"] is None else f"id {point['id']}"
+    lines = [(label, f"{point['value']!r} ({origin}{remark}{'' if point['feasible'] else ', INFEASIBLE'})")]
+    lines += [(f"  {name}", as_text(value)) for name, value in point["params"].items()]
+    measures, excess = history._measures, np.array(point["constraints"], float)
+    quantities = measures.quantities(excess).tolist()
+    for name, quantity, g in zip(measures.constraints, quantities, excess.tolist(), strict=True):
+        if not measures.goals:
+            lines.append((f"  {name} <= 0", repr(g)))
+        else:
+            lines.append((f"  {name}", f"{quantity:.10g}, " + ("met" if g <= 0 else f"missed by {g:.6g}")))
+    names = measures.objectives + measures.constraints
+    others = [(name, value) for name, value in point.get("outputs", {}).items() if name not in names]
+    return lines + [
+        (f"  output {name:.60}", f"{as_text(value)!s:.100}") for name, value in others[:_OUTPUTS_SHOWN]
+    ]
+
+
+def _front_lines(history: History, front: list[dict[str, Any]]) -> list[tuple[str, Any]]:
     if not front:
         return [("front", "none yet")]
     remark = "" if front[0]["feasible"] else ", INFEASIBLE"
     lines = [("front", f"{len(front)} point(s){remark}; `asktell export --front` lists them")]
     for row in np.linspace(0, len(front) - 1, min(len(front), _FRONT_SHOWN)).round().astype(int):
-        values = zip(study.objective_names, front[row]["values"], strict=True)
+        values = zip(history._measures.objectives, front[row]["values"], strict=True)
         lines.append(
             (
                 f"  id {front[row]['id']}",
@@ -107,9 +135,10 @@ def _front_lines(study: Study, front: list[dict[str, Any]]) -> list[tuple[str, A
     "--format", "form", type=click.Choice(["csv", "json"]), default="csv", help="CSV or JSON lines."
 )
 @click.option("--front", is_flag=True, help="Only the Pareto front; with one objective, the best result.")
-@click.option("--all", "everything", is_flag=True, help="Also the points that have no result yet.")
+@click.option("--all", "everything", is_flag=True, help="Also unfinished points, and corrected results.")
+@click.option("--residuals", is_flag=True, help="Also the residuals of each result.")
 @click.option("-o", "--output", type=click.Path(dir_okay=False), help="Write to this file, not to stdout.")
-def export(path: str, form: str, front: bool, everything: bool, output: str | None) -> None:
+def export(path: str, form: str, front: bool, everything: bool, residuals: bool, output: str | None) -> None:
     """Print every result, in the order in which they came.
 
     \b
@@ -119,38 +148,44 @@ def export(path: str, form: str, front: bool, everything: bool, output: str | No
     """
     with Study.open(path) as study:
         history = study.history()
-    if front:
-        history = history.front
-    elif not everything:
-        history = history[np.isin(history.status, ["ok", "failed"])]
+        if front:
+            history = history.front
+        elif everything:
+            history = history[history.status != "forgotten"]._followed_by(history.corrections)
+        else:
+            history = history[np.isin(history.status, ["ok", "failed"])]
+        if residuals and not study.n_residuals:
+            raise ValueError(f"the results of {path} are no residuals")
+        vectors = study.residuals(history.ids) if residuals else np.zeros((len(history), 0))
+        vectors[history.status != "ok"] = np.nan
     buffer = io.StringIO()
     stream = sys.stdout if output in (None, "-") else buffer
-    if form == "json":
-        extras = zip(history.status, history.told - history.asked, history.messages, strict=True)
-        for result, (state, seconds, message) in zip(encoding.results(history), extras, strict=True):
-            stream.write(
-                encoding.dumps(result | {"status": state, "seconds": seconds, "message": message}) + "\n"
-            )
-    else:
-        parameters, results = titles(study)
-        feasible = ["feasible"] if study.n_constraints else []
-        write_table(
-            stream, ["id", "status", *parameters, *results, *feasible, "seconds", "message"], _rows(history)
-        )
+    (_write_json if form == "json" else _write_csv)(stream, history, vectors)
     if output and stream is buffer:
         _protect_studies(output)
         write_atomically(output, buffer.getvalue().encode())
 
 
-def _rows(history: History) -> Iterator[list[Any]]:
-    numbers = np.column_stack([history.values, history.constraints]).tolist()
-    feasible, seconds = history.feasible.tolist(), (history.told - history.asked).round(3).tolist()
-    for row, params in enumerate(history.params):
-        cells = [value if type(value) in (float, int) else as_text(value) for value in params.values()]
-        cells += [None if math.isnan(number) else number for number in numbers[row]]
-        cells += [as_text(feasible[row])] if history.constraints.shape[1] else []
-        duration = None if math.isnan(seconds[row]) else seconds[row]
-        yield [history.ids[row], history.status[row], *cells, duration, history.messages[row]]
+def _write_json(stream: TextIO, history: History, residuals: np.ndarray) -> None:
+    seconds = history.told - history.asked
+    for row, record in enumerate(records(history)):
+        record |= {"status": history.status[row], "seconds": seconds[row], "message": history.messages[row]}
+        stream.write(
+            encoding.dumps(record | ({"residuals": residuals[row]} if residuals.size else {})) + "\n"
+        )
+
+
+def _write_csv(stream: TextIO, history: History, residuals: np.ndarray) -> None:
+    table = history._table()
+    header = [*table, *(f"residual{i + 1}" for i in range(residuals.shape[1]))]
+    rows = zip(zip(*table.values(), strict=True), residuals, strict=True)
+    write_table(stream, header, (map(_cell, (*row, *vector.tolist())) for row, vector in rows))
+
+
+def _cell(value: Any) -> Any:
+    if type(value) is float:
+        return None if math.isnan(value) else value
+    return value if value is None or type(value) is int else as_text(value)
 
 
 @click.command()
@@ -166,7 +201,7 @@ def report(path: str, output: str | None) -> None:
     """
     from asktell.study.report import write_report
 
-    output = output or str(Path(path).with_suffix(".html"))
+    output = output or ("study.html" if is_url(path) else str(Path(path).with_suffix(".html")))
     _protect_studies(output)
     with Study.open(path) as study:
         write_report(study, output)

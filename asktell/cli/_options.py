@@ -9,6 +9,15 @@ import click
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 study_argument = click.argument("path", metavar="STUDY", type=click.Path(dir_okay=False))
+NEGATIVE_NUMBERS = {"ignore_unknown_options": True}  # which is what they look like
+
+
+def read_id(word: str) -> int:
+    if word.startswith("--"):
+        raise click.NoSuchOption(word)
+    if not re.fullmatch(r"-?[0-9]+", word):
+        raise ValueError(f"{word!r} is not an id")
+    return int(word)
 
 
 def table_options(command: Command) -> Command:

@@ -1,27 +1,19 @@
-"""What `init` is told, as options or in a TOML file -> the arguments of an optimiser."""
+"""What `init` and `edit` are told, as options or in a TOML file."""
 
-import json
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
-from asktell._base.tables import is_number, parse_number, read_text
-from asktell.cli._columns import read_choice
-from asktell.space import Choice, Integer, Real, Space
+import click
 
-Parameter = Real | Integer | Choice
+from asktell._base.expressions import split
+from asktell._base.tables import read_text
+from asktell.cli._options import Command
+from asktell.space import Box, Space
+from asktell.study._convert import kinds
+from asktell.study._ranges import read_literal, read_value
 
-MOST_NAMES = 100_000
-_FORMS = "write LOW:HIGH, with :log or :int after it if needed, or choices like relu,tanh"
-_DIRECTIONS = {
-    "min": False,
-    "minimize": False,
-    "minimise": False,
-    "max": True,
-    "maximize": True,
-    "maximise": True,
-}
 _CONFIG_TYPES: dict[str, tuple[type, ...]] = {
     "params": (dict,),
     "budget": (int, float),
@@ -32,10 +24,46 @@ _CONFIG_TYPES: dict[str, tuple[type, ...]] = {
     "target": (int, float),
     "objectives": (int, str, list),
     "constraints": (int, str, list),
+    "rules": (str, list),
+    "residuals": (int,),
     "x0": (dict, list),
     "warm_start": (str,),
     "network": (bool,),
 }
+
+
+def problem_options(command: Command) -> Command:
+    """Add the options that state a problem and choose its algorithm."""
+    repeated = {
+        "-p --param params": (
+            "NAME=RANGE",
+            "x=-5:5, lr=1e-5:1e-1:log, n=1:8:int, t=0.5:3:step=0.25, act=relu,tanh, or w[10]=0:1 for w0 to w9; "
+            "any may end in :when=CONDITION.",
+        ),
+        "--rule rules": ("RULE", "Holds for every point, such as 'a < b' or 'a + b + c == 1'."),
+        "--objectives": ("LIST", "A count, or outputs or expressions with directions: cost,lift/drag:max."),
+        "--constraints": (
+            "LIST",
+            "Limits such as 'stress<=250'; or a count or names, each met at 0 or below.",
+        ),
+        "--option options": ("NAME=VALUE", "An argument of the algorithm."),
+    }
+    options = [
+        click.option(*names.split(), multiple=True, metavar=metavar, help=f"{text} Repeat for more.")
+        for names, (metavar, text) in repeated.items()
+    ]
+    options += [
+        click.option("--algorithm", help="Such as auto (the default), cmaes, de or nsga2."),
+        click.option("--maximize/--minimize", default=None, help="The direction. [default: minimize]"),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def read_lists(items: tuple[str, ...]) -> list[str] | None:
+    """The entries of a repeated option whose values are lists, or None if it is not given."""
+    return [entry for item in items for entry in split(item)] or None
 
 
 def read_config(path: str, encoding: str | None) -> dict[str, Any]:
@@ -64,111 +92,17 @@ def read_pairs(option: str, items: Iterable[str]) -> dict[str, str]:
     return pairs
 
 
-def read_option(text: str) -> Any:
-    """A number, true, false, null or a list if it looks like one, else the text."""
-    try:
-        return json.loads(text.lower() if text in ("True", "False") else text)
-    except ValueError:
-        return parse_number(text) if is_number(text) else text
+def read_options(items: Iterable[str]) -> dict[str, Any]:
+    return {name: read_literal(text) for name, text in read_pairs("--option", items).items()}
 
 
-def read_space(params: Mapping[str, Any]) -> Space:
-    if not params:
-        raise ValueError("a study needs parameters: give --param x=-5:5, or a [params] table with --config")
-    parameters: dict[str, Parameter] = {}
-    for key, spec in params.items():
-        try:
-            parameter, vector = _read_parameter(spec), re.fullmatch(r"(.+)\[(\d+)\]", key)
-            for name in _numbered(vector[1], int(vector[2]), 0) if vector else [key]:
-                if name in parameters or re.search(r"[{}]|[^\S ]", name) or not name.isprintable():
-                    raise ValueError(f"the name {name!r} is taken, or holds braces or control characters")
-                parameters[name] = parameter
-        except ValueError as error:
-            raise ValueError(f"parameter {key}: {error}") from None
-    return Space(parameters)
-
-
-def _read_parameter(spec: Any) -> Parameter:
-    if isinstance(spec, dict):
-        if set(spec) == {"choices"} and isinstance(spec["choices"], list):
-            return _choice(spec["choices"])
-        if not {"lower", "upper"} <= set(spec) <= {"lower", "upper", "log", "int"}:
-            raise ValueError("its table takes lower, upper, log and int, or a list of choices")
-        if not isinstance(spec.get("int", False), bool):
-            raise ValueError("int is true or false")
-        return (Integer if spec.get("int") else Real)(spec["lower"], spec["upper"], spec.get("log", False))
-    if not isinstance(spec, str):
-        # [0, 1] could be a range or two choices.
-        raise ValueError(f'{spec!r} is unclear: write "LOW:HIGH", or {{ choices = [...] }}')
-    if re.match(r"[-+\d.,eE]+:[-+\d.,eE]+(:|$)", spec) and spec.count(":") == 1 and "," in spec:
-        raise ValueError(f"{spec!r} seems to have decimal commas: use points")
-    if "," in spec:
-        return _choice([_read_word(word.strip()) for word in spec.split(",")])
-    lower, _, rest = spec.partition(":")
-    upper, *flags = rest.lower().split(":")
-    if not is_number(lower) or not is_number(upper) or not set(flags) <= {"log", "int"}:
-        raise ValueError(f"cannot read {spec!r}: {_FORMS}")
-    kind: Any = Integer if "int" in flags else Real
-    return kind(parse_number(lower), parse_number(upper), log="log" in flags)
-
-
-def _read_word(word: str) -> Any:
-    """A choice is a number only if the program will be handed the same text: 16 is, 007 and 1.10 are not."""
-    value = read_option(word) if re.fullmatch(r"-?\d[\d.e+-]*", word) else word
-    return value if repr(value) == word else word
-
-
-def _choice(options: list[Any]) -> Choice:
-    if any(option == "" or not isinstance(option, str | int | float) for option in options):
-        raise ValueError("each choice must be a word, a number, true or false")
-    if len(set(map(repr, options))) < len(options):
-        raise ValueError("a choice is listed twice")
-    return Choice(options)
-
-
-def _numbered(stem: str, count: int, first: int) -> list[str]:
-    if not 1 <= count <= MOST_NAMES:
-        raise ValueError(f"the count must be from 1 to {MOST_NAMES}, not {count}")
-    return [f"{stem}{first + i}" for i in range(count)]
-
-
-def _words(spec: int | str | list[Any], stem: str) -> list[str]:
-    if isinstance(spec, list):
-        return [str(word).strip() for word in spec]
-    if re.fullmatch(r"\s*-?\d+\s*", str(spec)):
-        return _numbered(stem, int(spec), 1)
-    return [word.strip() for word in str(spec).split(",")]
-
-
-def read_objectives(spec: int | str | list[Any], maximize: bool) -> dict[str, bool]:
-    """Name -> whether it is maximised, from `2`, `min,max` or `cost,strength:max`."""
-    words = _words(spec, "f")
-    objectives = {}
-    for position, word in enumerate(words, 1):
-        name, _, direction = (part.strip() for part in word.partition(":"))
-        if name.lower() in _DIRECTIONS and not direction:
-            name, direction = "", name
-        if direction and direction.lower() not in _DIRECTIONS:
-            raise ValueError(f"objective {word!r}: the direction is min or max")
-        if len(words) == 1 and name in ("", "f1"):
-            name = "value"
-        objectives[name or f"f{position}"] = _DIRECTIONS.get(direction.lower(), maximize)
-    if len(objectives) < len(words) or not words or not all(words):
-        raise ValueError(f"each objective needs a name of its own, not {spec!r}")
-    return objectives
-
-
-def read_constraints(spec: int | str | list[Any]) -> list[str]:
-    return [] if spec in (0, "0") else _words(spec, "g")
-
-
-def read_point(space: Space, text: str) -> dict[str, Any]:
+def read_point(option: str, space: Box | Space, text: str) -> dict[str, Any]:
     """`x=1,act=relu` -> parameters."""
-    point: dict[str, Any] = read_pairs("--x0", text.split(","))
-    for name, parameter in space.parameters.items():
+    point: dict[str, Any] = read_pairs(option, text.split(","))
+    for name, parameter in zip(space.names, kinds(space), strict=True):
         if name in point:
-            word = point[name]
-            point[name] = (
-                read_choice(parameter, word) if isinstance(parameter, Choice) else parse_number(word)
-            )
+            try:
+                point[name] = read_value(parameter, point[name])
+            except ValueError as error:
+                raise ValueError(f"{name}: {error}") from None
     return point

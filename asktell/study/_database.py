@@ -1,4 +1,4 @@
-"""The study file: its format, its transactions, and SQLite's errors in plain words."""
+"""The study file: its transactions, and SQLite's errors in plain words."""
 
 import errno
 import os
@@ -7,36 +7,32 @@ import threading
 import time
 import weakref
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import Any
+from contextlib import contextmanager, suppress
+from pathlib import Path, PurePath
+from typing import Any, TypeVar
 
-FORMAT = 1
-APPLICATION_ID = int.from_bytes(b"askt")
+from asktell.study import _schema
+from asktell.study._guest import Visit, may_write
+
 LOCK_PATIENCE = 600.0  # seconds
 CHECKED_SIZE = 4_000_000  # bytes; a larger file is checked only as it is read, so that opening stays quick
 
-# Arrays are little-endian doubles and then their CRC-32. SQLite's REAL would turn NaN into NULL.
-_SCHEMA = (
-    """CREATE TABLE study (
-        revision INTEGER NOT NULL, -- rises with every change
-        names TEXT NOT NULL,       -- JSON: of the objectives and constraints
-        optimizer BLOB NOT NULL    -- a checkpoint
-    )""",
-    """CREATE TABLE points (
-        id INTEGER PRIMARY KEY,    -- negative for points that were observed, not asked
-        status TEXT NOT NULL,      -- pending, released, ok or failed
-        x BLOB NOT NULL,
-        result BLOB,               -- the objectives, then the constraints
-        message TEXT,
-        asked REAL,                -- Unix time
-        told REAL,
-        revision INTEGER,          -- at which the result came
-        worker INTEGER             -- the lease under which it was asked
-    )""",
-    f"PRAGMA application_id = {APPLICATION_ID}",
-    f"PRAGMA user_version = {FORMAT}",
-)
+T = TypeVar("T")
+
+
+class OvertakenError(OSError):
+    """The file changed under a reader who could not lock it."""
+
+
+def until_consistent(read: Callable[[], T]) -> T:
+    """Repeat a reading transaction until no writer has overtaken it."""
+    deadline = time.monotonic() + LOCK_PATIENCE
+    while True:
+        try:
+            return read()
+        except OvertakenError:
+            if time.monotonic() > deadline:
+                raise
 
 
 class Database:
@@ -46,7 +42,11 @@ class Database:
         self.name = os.fspath(path)
         self.path = Path(os.path.realpath(path))
         self.lock = threading.RLock()
+        self.format = _schema.FORMAT  # as of the latest transaction
         self._connection: sqlite3.Connection | None = None
+        self.stamp = 0  # the revision that is being written
+        self._slowest: float | None = None
+        self._merge_at = self._merge_interval = 0.0
         with _registry_lock:
             _databases.add(self)
 
@@ -59,15 +59,14 @@ class Database:
                 errno.EEXIST, "exists already, and is never overwritten", self.name
             ) from None
         try:
-            self._remove(
-                "-wal", "-shm", "-journal"
-            )  # of a deleted study; they would be replayed into this one
+            # Those of a deleted study would be replayed into this one.
+            self._remove("-wal", "-shm", "-journal")
             with self._access():
                 self.execute(f"PRAGMA journal_mode = {'DELETE' if network else 'WAL'}")
-                with self.transaction(write=True):
-                    for statement in _SCHEMA:
-                        self.execute(statement)
-                    fill(self)
+            with self.transaction(write=True):
+                self.upgrade()
+                fill(self)
+            self._merge()
         except BaseException:
             self.close()
             self._remove("", "-wal", "-shm", "-journal")
@@ -77,43 +76,85 @@ class Database:
         """Refuse a file that is not a study that this version can read."""
         if not self.path.is_file():
             raise FileNotFoundError(errno.ENOENT, "no such study", self.name)
-        while True:
-            with self.transaction():
-                application, version, schema = (
-                    self.execute(f"PRAGMA {name}").fetchone()[0]
-                    for name in ("application_id", "user_version", "schema_version")
-                )
-            # A file without tables may be a study that another process is creating at this moment.
-            if schema or not 0 <= time.time() - self.path.stat().st_mtime < 2:
-                break
+        while not until_consistent(self._is_study):
             time.sleep(0.02)
-        if application != APPLICATION_ID:
-            kind = "another program's SQLite database" if schema else "empty"
-            raise ValueError(f"{self.name} is not an asktell study: it is {kind}")
-        if version > FORMAT:
-            raise ValueError(
-                f"{self.name} is a study of the newer format {version}, and this asktell reads up to {FORMAT}: "
-                "upgrade asktell"
-            )
 
-        if self.path.stat().st_size <= CHECKED_SIZE:
-            with self.transaction():
-                (verdict,) = self.execute("PRAGMA quick_check(1)").fetchall()[0]
-            if verdict != "ok":
-                raise self.damaged(verdict.splitlines()[-1])
+    def _is_study(self) -> bool:
+        """False while another process may be creating it."""
+        with self.transaction():
+            application, schema = (self._pragma(name) for name in ("application_id", "schema_version"))
+            if not schema and 0 <= time.time() - self.path.stat().st_mtime < 2:
+                return False
+            if application != _schema.APPLICATION_ID:
+                kind = "another program's SQLite database" if schema else "empty"
+                raise ValueError(f"{self.name} is not an asktell study: it is {kind}")
+            self.check_format()
+            if self.path.stat().st_size <= CHECKED_SIZE:
+                verdict = self._pragma("quick_check(1)")
+                if verdict != "ok":
+                    raise self.damaged(verdict.splitlines()[-1])
+        return True
+
+    def check_format(self) -> None:
+        if self.format > _schema.FORMAT:
+            raise ValueError(
+                f"{self.name} is a study of the newer format {self.format}, and this asktell reads up to "
+                f"{_schema.FORMAT}: upgrade asktell"
+            )
+        if self.format < 1:
+            raise self.damaged("it has no format number")
+
+    def upgrade(self) -> None:
+        """Bring the tables to the present format, within the caller's transaction."""
+        while self.format < _schema.FORMAT:
+            self.format += 1
+            for statement in _schema.STEPS[self.format]:
+                self.execute(statement)
+        self.execute(f"PRAGMA user_version = {self.format}")
 
     @contextmanager
     def transaction(self, write: bool = False) -> Iterator[None]:
         """A consistent view. With `write`, all of the block's changes are on disk when it ends, or none."""
-        with self._access() as connection:
+        with self._access(write) as connection:
             try:
                 # Taking the write lock first means that no transaction fails halfway for want of it.
                 self.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+                self.format = self._pragma("user_version")
                 yield
-                self.execute("COMMIT")
+                if connection.in_transaction:
+                    self.execute("COMMIT")
+                    self._merge_if_due()
             finally:
+                self._slowest = None
                 if connection.in_transaction:
                     connection.rollback()
+
+    def note_result(self, seconds: float) -> None:
+        """This transaction records a result that took so long to come."""
+        self._slowest = max(seconds, self._slowest or 0.0)
+
+    def _merge_if_due(self) -> None:
+        """Copy the log into the file, so that a copy of the file alone holds the results.
+
+        It is put off while that would take over 2% of the time, but never for an evaluation of a second or more.
+        """
+        start = time.monotonic()
+        if self._slowest is not None and (start >= self._merge_at or self._slowest >= self._merge_interval):
+            self._merge()
+            self._merge_interval = min(1.0, 50 * (time.monotonic() - start))
+            self._merge_at = start + self._merge_interval
+
+    def _merge(self) -> None:
+        with self.lock, suppress(sqlite3.Error):  # the log keeps what a full disk or a reader holds back
+            if self._connection is not None:
+                self._connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+
+    def select(self, query: str, *arguments: Any) -> sqlite3.Cursor:
+        """Run a query that is written for the present format, on a file of any format."""
+        return self.execute(_schema.VIEWS.get(self.format, "") + query, *arguments)
+
+    def _pragma(self, name: str) -> Any:
+        return self.execute(f"PRAGMA {name}").fetchall()[0][0]
 
     def execute(self, statement: str, *arguments: Any) -> sqlite3.Cursor:
         """Run one statement. Waiting for a lock here, not in SQLite, lets Ctrl-C through."""
@@ -148,26 +189,46 @@ class Database:
         self.close()
 
     @contextmanager
-    def _access(self) -> Iterator[sqlite3.Connection]:
+    def _access(self, write: bool = True) -> Iterator[sqlite3.Connection]:
         with self.lock:
+            if self._connection is not None or may_write(self.path):
+                with self._explained():
+                    yield self._connection or self._connect("mode=rw")
+                return
+            if write:
+                problem = "cannot be changed without permission to write the file and its folder"
+                raise PermissionError(errno.EACCES, problem, self.name)
+            visit, failed = Visit(self.path), True
             try:
-                yield self._connection or self._connect()
-            except sqlite3.Error as error:
-                raise self._explain(error) from None
-            except UnicodeDecodeError:  # of SQLite's own message, which quotes the damage
-                raise self.damaged("its schema is unreadable") from None
+                with self._explained():
+                    yield self._connect(visit.mode)
+                failed = False
+            finally:
+                self.close()
+                visit.tidy()
+                if (failed or not visit.locks) and visit.was_overtaken():
+                    raise OvertakenError(errno.EAGAIN, "keeps changing while it is read", self.name)
 
-    def _connect(self) -> sqlite3.Connection:
-        # In a read-only folder SQLite cannot make the log's index, and without a log it needs none.
-        archived = not os.access(self.path.parent, os.W_OK) and not any(
-            os.path.exists(f"{self.path}{suffix}") for suffix in ("-wal", "-journal")
-        )
-        uri = f"{self.path.as_uri()}?{'immutable=1' if archived else 'mode=rw'}"
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            raise self._explain(error) from None
+        except UnicodeDecodeError:  # of SQLite's own message, which quotes the damage
+            raise self.damaged("its schema is unreadable") from None
+
+    def _connect(self, mode: str) -> sqlite3.Connection:
         self._connection = connection = sqlite3.connect(
-            uri, uri=True, timeout=0.25, isolation_level=None, check_same_thread=False
+            f"{file_uri(self.path)}?{mode}",
+            uri=True,
+            timeout=0.25,
+            isolation_level=None,
+            check_same_thread=False,
         )
         try:
-            for pragma in ("synchronous = FULL", "fullfsync = ON", "trusted_schema = OFF"):
+            # A rollback journal commits by being removed, which only EXTRA flushes.
+            for pragma in ("synchronous = EXTRA", "fullfsync = ON", "trusted_schema = OFF"):
                 self.execute(f"PRAGMA {pragma}")
         except BaseException:
             self.close()
@@ -192,6 +253,12 @@ class Database:
     def _remove(self, *suffixes: str) -> None:
         for suffix in suffixes:
             Path(f"{self.path}{suffix}").unlink(missing_ok=True)
+
+
+def file_uri(path: PurePath) -> str:
+    """SQLite takes no host in a URI, so the server of a Windows share goes into the path."""
+    uri = path.as_uri()
+    return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
 
 
 def _code(error: sqlite3.Error) -> int:

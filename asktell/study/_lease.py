@@ -4,6 +4,8 @@ The system drops the lock however the process ends. Unlike a process id, that ho
 and machines that share a file system with locks.
 """
 
+import contextlib
+import glob
 import os
 import sys
 import weakref
@@ -14,12 +16,16 @@ if sys.platform != "win32":
 
 
 class Lease:
+    """Take it while holding the study's write lock, or `sweep` could meet the file before it is locked."""
+
     def __init__(self, study: Path) -> None:
         self.number = int.from_bytes(os.urandom(6))
         self._path = _path(study, self.number)
         self._file = open(self._path, "xb")  # noqa: SIM115 (it stays open as long as the lease lasts)
         if sys.platform != "win32":
             fcntl.flock(self._file, fcntl.LOCK_EX)
+            with contextlib.suppress(OSError):  # some file systems have no modes
+                self._path.chmod(0o644)  # other users must open it to test the lock
         _leases.add(self)
 
     def end(self) -> None:
@@ -29,18 +35,27 @@ class Lease:
 
 
 def has_ended(study: Path, number: int) -> bool:
-    """Whether the holder of a lease is gone; its file is then removed."""
+    """Whether the holder of a lease is gone. Its file is then removed, if that is allowed."""
     path = _path(study, number)
     try:
-        if sys.platform != "win32":  # Windows refuses to remove a file that is open
+        if sys.platform == "win32":
+            path.unlink()  # refused while the file is open
+        else:
             with open(path, "rb") as file:
                 fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        path.unlink()
+            with contextlib.suppress(OSError):  # in a sticky folder, only its owner may
+                path.unlink()
     except FileNotFoundError:
         return True
     except OSError:
         return False
     return True
+
+
+def sweep(study: Path) -> None:
+    """Remove the files of dead workers, also of those that held no point."""
+    for path in study.parent.glob(f"{glob.escape(study.name)}-worker-{'[0-9a-f]' * 12}"):
+        has_ended(study, int(path.name[-12:], 16))
 
 
 def _path(study: Path, number: int) -> Path:

@@ -1,93 +1,73 @@
-"""The table of points. Every function here runs inside its caller's transaction."""
+"""The tables of points. Every function here runs inside its caller's transaction."""
 
+import json
 import time
-import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
-from asktell._ledger import reading
 from asktell._ledger.records import Batch
-from asktell.optimizer import Optimizer
+from asktell.study._arrays import pack, unpack
 from asktell.study._database import Database
-from asktell.study._history import History
+from asktell.study._history import NO_RESULT
 
-MESSAGE_LIMIT = 100_000  # characters
-
-
-class Results:
-    """The arguments of a tell, checked: a row per point of objectives and then constraints, NaN if it failed."""
-
-    def __init__(
-        self, optimizer: Optimizer, n: int, values: object, constraints: object, message: object = None
-    ) -> None:
-        m, k = self._widths = optimizer.n_objectives, optimizer.n_constraints
-        objectives = reading.read_values(values, n, m).reshape(n, m)
-        limits = reading.read_constraints(constraints, n, k)
-        scores = reading.score(np.where(optimizer.maximize, -objectives, objectives), limits, k)
-        self.failed = scores[:, 1] == np.inf
-        self.rows = np.hstack([objectives, np.zeros((n, k)) if limits is None else limits])
-        self.rows[self.failed] = np.nan
-        self.messages = _read_messages(message, n)
-
-    def arguments(self, rows: list[int] | slice) -> tuple[np.ndarray, np.ndarray | None]:
-        """The values and constraints of some rows, in the form that an optimiser takes."""
-        (m, k), chosen = self._widths, self.rows[rows]
-        return chosen[:, 0] if m == 1 else chosen[:, :m], chosen[:, m:] if k else None
-
-    def stored(self, row: int) -> tuple[str, bytes, str | None]:
-        return "failed" if self.failed[row] else "ok", _pack(self.rows[row]), self.messages[row]
+RESIDUALS = ""  # their name among the vectors
+_WITHOUT_RESULT = dict.fromkeys(("result", "message", "told", "revision", "outputs"))
+_WITHOUT_WORKER = dict.fromkeys(("worker", "holder", "lease"))
+_SHARED = "x, result, message, asked, told, revision, outputs, params, proposed, outside"
 
 
 def add(database: Database, batch: Batch, status: str, worker: int | None = None) -> None:
     now = time.time()
     for id, x in zip(batch.ids.tolist(), batch.x, strict=True):
         database.execute(
-            "INSERT OR REPLACE INTO points (id, status, x, asked, worker) VALUES (?, ?, ?, ?, ?)",
-            *(id, status, _pack(x), now, worker),
+            "INSERT OR REPLACE INTO points (id, status, x, asked, worker, changed) VALUES (?, ?, ?, ?, ?, ?)",
+            *(id, status, pack(x), now, worker, database.stamp),
         )
 
 
-def add_observed(database: Database, x: np.ndarray, results: Results, revision: int) -> None:
-    lowest = min(database.execute("SELECT min(id) FROM points").fetchone()[0] or 0, 0)
-    for row, point in enumerate(x):
-        database.execute(
-            "INSERT INTO points (id, x, status, result, message, told, revision) VALUES (?, ?, ?, ?, ?, ?, ?)",
-            *(lowest - 1 - row, _pack(point), *results.stored(row), time.time(), revision),
-        )
+def add_unasked(database: Database, x: np.ndarray, id: int | None = None) -> int:
+    """Make a row for `record` to fill, by default under the next negative id."""
+    if id is None:
+        id = min(database.execute("SELECT min(id) FROM points").fetchone()[0] or 0, 0) - 1
+    database.execute("INSERT INTO points (id, status, x) VALUES (?, 'pending', ?)", id, pack(x))
+    return id
 
 
-def unrecorded(database: Database, ids: list[int], results: Results) -> list[int]:
-    """The rows of `results` that are news. Raises ValueError for one that contradicts an earlier result."""
-    first: dict[int, int] = {}
-    for row, id in enumerate(ids):
-        found = database.execute("SELECT result FROM points WHERE id = ?", id).fetchone()
-        if found and found[0] is not None:
-            earlier, fault = (
-                _unpack(database, found, results.rows.shape[1])[0],
-                "already has a different result",
-            )
-        elif first.setdefault(id, row) != row:
-            earlier, fault = results.rows[first[id]], "is given twice, with different results"
-        else:
-            continue
-        if not np.array_equal(earlier, results.rows[row], equal_nan=True):
-            raise ValueError(f"id {id} {fault}: {_show(earlier)}, not {_show(results.rows[row])}")
-    return list(first.values())
+def record(database: Database, id: int, columns: dict[str, Any], vectors: Mapping[str, np.ndarray]) -> None:
+    update(database, id, columns | {"told": time.time(), "revision": database.stamp})
+    for name, numbers in vectors.items():
+        store_vector(database, id, name, numbers)
 
 
-def record(database: Database, id: int, result: tuple[str, bytes, str | None], revision: int) -> None:
-    changed = database.execute(
-        "UPDATE points SET status = ?, result = ?, message = ?, told = ?, revision = ? WHERE id = ?",
-        *(*result, time.time(), revision, id),
+def store_vector(database: Database, id: int, name: str, numbers: np.ndarray) -> None:
+    database.execute("INSERT OR REPLACE INTO vectors VALUES (?, ?, ?)", id, name, pack(numbers))
+
+
+def update(database: Database, id: int, columns: dict[str, Any]) -> None:
+    assignments = "".join(f"{name} = ?, " for name in columns)
+    database.execute(
+        f"UPDATE points SET {assignments}changed = ? WHERE id = ?", *columns.values(), database.stamp, id
     )
-    if changed.rowcount != 1:
-        raise database.damaged(f"point {id} is missing from its history")
 
 
-def release(database: Database, ids: list[int]) -> None:
+def release(database: Database, ids: Iterable[int]) -> None:
     for id in ids:
-        database.execute("UPDATE points SET status = 'released', worker = NULL WHERE id = ?", id)
+        update(database, id, {"status": "released", **_WITHOUT_WORKER})
+
+
+def supersede(database: Database, ids: Iterable[int], why: str, status: str) -> None:
+    """Move the results of some points to the corrections, and give the points a new status."""
+    for id in ids:
+        database.execute(
+            f"INSERT INTO corrections (id, status, {_SHARED}, changed) "
+            f"SELECT id, ?, {_SHARED}, ? FROM points WHERE id = ? AND status != 'forgotten'",
+            *(why, database.stamp, id),
+        )
+        update(database, id, {"status": status, **_WITHOUT_RESULT, **_WITHOUT_WORKER})
+        database.execute("DELETE FROM vectors WHERE id = ?", id)
+    database.note_result(np.inf)
 
 
 def holders(database: Database, ids: list[int]) -> list[tuple[int, float, int | None]]:
@@ -96,59 +76,54 @@ def holders(database: Database, ids: list[int]) -> list[tuple[int, float, int | 
     return [row for id in ids for row in database.execute(query, id)]
 
 
-def history(database: Database, optimizer: Optimizer) -> History:
-    m, k = optimizer.n_objectives, optimizer.n_constraints
-    rows = database.execute(
-        "SELECT id, status, x, ifnull(result, ?), ifnull(message, ''), asked, told FROM points "
-        "ORDER BY revision IS NULL, revision, abs(id)",
-        _pack(np.full(m + k, np.nan)),
+def vectors(database: Database, id: int) -> dict[str, np.ndarray]:
+    rows = database.select("SELECT name, CAST(numbers AS BLOB) FROM vectors WHERE id = ?", id).fetchall()
+    return {name: unpack(database, [blob], len(blob) // 8)[0] for name, blob in rows}
+
+
+def residuals(database: Database, ids: list[int], width: int) -> np.ndarray:
+    """NaN for a point that has none."""
+    rows = np.full((len(ids), width), np.nan)
+    for row, id in zip(rows, ids, strict=True):
+        for found in database.select("SELECT numbers FROM vectors WHERE id = ? AND name = ?", id, RESIDUALS):
+            row[:] = unpack(database, found, width)[0]
+    return rows
+
+
+def columns(
+    database: Database, table: str, condition: str, argument: Any, d: int, m: int, k: int
+) -> dict[str, Any]:
+    """The columns of a `History`, for `d` parameters, `m` objectives and `k` constraints."""
+    rows = database.select(
+        f"SELECT id, status, x, ifnull(result, ?), ifnull(message, ''), asked, told, NOT outside, "
+        f"ifnull(revision, {NO_RESULT}), outputs, params, proposed FROM {table} WHERE {condition}",
+        *(pack(np.full(m + k, np.nan)), argument),
     ).fetchall()
-    ids, status, x, results, messages, asked, told = zip(*rows, strict=True) if rows else [()] * 7
-    numbers, points = _unpack(database, results, m + k), _unpack(database, x, optimizer.space.dimension)
+    ids, status, x, results, messages, asked, told, inside, arrival, *texts = (
+        list(zip(*rows, strict=True)) or [()] * 12
+    )
+    numbers, points = unpack(database, results, m + k), unpack(database, x, d)
     try:
-        return History(
-            ids=np.array(ids, np.int64),
-            status=np.array(status, "U8"),
-            x=points,
-            values=numbers[:, 0] if m == 1 else numbers[:, :m],
-            constraints=numbers[:, m:],
-            messages=np.array(messages, object),
-            asked=np.array(asked, float),
-            told=np.array(told, float),
-            _space=optimizer.space,
-            _maximize=optimizer.maximize,
-        )
+        return {
+            "ids": np.array(ids, np.int64),
+            "status": np.array(status, "U9"),
+            "x": points,
+            "values": numbers[:, 0] if m == 1 else numbers[:, :m],
+            "constraints": numbers[:, m:],
+            "messages": np.array(messages, object),
+            "asked": np.array(asked, float),
+            "told": np.array(told, float),
+            "inside": np.array(inside, bool),
+            "_arrival": np.array(arrival, np.int64),
+            **{
+                name: np.array(column, object)
+                for name, column in zip(("_outputs", "_params", "_proposed"), texts, strict=True)
+            },
+        }
     except (TypeError, ValueError) as error:
         raise database.damaged(f"its history is unreadable ({error})") from None
 
 
-def _pack(array: np.ndarray) -> bytes:
-    return _sealed(array.astype("<f8", copy=False).tobytes())
-
-
-def _sealed(content: bytes) -> bytes:
-    return content + zlib.crc32(content).to_bytes(4, "little")
-
-
-def _unpack(database: Database, blobs: Sequence[bytes], width: int) -> np.ndarray:
-    if not all(isinstance(blob, bytes) and blob == _sealed(blob[: 8 * width]) for blob in blobs):
-        raise database.damaged("a point or a result does not match its checksum")
-    rows = np.frombuffer(b"".join(blobs), [("numbers", "<f8", (width,)), ("checksum", "<u4")])
-    return rows["numbers"].astype(float)
-
-
-def _show(result: np.ndarray) -> str:
-    return "a failure" if np.isnan(result).any() else " ".join(map(repr, result.tolist()))
-
-
-def _read_messages(message: object, n: int) -> list[str | None]:
-    messages = list(message) if isinstance(message, list | tuple | np.ndarray) else [message] * n
-    if len(messages) != n:
-        raise ValueError(f"message must be one text, or one for each of the {n} points")
-    return [None if text is None else _storable(str(text)) for text in messages]
-
-
-def _storable(text: str) -> str:
-    if len(text) > MESSAGE_LIMIT:
-        text = f"{text[: MESSAGE_LIMIT // 2]}\n[...]\n{text[-MESSAGE_LIMIT // 2 :]}"
-    return text.encode(errors="replace").decode()  # file names can bring lone surrogates
+def among(ids: Iterable[int]) -> tuple[str, str]:
+    """The condition, and its argument, that selects some points."""
+    return "id IN (SELECT value FROM json_each(?))", json.dumps(list(ids))

@@ -3,48 +3,42 @@
 from __future__ import annotations
 
 import contextlib
-import json
 import os
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from asktell import checkpoint
 from asktell._base import checks
 from asktell._ledger import reading
-from asktell._ledger.records import Batch, Best, Front
+from asktell._ledger.records import Batch
 from asktell._ledger.rows import RELEASED
 from asktell.optimizer import Optimizer
 from asktell.space import Box, Space
-from asktell.study import _points
+from asktell.study import _editing, _inherited, _migration, _points, _telling
 from asktell.study._database import Database
 from asktell.study._history import History
-from asktell.study._lease import Lease, has_ended
+from asktell.study._lease import Lease, has_ended, sweep
+from asktell.study._measures import Measures
+from asktell.study._properties import Properties
+from asktell.study._remote_address import is_url
+from asktell.study._summary import summarize
+
+Messages = str | Sequence[str | None] | None
 
 
-class Study:
+class Study(Properties):
     """An optimiser and its history in one SQLite file, for any number of threads and processes at once.
 
     Get one from `Study.create` or `Study.open`. When a call returns, its change is on disk; when it raises,
     nothing has changed. Besides what `Optimizer` raises, a call raises OSError if the file cannot be written.
     """
 
-    def __init__(self, database: Database, functions: dict[str, Callable[..., Any]]) -> None:
-        self._database = database
-        self._functions = functions
-        self._lease: Lease | None = None
-        self._revision = -1  # of the optimiser in memory, which is reused until another process writes
-        self._optimizer: Optimizer
-        with self._reading():
-            names = database.execute("SELECT names FROM study").fetchone()[0]
-        try:
-            self._names = {kind: tuple(json.loads(names)[kind]) for kind in ("objectives", "constraints")}
-        except (TypeError, ValueError, LookupError):
-            raise database.damaged("the names of its objectives are unreadable") from None
+    _lease: Lease | None = None
 
     @classmethod
     def create(
@@ -60,23 +54,29 @@ class Study:
         """Start a study from a copy of `optimizer`.
 
         Args:
-            objective_names, constraint_names: For tables and reports; "value", or "f1", "f2"..., and "g1"...
+            objective_names, constraint_names: For tables and reports; by default the optimiser's `objectives`
+                and `constraints`, or else "value", or "f1", "f2"..., and "g1"...
             network: Several machines will open the file. It is then kept without a write-ahead log.
             functions: Your own functions that the optimiser uses, as for `asktell.load`.
 
         Raises:
             FileExistsError: There is a file at `path`.
         """
+        if is_url(path):
+            raise ValueError("a study is created as a file, which `asktell serve` then offers at a URL")
         if not isinstance(optimizer, Optimizer):
             raise ValueError(f"a study needs an optimiser, such as CMAES(space), not {optimizer!r:.80}")
-        names = _read_names(optimizer, objective_names, constraint_names)
+        names = Measures(optimizer, objective_names, constraint_names).dumps()
         state = checkpoint.dumps(optimizer)
         checkpoint.loads(state, **functions)  # what cannot be opened again is not written
 
         def fill(database: Database) -> None:
-            database.execute("INSERT INTO study VALUES (0, ?, ?)", json.dumps(names), state)
+            database.execute(
+                "INSERT INTO study VALUES (0, ?, ?, ?, 1)", names, state, _migration.new_identity()
+            )
             _points.add(database, optimizer.pending, "pending")
             _points.add(database, optimizer._awaited(RELEASED), "released")
+            _inherited.set_aside(database, optimizer)
 
         database = Database(path)
         database.create(fill, network)
@@ -84,12 +84,16 @@ class Study:
 
     @classmethod
     def open(cls, path: str | os.PathLike[str], **functions: Callable[..., Any]) -> Study:
-        """Open a study. No code from the file is run.
+        """Open a study's file, or the URL at which it is served. No code from it is run.
 
         Raises:
             FileNotFoundError: There is no file at `path`.
             ValueError: The file is no study, is damaged, or comes from a newer asktell.
         """
+        if is_url(path):
+            from asktell.study._remote import RemoteStudy
+
+            return RemoteStudy(str(path))
         database = Database(path)
         try:
             database.check()
@@ -114,24 +118,72 @@ class Study:
         values: Any,
         constraints: Any = None,
         *,
-        message: str | Sequence[str | None] | None = None,
+        message: Messages = None,
+        outputs: Any = None,
+        received: Any = None,
+        replace: bool = False,
     ) -> None:
-        """Like `Optimizer.tell`, with a message for all of the points or one for each.
+        """Like `Optimizer.tell`. Repeating a result is harmless; a different one for the same id is refused.
 
-        Repeating a result is harmless; a different result for the same id is refused.
+        Args:
+            values: Numbers, or a dict of named outputs for each point. All outputs are kept.
+            message: Text for all of the points, or one for each.
+            outputs: A dict for each point, of further outputs to keep beside plain numbers.
+            received: A dict for each point, of the parameters that were evaluated at other values than asked.
+            replace: Correct earlier results. The search then starts again from the corrected history.
         """
-        ids = reading.read_ids(ids).tolist()
-        with self._writing() as optimizer:
-            results = _points.Results(optimizer, len(ids), values, constraints, message)
-            if rows := _points.unrecorded(self._database, ids, results):
-                optimizer.tell(np.array(ids)[rows], *results.arguments(rows))
-            for row in rows:
-                _points.record(self._database, ids[row], results.stored(row), self._revision + 1)
+        ids, replace = _telling.read_ids(ids), checks.flag("replace", replace)
+        with self._writing():
+            _telling.tell(self, ids, (values, constraints, outputs, message), received, replace)
 
-    def fail(self, ids: Any, message: str | Sequence[str | None] | None = None) -> None:
+    def fail(
+        self, ids: Any, message: Messages = None, *, received: Any = None, replace: bool = False
+    ) -> None:
         """Report that evaluations failed, and why."""
-        ids, m = reading.read_ids(ids), self.n_objectives
-        self.tell(ids, np.full((len(ids), m) if m > 1 else len(ids), np.nan), message=message)
+        ids = _telling.read_ids(ids)
+        self.tell(ids, [None] * len(ids), message=message, received=received, replace=replace)
+
+    def observe(self, x: Any, values: Any, constraints: Any = None, *, outputs: Any = None) -> None:
+        """Like `Optimizer.observe`. The points enter the history under negative ids."""
+        with self._writing():
+            _telling.observe(self, x, (values, constraints, outputs, None))
+
+    def enqueue(self, points: Any) -> None:
+        """Like `Optimizer.enqueue`: the next asks, of any process, hand out these points exactly."""
+        with self._writing(always=True) as optimizer:
+            optimizer.enqueue(points)
+
+    def forget(self, ids: Any) -> None:
+        """Withdraw results, or points that await one, and get their share of the budget back."""
+        ids = _telling.read_ids(ids)
+        with self._writing():
+            _telling.forget(self, ids)
+
+    def retry(self, ids: Any = None) -> list[int]:
+        """Have failed points, by default all, handed out again at no cost in budget. Returns their ids.
+
+        A forgotten point can be retried too.
+        """
+        ids = None if ids is None else _telling.read_ids(ids)
+        with self._writing():
+            return _telling.retry(self, ids)
+
+    def edit(
+        self, params: Box | Space | Mapping[str, Any] | None = None, **changes: Unpack[_editing.Changes]
+    ) -> None:
+        """Change the problem or the algorithm. Every result is kept, and the search starts again from them.
+
+        Args:
+            params: The new space; or parameters to change or add, each as a `Real`, `Integer` or `Choice`, as the
+                text of `--param`, or as the value to fix it at.
+            earlier: For each added parameter, the value that it had in the runs so far.
+            rules, objectives, constraints: Lists of text, in place of the present ones.
+            maximize: The direction, or one for each objective.
+            algorithm, options: A name or a class, and its arguments. An option of None goes back to its default.
+            budget, target: None is no limit, and a budget of "+200" is 200 more. These restart nothing.
+        """
+        with self._writing(always=True):
+            _editing.edit(self, params, changes)
 
     def release(self, ids: Any) -> None:
         """Give back points that were not evaluated. The next asks hand them out again, under the same ids."""
@@ -145,6 +197,7 @@ class Study:
         """
         age = None if older_than is None else checks.number("older_than", older_than, 0)
         with self._writing():
+            sweep(self.path)
             return self._reclaim(age)
 
     @contextlib.contextmanager
@@ -156,8 +209,9 @@ class Study:
         if self._lease is not None:
             yield self
             return
-        self.reclaim()
-        self._lease = lease = Lease(self._database.path)
+        with self._writing():
+            self.reclaim()
+            self._lease = lease = Lease(self.path)
         try:
             yield self
         finally:
@@ -166,101 +220,41 @@ class Study:
             with contextlib.suppress(OSError):  # on a full disk, whoever comes next reclaims them
                 self.reclaim()
 
-    def observe(self, x: Any, values: Any, constraints: Any = None) -> None:
-        """Like `Optimizer.observe`. The points enter the history under negative ids."""
-        with self._writing() as optimizer:
-            x = optimizer.space.to_x(x)
-            results = _points.Results(optimizer, len(x), values, constraints)
-            optimizer.observe(x, *results.arguments(slice(None)))
-            _points.add_observed(self._database, x, results, self._revision + 1)
+    @contextlib.contextmanager
+    def transaction(self) -> Iterator[Study]:
+        """Join the calls in this block into one write to the disk. An exception that leaves it undoes them all.
 
-    def history(self) -> History:
-        """Every point, with its result or its failure's message."""
-        with self._reading() as optimizer:
-            return _points.history(self._database, optimizer)
+        Other processes wait meanwhile, so evaluate nothing in it.
+        """
+        with self._writing():
+            yield self
+
+    def history(self, since: History | None = None) -> History:
+        """Every point, with its result or its failure's message.
+
+        Args:
+            since: An earlier history of this study, so that only what has changed is read.
+        """
+        return (
+            self._changes() if since is None else since._merged(self._changes(since._revision, since._epoch))
+        )
+
+    def residuals(self, ids: Any) -> np.ndarray:
+        """The (n, `n_residuals`) residuals of some points; NaN for one without a successful result."""
+        ids = _telling.read_ids(ids)
+        return self._read(
+            lambda: _points.residuals(self._database, self._rows(ids).ids.tolist(), self.n_residuals)
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the optimiser, without the history, as a checkpoint for `asktell.load`."""
         if os.path.exists(path) and os.path.samefile(path, self.path):
             raise ValueError(f"{os.fspath(path)} is the study itself, which is saved with every call")
-        with self._reading() as optimizer:
-            optimizer.save(path)
+        self._read(lambda: self._optimizer.save(path))
 
     def close(self) -> None:
         """Let go of the file. A later call opens it again."""
         self._database.close()
-
-    @property
-    def best(self) -> Best | None:
-        return self._get("best")
-
-    @property
-    def front(self) -> Front:
-        """The optimiser's front. `history().front` is that of every result."""
-        return self._get("front")
-
-    @property
-    def done(self) -> bool:
-        return self._get("done")
-
-    @property
-    def evaluations(self) -> int:
-        return self._get("evaluations")
-
-    @property
-    def failures(self) -> int:
-        return self._get("failures")
-
-    @property
-    def pending(self) -> Batch:
-        return self._get("pending")
-
-    @property
-    def budget(self) -> int | None:
-        return self._get("budget")
-
-    @budget.setter
-    def budget(self, budget: int | None) -> None:
-        with self._writing(always=True) as optimizer:
-            optimizer.budget = budget
-
-    @property
-    def target(self) -> float | None:
-        return self._get("target")
-
-    @target.setter
-    def target(self, target: float | None) -> None:
-        with self._writing(always=True) as optimizer:
-            optimizer.target = target
-
-    @property
-    def space(self) -> Box | Space:
-        return self._optimizer.space
-
-    @property
-    def maximize(self) -> bool | tuple[bool, ...]:
-        return self._optimizer.maximize
-
-    @property
-    def n_objectives(self) -> int:
-        return self._optimizer.n_objectives
-
-    @property
-    def n_constraints(self) -> int:
-        return self._optimizer.n_constraints
-
-    @property
-    def objective_names(self) -> tuple[str, ...]:
-        return self._names["objectives"]
-
-    @property
-    def constraint_names(self) -> tuple[str, ...]:
-        return self._names["constraints"]
-
-    @property
-    def algorithm(self) -> str:
-        """The name of the optimiser's class."""
-        return type(self._optimizer).__name__
 
     @property
     def path(self) -> Path:
@@ -276,50 +270,46 @@ class Study:
         return partial(type(self).open, self.path, **self._functions), ()
 
     def __repr__(self) -> str:
-        return f"<Study {self._database.name!r} of {self.algorithm}>"
+        return f"<Study {self._database.name!r} of {type(self._optimizer).__name__}>"
 
-    def _get(self, name: str) -> Any:
-        with self._reading() as optimizer:
-            return getattr(optimizer, name)
+    def _changes(self, revision: int = -1, epoch: int = 0) -> History:
+        """The rows that changed after `revision`; all of them after an edit, or in a file that does not say."""
+        return self._read(lambda: self._changed_since(revision if 0 < epoch == self._epoch else -1))
 
-    @contextlib.contextmanager
-    def _reading(self) -> Iterator[Optimizer]:
-        with self._database.transaction():
-            yield self._refresh()
+    def _front(self) -> History:
+        """`history().front`, from the rows that changed since the last call."""
+        known = self._known_front
+        changes = self._changes(*((known._revision, known._epoch) if known is not None else ()))
+        if known is not None:
+            changes = self._changes() if len(changes.corrections) else known._merged(changes)
+        self._known_front = front = changes.front
+        return front
 
-    @contextlib.contextmanager
-    def _writing(self, always: bool = False) -> Iterator[Optimizer]:
-        """The current optimiser, which is stored again if the block changed a point, or `always`."""
-        database = self._database
-        with database.lock:
-            try:
-                with database.transaction(write=True):
-                    optimizer, changes = self._refresh(), database.changes
-                    yield optimizer
-                    if always or database.changes != changes:
-                        self._revision += 1
-                        state = checkpoint.dumps(optimizer)
-                        database.execute(
-                            "UPDATE study SET revision = ?, optimizer = ?", self._revision, state
-                        )
-            except BaseException:
-                self._revision = -1  # memory may be ahead of the file
-                raise
+    def _front_size(self) -> int:
+        return len(self._front())
 
-    def _refresh(self) -> Optimizer:
-        query = "SELECT revision, CASE WHEN revision != ? THEN optimizer END FROM study"
-        revision, state = self._database.execute(query, self._revision).fetchone() or (None, None)
-        if revision != self._revision or revision == -1:
-            if not isinstance(revision, int) or not isinstance(state, bytes) or not state.startswith(b"PK"):
-                raise self._database.damaged("it holds no optimiser")
-            self._optimizer = checkpoint._restore(state, self._database.name, self._functions)
-            self._revision = revision
-        return self._optimizer
+    def _summary(self) -> dict[str, Any]:
+        """What `status --json` prints."""
+        return self._read(lambda: summarize(self, self._front() if self.n_objectives > 1 else None))
+
+    def _attach(self, name: str, content: bytes) -> None:
+        with self._writing():
+            self._database.execute("INSERT OR REPLACE INTO attachments VALUES (?, ?)", name, content)
+
+    def _attachment(self, name: str) -> bytes | None:
+        query = "SELECT content FROM attachments WHERE name = ?"
+        rows = self._read(lambda: self._database.select(query, name).fetchall())
+        return rows[0][0] if rows else None
+
+    def _migrate(self) -> None:
+        _migration.migrate(self)
 
     def _release(self, ids: list[int]) -> None:
         if ids:
             self._optimizer.release(ids)
             _points.release(self._database, ids)
+            rows = self._rows(ids)
+            _telling.drop(self, rows.ids[~rows.inside].tolist())
 
     def _reclaim(self, age: float | None) -> list[int]:
         is_dead, now = cache(partial(has_ended, self.path)), time.time()
@@ -331,23 +321,3 @@ class Study:
         ]
         self._release(ids)
         return ids
-
-
-def _read_names(
-    optimizer: Optimizer, objectives: Sequence[str] | None, constraints: Sequence[str] | None
-) -> dict[str, list[str]]:
-    m, k = optimizer.n_objectives, optimizer.n_constraints
-    names = {
-        "objectives": ["value"] if m == 1 else [f"f{i + 1}" for i in range(m)],
-        "constraints": [f"g{i + 1}" for i in range(k)],
-    }
-    for kind, given in (("objectives", objectives), ("constraints", constraints)):
-        if given is not None:
-            given = [given] if isinstance(given, str) else list(given)
-            if len(given) != len(names[kind]) or not all(isinstance(name, str) and name for name in given):
-                raise ValueError(f"the optimiser's {kind} need {len(names[kind])} name(s), not {given!r}")
-            names[kind] = given
-    everything = names["objectives"] + names["constraints"]
-    if len(set(everything)) < len(everything):
-        raise ValueError(f"the objectives and constraints need different names, not {', '.join(everything)}")
-    return names

@@ -31,8 +31,3 @@ def test_the_command_lines_examples_work(root, tmp_path):
     assert (study.evaluations, study.failures, study.best.value) == (44, 2, -3.25)
     assert (beam.done, beam.failures, beam.front.feasible) == (True, 0, True)
     assert "<img" in (page := (tmp_path / "s.html").read_text(encoding="utf-8")) or "<svg" in page
-
-
-def test_the_pipe_replies_as_its_page_says(root, tmp_path):
-    page = root / "docs/simulators/pipe.md"
-    assert run_examples(page, root, tmp_path) == blocks(page, "json")

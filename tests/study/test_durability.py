@@ -46,14 +46,15 @@ def assert_whole(study):
 
 
 @pytest.mark.parametrize("network", [False, True])
-def test_32_processes_share_a_study_and_lose_nothing(tmp_path, network):
-    study = Study.create(tmp_path / "s.db", CMAES(Box(-5, 5, 4), budget=160, seed=1), network=network)
+@pytest.mark.parametrize("budget", [320, pytest.param(3200, marks=pytest.mark.slow)])
+def test_32_processes_share_a_study_and_lose_nothing(tmp_path, network, budget):
+    study = Study.create(tmp_path / "s.db", CMAES(Box(-5, 5, 4), budget=budget, seed=1), network=network)
     gate = multiprocessing.get_context("fork").Barrier(32)
     workers = [start(lambda: (gate.wait(), work(study))) for _ in range(32)]
     for worker in workers:
         worker.join()
     assert [worker.exitcode for worker in workers] == [0] * 32
-    assert len(assert_whole(study)) == 160
+    assert len(assert_whole(study)) == budget
 
 
 @pytest.mark.parametrize("network", [False, True])
