@@ -1,8 +1,9 @@
 """How soon `ask` and `tell` answer, and how busy `run` keeps its workers.
 
-python benchmarks/command_line.py
+python -m benchmarks command_line [calls | busy [JOBS LEAST:MOST]]
 """
 
+import itertools
 import json
 import os
 import subprocess
@@ -14,6 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from asktell import Study
+from benchmarks._markdown import markdown_table
 
 
 def clocks() -> np.ndarray:
@@ -28,54 +30,52 @@ def asktell(*arguments: object) -> tuple[np.ndarray, str]:
     return clocks() - start, output
 
 
-def start_up(path: Path, *settings: str) -> None:
-    """Whole calls, from the start of the process to its end, over more than one generation."""
+def start_up(path: Path, *settings: str) -> list[str]:
+    """Whole calls, from the start of the process to its end, after 92 results."""
     asktell("init", path, "--param", "x[20]=-5:5", "--seed", 1, "--budget", 1000, *settings)
     with Study.open(path) as study:
-        width = study.n_objectives
+        algorithm, width = study.algorithm, study.n_objectives
         batch = study.ask(92)
         study.tell(batch, batch.x[:, 0] if width == 1 else batch.x[:, :width])
     asks, tells = [], []
-    for _ in range(13):
+    for _ in range(5):
         seconds, line = asktell("ask", path)
         asks.append(seconds)
         point = json.loads(line)
         tells.append(asktell("tell", path, point["id"], *list(point["params"].values())[:width])[0])
-    for name, times in (("ask", asks), ("tell", tells)):
-        (wall, cpu), (most_wall, most_cpu) = np.median(times, axis=0), np.max(times, axis=0)
-        print(
-            f"  {study.algorithm:8}{name:6}{wall:.2f} s (at most {most_wall:.2f}); CPU {cpu:.2f} ({most_cpu:.2f})"
-        )
+    medians = [np.median(times, axis=0) for times in (asks, tells)]
+    return [f"{algorithm}, {width} objective(s)", *(f"{wall:.2f} s ({cpu:.2f})" for wall, cpu in medians)]
 
 
-def worker_use(path: Path, jobs: int, each: int, seconds: str) -> None:
-    """The simulator sleeps for a time in the range `seconds`. Only the sleep counts as use; starting it does not."""
-    asktell("init", path, "-p", f"t={seconds}:log", "-p", "x=0:1", "--seed", 1, "--budget", jobs * each)
-    # The result ignores t, and scrambles x, so that the run times stay uneven.
-    script = 'sleep "$0"; echo "${1#????????}"'
-    (whole, _), _ = asktell("run", path, "-j", jobs, "--", "sh", "-c", script, "{t}", "{x:.12f}")
-    with Study.open(path) as study:
-        history = study.history()
-    sleeps, last_ask = history.x[:, 0], history.asked.max()
-    steady = (last_ask - history.asked).clip(0, sleeps).sum() / (jobs * (last_ask - history.asked.min()))
-    print(
-        f"  -j {jobs:<3} {len(history)} evaluations of {sleeps.mean():.2f} ± {sleeps.std():.2f} s: "
-        f"{steady:.1%} while there is budget, {sleeps.sum() / (jobs * whole):.1%} of the whole {whole:.0f} s"
+def worker_use(path: Path, jobs: int, seconds: str) -> list[str]:
+    """Only the simulator's sleep counts as use, up to the start of the last evaluation; starting it does not."""
+    least, most = map(float, seconds.split(":"))
+    sleeps = np.exp(np.random.default_rng(1).uniform(np.log(least), np.log(most), jobs * 40))
+    log, table = path.with_suffix(".log"), path.with_suffix(".txt")
+    table.write_text("".join(f"{sleep:.3f}\n" for sleep in sleeps))
+    asktell("init", path, "-p", "x[5]=-5:5", "--seed", 1, "--budget", len(sleeps))
+    script = (
+        'mapfile -t t < "$0"; echo $EPOCHREALTIME ${t[$ASKTELL_ID]} >> "$1"; sleep ${t[$ASKTELL_ID]}; '
+        "awk 'BEGIN { for (i = 1; i < ARGC; i++) f += i * (ARGV[i] - 1)^2 + sin(3 * ARGV[i]); print f }' \"${@:2}\""
     )
+    point = [f"{{x{i}}}" for i in range(5)]
+    asktell("run", path, "-j", jobs, "--", "bash", "-c", script, table, log, *point)
+    starts, sleeps = np.loadtxt(log).T
+    busy = (starts.max() - starts).clip(0, sleeps).sum() / (jobs * np.ptp(starts))
+    return [f"{least:g} to {most:g} s, {sleeps.mean():.2f} s on average", str(jobs), f"{busy:.1%}"]
 
 
 def main() -> None:
+    part, *case = sys.argv[1:] or [""]
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        print("Start-up, 20 variables:")
-        start_up(folder / "a.db")
-        start_up(folder / "b.db", "--algorithm", "de")
-        start_up(folder / "c.db", "--objectives", "2")
-        print("Worker use:")
-        worker_use(folder / "d.db", jobs=4, each=60, seconds="0.1:2")
-        worker_use(folder / "e.db", jobs=32, each=60, seconds="0.1:2")
-        worker_use(folder / "f.db", jobs=4, each=20, seconds="1:20")
-        worker_use(folder / "g.db", jobs=32, each=20, seconds="1:20")
+        paths = (Path(name, f"{i}.db") for i in itertools.count())
+        if part != "busy":
+            settings = [(), ("--algorithm", "de"), ("--objectives", "2")]
+            print(markdown_table(["Study", "`ask`", "`tell`"], (start_up(next(paths), *s) for s in settings)))
+        if part != "calls":
+            cases = [case] if case else [["4", "0.1:2"], ["32", "0.1:2"]]
+            rows = (worker_use(next(paths), int(jobs), seconds) for jobs, seconds in cases)
+            print(markdown_table(["Evaluations take", "`-j`", "Workers busy"], rows))
 
 
 if __name__ == "__main__":

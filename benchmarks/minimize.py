@@ -1,4 +1,4 @@
-"""What `minimize` costs per evaluation, and how busy it keeps its workers: python benchmarks/minimize.py"""
+"""What `minimize` costs per evaluation, and how busy it keeps its workers."""
 
 import contextlib
 import logging
@@ -11,6 +11,7 @@ import numpy as np
 from distributed import LocalCluster
 
 import asktell
+from benchmarks._markdown import markdown_table
 
 SPACE = asktell.Box(-5, 5, 20)
 WORKERS = 4
@@ -74,11 +75,14 @@ def ways() -> Iterator[tuple[str, dict[str, Any]]]:
         yield "Dask", {"executor": stack.enter_context(cluster)}
 
 
-if __name__ == "__main__":
+def rows() -> Iterator[list[str]]:
     microseconds_each(100)  # loads what is loaded on first use
-    print(f"{'':24}{'CPU µs':>10}{'busy':>8}")
-    print(f"{'vectorised':24}{microseconds_each(6000, vectorized=True):10.0f}")
-    print(f"{'serial':24}{microseconds_each(6000):10.0f}")
+    for name, how in {"vectorised": {"vectorized": True}, "serial": {}}.items():
+        yield [name, f"{microseconds_each(6000, **how):,.0f} µs", ""]
     for name, how in ways():
-        budget = 200 if name == "Dask" else 2000
-        print(f"{name:24}{microseconds_each(budget, **how):10.0f}{busy_share(**how):8.1%}", flush=True)
+        cost = microseconds_each(200 if name == "Dask" else 2000, **how)
+        yield [name, f"{cost:,.0f} µs", f"{busy_share(**how):.0%}"]
+
+
+if __name__ == "__main__":
+    print(markdown_table(["Way", "CPU time per evaluation", "Workers busy"], rows()))

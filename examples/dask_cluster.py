@@ -40,7 +40,7 @@ if __name__ == "__main__":
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     ) as cluster:
         result = asktell.minimize(
-            misfit, space, budget=120, executor=cluster, study="rates.db", progress=True
+            misfit, space, budget=300, executor=cluster, study="rates.db", progress=True
         )
     for name, value in result.params.items():
         print(f"{name}: {value:.3f} (true: {TRUE_RATES[name]})")

@@ -5,13 +5,15 @@ import queue
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import AbstractContextManager
 from typing import Any, Protocol
 
 from asktell._driving.interrupts import deferred_interrupts
+from asktell._driving.outages import OutageWatch
 from asktell._ledger.records import Batch
 
 # How often a waiting loop looks for new workers, and for what other processes did to a shared study.
-_POLL_SECONDS = 1.0
+POLL_SECONDS = 1.0
 
 
 class Asker(Protocol):
@@ -32,6 +34,9 @@ def drive(
     slots: int | Callable[[], int],
     *,
     hold: Callable[[], bool] = lambda: False,
+    linger: Callable[[], bool] = lambda: False,
+    watch: OutageWatch | None = None,
+    transaction: Callable[[], AbstractContextManager[Any]] | None = None,
     synchronous: bool = False,
     grouped: bool = False,
 ) -> None:
@@ -44,6 +49,9 @@ def drive(
         submit: Starts the evaluation of a batch, which holds one point unless `grouped`.
         record: Tells the optimiser the outcome of a finished future. It may raise to end the loop.
         hold: While this is true nothing new starts, and the loop ends once nothing is running.
+        linger: While this is true points may still come back from others, so having none ends nothing.
+        watch: Its probes go through `submit` and `record` too, and `record` tells it every outcome.
+        transaction: Makes the results that have arrived and the next ask one commit.
         synchronous: Finish each natural batch before asking for the next, as a serial run does.
         grouped: Synchronous, with each natural batch split into one part per slot.
     """
@@ -51,39 +59,84 @@ def drive(
     running: dict[Future[Any], Batch] = {}
     finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
 
-    def refill() -> None:
-        n_slots = slots() if callable(slots) else slots
+    def size() -> int:
+        return slots() if callable(slots) else slots
+
+    def start(batch: Batch) -> None:
+        if watch:
+            watch.started(batch)
+        future = submit(batch)
+        running[future] = batch
+        future.add_done_callback(finished.put)
+
+    def probe(last: bool) -> None:
+        if watch and (last or len(running) < size()) and (batch := watch.probe(last)) is not None:
+            start(batch)
+
+    def may_start() -> bool:
+        return not hold() and not (watch and watch.paused)
+
+    def ask(n_slots: int) -> list[Batch]:
         if not (synchronous or grouped):
-            if len(running) < n_slots:
-                waiting.extend(_split(optimizer.ask(n_slots - len(running)), n_slots))
-        elif not running and not waiting:
-            batch = optimizer.ask()
-            waiting.extend(_split(batch, n_slots if grouped else len(batch)))
-        while waiting and len(running) < n_slots:
-            future = submit(waiting[0])
-            running[future] = waiting.popleft()
-            future.add_done_callback(finished.put)
+            return _split(optimizer.ask(n_slots - len(running)), n_slots) if len(running) < n_slots else []
+        if running or waiting:
+            return []
+        batch = optimizer.ask()
+        return _split(batch, n_slots if grouped else len(batch))
+
+    def exchange(future: Future[Any] | None) -> bool:
+        """Record all that has arrived, so that the next points profit from it, and ask. Returns `done`."""
+        recorded, asked = {}, []
+        try:
+            with transaction() if transaction else contextlib.nullcontext():
+                while future is not None:
+                    batch = running.pop(future)
+                    waiting.append(batch)  # to be released if `record` raises before it has told
+                    record(batch, future)
+                    recorded[future] = waiting.pop()
+                    future = None if finished.empty() else finished.get()
+                n_slots, done = size(), optimizer.done
+                if not done and not hold():
+                    probe(last=False)
+                    asked = ask(n_slots) if may_start() else []
+        except BaseException:
+            if transaction:  # which has undone their tells
+                running.update(recorded)
+            raise
+        waiting.extend(asked)
+        interruptible.deliver()
+        while waiting and not done and len(running) < n_slots and may_start():
+            start(waiting[0])
+            waiting.popleft()
+        return done
 
     with deferred_interrupts() as interruptible:
         try:
-            while not optimizer.done:
+            future = None
+            while True:
                 interruptible.deliver()
-                # Results that are already here go first, so that the next points profit from them.
-                if finished.empty() and not hold():
-                    refill()
-                if not running:
+                done, timeout = exchange(future), POLL_SECONDS
+                if not running and not hold():
+                    probe(last=True)
+                if watch and watch.paused and not watch.gave_up and not hold():
+                    timeout = min(timeout, watch.delay) or timeout
+                elif done:
+                    if not (watch and watch.probing):
+                        break
+                elif not running and not (may_start() and linger()):
                     break
                 try:
                     with interruptible:
-                        future = finished.get(timeout=_POLL_SECONDS)
+                        future = finished.get(timeout=timeout)
                 except queue.Empty:
-                    continue
-                batch = running.pop(future)
-                waiting.append(batch)  # to be released if `record` raises before it has told
-                record(batch, future)
-                waiting.pop()
+                    future = None
         finally:
             _wind_up(optimizer, record, running, waiting)
+
+
+def expects_points(optimizer: Any) -> bool:
+    """Whether workers of a served study hold points, which come back only some time after a worker is lost."""
+    return hasattr(optimizer, "_expects_points") and optimizer._expects_points()
 
 
 def release_untold(optimizer: Asker, ids: list[int]) -> None:

@@ -3,12 +3,14 @@
 import datetime
 import sys
 import time
+from collections.abc import Callable
 from typing import Any
 
 
 class ProgressLine:
-    def __init__(self, optimizer: Any) -> None:
+    def __init__(self, optimizer: Any, front_size: Callable[[], int] | None = None) -> None:
         self._optimizer = optimizer
+        self._front_size = front_size or (lambda: len(optimizer.front))
         self._in_place = sys.stderr.isatty() or "ipykernel" in sys.modules
         self._started = self._shown = time.monotonic()
         self._width = 0
@@ -30,7 +32,7 @@ class ProgressLine:
         if optimizer.failures:
             parts.append(f"{optimizer.failures} failed")
         if optimizer.n_objectives > 1:
-            parts.append(f"{len(optimizer.front)} on the front")
+            parts.append(f"{self._front_size()} on the front")
         elif (best := optimizer.best) is not None:
             parts.append(f"best {best.value:.6g}" + ("" if best.feasible else " (infeasible)"))
         line = ", ".join([*parts, str(datetime.timedelta(seconds=round(self._shown - self._started)))])

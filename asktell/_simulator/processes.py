@@ -10,7 +10,6 @@ import sys
 import threading
 import time
 from collections.abc import Mapping, Sequence
-from typing import IO
 
 GRACE = 2.0  # seconds between SIGTERM and SIGKILL, in which mpirun and the like take down their own children
 
@@ -47,8 +46,8 @@ def run_process(
     job: str,
     cwd: str | None,
     env: Mapping[str, str],
-    stdout: IO[bytes],
-    stderr: IO[bytes],
+    stdout: int,
+    stderr: int,
     timeout: float | None,
 ) -> int | None:
     """Run `argv` in a process group of its own. Returns its exit status, or None if it ran out of time."""

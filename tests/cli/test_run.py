@@ -79,7 +79,7 @@ def test_failures_are_kept_with_their_messages(study):
 
 def test_a_broken_program_stops_the_run_early_and_its_error_is_shown(study):
     assert "licence expired" in run("-q", "echo licence expired >&2; exit 1", status=1).stderr
-    assert (study.evaluations, len(study.pending)) == (8, 0)
+    assert (study.evaluations, len(study.pending), len(study.history())) == (0, 0, 8)
     run("--give-up-after 0", "exit 1")
     assert study.failures == 20
 
@@ -99,6 +99,10 @@ def test_quick_crashes_do_not_stop_a_run_whose_slow_evaluation_succeeds(study):
         ("-- 'echo {x}'", "no shell"),
         ("-- echo {z}", "{z} is not a parameter"),
         ("-- echo {x:d}", "does not suit"),
+        ("-- echo {x:4.2f},", "has room for 4 characters, but -5.00 takes 5"),
+        ("-- sbatch job.sh", "Use sbatch --wait"),
+        ("--copy absent -- echo 1", "absent: No such file"),
+        ("--tolerance 1 -- echo 1", "needs stagnation"),
         ("--template absent -- echo 1", "absent: No such file"),
         ("--scheduler nowhere -- echo 1", "address looks like"),
     ],
@@ -120,7 +124,7 @@ def test_several_objectives_come_from_a_result_file_by_way_of_a_template(study):
 
 
 def test_a_result_that_cannot_be_saved_is_printed_as_a_command(study, monkeypatch):
-    def full(*arguments):
+    def full(*arguments, **keywords):
         raise OSError(errno.ENOSPC, "the disk is full")
 
     with monkeypatch.context() as patch:

@@ -1,3 +1,4 @@
+import asyncio
 import contextlib
 import logging
 import os
@@ -106,3 +107,32 @@ def test_a_scheduler_that_shuts_down_ends_the_run_and_fails_no_point():
             minimize(lambda x: x @ x, BOX, budget=50, executor=cluster.scheduler_address, callback=shut_down)
     result = caught.value.result
     assert (result.evaluations, result.failures, len(result.optimizer.pending)) == (3, 0, 0)
+
+
+def test_a_result_that_cannot_travel_is_an_error(client):
+    class Unloadable:
+        def __reduce__(self):
+            return int, ("not here",)
+
+    with pytest.raises(ValueError, match="cannot be sent back"):
+        minimize(lambda x: (x @ x, (g for g in x)), BOX, n_constraints=3, budget=3, executor=client)
+    with pytest.raises(ValueError, match="not here"):
+        minimize(lambda x: Unloadable(), BOX, budget=3, executor=client)
+
+
+@pytest.mark.parametrize("stalls", [False, True])
+def test_a_transfer_that_fails_or_stalls_is_an_error(client, monkeypatch, stalls):
+    async def gather(*arguments, **keywords):
+        await asyncio.sleep(600 * stalls)
+        raise ConnectionResetError
+
+    monkeypatch.setattr(client, "_gather", gather)
+    monkeypatch.setattr("asktell._driving.cluster.FETCH_SECONDS", 0)
+    with pytest.raises(ConnectionError):
+        minimize(lambda x: x @ x, BOX, budget=3, executor=client)
+
+
+def test_a_client_that_is_closed_during_a_call_ends_the_run(client):
+    threading.Timer(0.3, client.close).start()
+    with pytest.raises(ConnectionError):
+        minimize(lambda x: time.sleep(1) or 0, BOX, budget=100, executor=client, workers=1)

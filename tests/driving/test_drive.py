@@ -118,3 +118,20 @@ def test_a_second_ctrl_c_does_not_wait():
             signal.raise_signal(signal.SIGINT)
             survived.append(True)
     assert len(survived) == 1
+
+
+def test_a_result_and_the_next_ask_are_one_commit_and_an_ask_that_raises_loses_no_result(
+    tmp_path, monkeypatch
+):
+    study = asktell.Study.create(tmp_path / "s.db", optimizer(50))
+    other, ask, seen = asktell.Study.open(study.path), study.ask, []
+
+    def failing_ask(n):
+        seen.append((other.evaluations, study.evaluations))
+        return ask(n) if study.evaluations < 2 else 1 / 0
+
+    monkeypatch.setattr(study, "ask", failing_ask)
+    with pytest.raises(ZeroDivisionError):
+        drive(study, lambda batch: finished(1.0), teller(study), 1, transaction=study.transaction)
+    assert seen == [(0, 0), (0, 1), (1, 2)]
+    assert (other.evaluations, len(other.pending)) == (2, 0)

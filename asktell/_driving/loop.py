@@ -1,0 +1,166 @@
+"""The loop of `minimize`, in this process or on workers."""
+
+import contextlib
+import time
+import warnings
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any
+
+from asktell._driving.executors import Workers
+from asktell._driving.interrupts import deferred_interrupts
+from asktell._driving.objective import Failure, Guarded, Recorder, arguments
+from asktell._driving.parallel import POLL_SECONDS, drive, expects_points, release_untold
+from asktell._driving.progress import ProgressLine
+from asktell._driving.result import Result, result_of
+from asktell._driving.stopping import EXHAUSTED, Stopper, is_used_up
+from asktell._ledger.records import Batch
+from asktell.optimizer import Optimizer
+from asktell.study import Study
+
+# Beside a call that takes longer than this, telling each result on its own costs nothing.
+_CHEAP_SECONDS = 0.002
+
+
+class Loop:
+    def __init__(
+        self,
+        optimizer: Optimizer | Study,
+        recorder: Recorder,
+        stopper: Stopper,
+        vectorized: bool,
+        callback: Callable[[Any], bool | None] | None,
+    ) -> None:
+        self._optimizer, self._recorder, self._stopper = optimizer, recorder, stopper
+        self._vectorized, self._callback = vectorized, callback
+        self._stopped = False
+        self.progress: ProgressLine | None = None
+
+    def complete(self, function: Guarded, pool: Workers | None, synchronous: bool) -> Result:
+        optimizer, recorder = self._optimizer, self._recorder
+        try:
+            if pool is None:
+                self._serially(function)
+            else:
+                self._in_parallel(pool, synchronous)
+            recorder.raise_if_broken()
+            result = result_of(optimizer, self._ending())
+            if result.x is None and optimizer.done:
+                last = recorder.last.error if recorder.last else None
+                raise RuntimeError(f"all {result.failures} evaluations failed, or returned NaN") from last
+        except BaseException as error:
+            recorder.release_kept()
+            with contextlib.suppress(Exception):
+                result = result_of(optimizer, f"Stopped by {type(error).__name__}.")
+                error.result = result  # type: ignore[attr-defined]
+                if result.x is not None:
+                    error.add_note(
+                        f"The run's {result.evaluations} evaluations are in this exception's .result."
+                    )
+            raise
+        if recorder.last is not None:
+            message = (
+                f"{recorder.errors} evaluation(s) failed with an error, the last with {recorder.last.cause}"
+            )
+            warnings.warn(message, stacklevel=3)
+        if result.message == EXHAUSTED:
+            warnings.warn(f"{EXHAUSTED} The run ends after {result.evaluations} evaluations.", stacklevel=3)
+        return result
+
+    def _ending(self) -> str:
+        optimizer = self._optimizer
+        if is_used_up(optimizer):
+            return EXHAUSTED
+        if optimizer.done:
+            return (
+                "The budget is spent."
+                if optimizer.evaluations == optimizer.budget
+                else "The target is reached."
+            )
+        if self._stopped:
+            return "Stopped by the callback."
+        return self._stopper.reason or "Other workers hold the rest of the budget."
+
+    def _serially(self, function: Guarded) -> None:
+        optimizer, watch = self._optimizer, self._recorder.watch
+        watched = isinstance(optimizer, Study) or optimizer.target is not None or self._stopper.active
+        watched = watched or self._callback is not None or watch is not None
+        cheap = False
+        with deferred_interrupts() as interruptible:
+            while not self._hold():
+                if (batch := self._next(None if cheap or self._vectorized else 1)) is None:
+                    if not (watch and watch.paused) and not self._linger():
+                        break
+                    with interruptible:
+                        time.sleep(min(POLL_SECONDS, watch.delay) if watch and watch.paused else POLL_SECONDS)
+                    continue
+                outputs, started = [], time.perf_counter()
+                try:
+                    with interruptible:
+                        for argument in arguments(batch, self._vectorized):
+                            outputs.append(output := function(argument))
+                            if type(output) is Failure:
+                                break
+                finally:
+                    seconds = (time.perf_counter() - started) / len(batch)
+                    self._settle(batch, outputs)
+                cheap = not watched and self._recorder.works and seconds < _CHEAP_SECONDS
+
+    def _next(self, n: int | None) -> Batch | None:
+        if (watch := self._recorder.watch) is None:
+            return self._optimizer.ask(n) or None
+        batch = watch.probe(last=False)
+        if batch is None and not watch.paused:
+            batch = self._optimizer.ask(n) or watch.probe(last=True)
+        if batch is not None:
+            watch.started(batch)
+        return batch
+
+    def _settle(self, batch: Batch, outputs: list[Any]) -> None:
+        """Record the calls that were made, and give back the rest of the batch."""
+        n = len(batch) if self._vectorized and outputs else len(outputs)
+        release_untold(self._optimizer, batch.ids[n:].tolist())
+        try:
+            if outputs:
+                self._record(batch if n == len(batch) else batch[:n], outputs)
+        except BaseException:
+            release_untold(self._optimizer, batch.ids.tolist())
+            raise
+
+    def _in_parallel(self, pool: Workers, synchronous: bool) -> None:
+        def record(batch: Batch, future: Future[Any]) -> None:
+            error = pool.crash_of(future)
+            self._record(batch, [future.result() if error is None else Failure.of(error)])
+
+        optimizer = self._optimizer
+        drive(
+            optimizer,
+            lambda batch: pool.submit(arguments(batch, self._vectorized)[0]),
+            record,
+            pool.slots,
+            hold=self._hold,
+            linger=self._linger,
+            watch=self._recorder.watch,
+            # A callback may take long, or open the file itself, so it gets a result that is on disk.
+            transaction=optimizer.transaction
+            if isinstance(optimizer, Study) and not self._callback
+            else None,
+            synchronous=synchronous,
+            grouped=self._vectorized,
+        )
+
+    def _record(self, batch: Batch, outputs: list[Any]) -> None:
+        self._recorder.record(batch, outputs)
+        self._stopper.update()
+        if self.progress is not None:
+            self.progress.update()
+        if self._callback is not None and self._recorder.works and not self._stopped:
+            self._stopped = True  # stays so if the callback raises
+            self._stopped = bool(self._callback(self._optimizer))
+
+    def _hold(self) -> bool:
+        # Crashes come back sooner than results do, so those that still run get their chance to end a streak.
+        return self._stopped or self._recorder.broken or self._stopper.reason is not None
+
+    def _linger(self) -> bool:
+        return not self._recorder.kept and expects_points(self._optimizer) and not self._optimizer.done

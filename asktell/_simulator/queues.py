@@ -1,0 +1,48 @@
+"""Batch queues, whose commands return at once and print a job number that looks like a result."""
+
+import os
+import re
+from collections.abc import Iterable, Sequence
+
+_WAITING = {  # the command, what makes it wait, and how to ask for that
+    "sbatch": (r"--wait(?![-\w])|(?<!\S)-[A-Z]*W\b", "sbatch --wait"),
+    "qsub": (r"-sync\s+y|block=[tT]|(?<!\S)-I\b", "qsub -sync y (Grid Engine) or qsub -W block=true (PBS)"),
+    "bsub": (r"(?<!\S)-(?:K|I\w*)\b", "bsub -K"),
+}
+_RECEIPT = re.compile(
+    r"Submitted batch job (\d+)|Your job (\d+) .* has been submitted|Job <(\d+)> is submitted"
+)
+_ADVICE = "have the job write its result to a file, and name that with --result-file"
+
+
+def check_that_it_waits(argv: Sequence[str], scripts: Iterable[str], reads_a_file: bool) -> None:
+    """Refuse a queue's own command that would not give the job's result. `scripts` may hold its directives."""
+    program = os.path.basename(argv[0])
+    if program not in _WAITING:
+        return
+    pattern, waiting = _WAITING[program]
+    directives = (line for script in scripts for line in re.findall(r"^#[A-Z$].*", script, re.MULTILINE))
+    waits = re.search(pattern, " ".join([*argv, *directives])) or f"{program.upper()}_WAIT" in os.environ
+    if not waits or (not reads_a_file and {"--parsable", "-terse"} & set(argv)):
+        raise ValueError(f"{program} gives a job number and not the job's result. Use {waiting}, {_ADVICE}")
+
+
+def check_receipt(output: str, values: Sequence[float]) -> None:
+    """Refuse a result that the output itself calls a job number."""
+    numbers = {float(match[match.lastindex or 0]) for match in _RECEIPT.finditer(output[:100_000])}
+    if values and set(values) <= numbers:
+        raise ValueError(f"{values[0]:.0f} is a job number, not a result: wait for the job, {_ADVICE}")
+
+
+def suspect_job_numbers(results: Sequence[float]) -> str | None:
+    """A warning if the first results, in the order of their points' ids, count upwards as job numbers do."""
+    if len(set(results)) < max(3, len(results)) or not all(
+        value >= 1 and value % 1 == 0 for value in results
+    ):
+        return None
+    if list(results) != sorted(results) and max(results) - min(results) > len(results):
+        return None
+    return (
+        f"The results {', '.join(f'{value:.0f}' for value in results)} look like job numbers. If the program "
+        f"submits to a queue, make it wait (sbatch --wait), {_ADVICE}; `asktell forget` takes results back."
+    )

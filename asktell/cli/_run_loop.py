@@ -1,0 +1,213 @@
+"""The books of `run`: tell the study each outcome, follow its edits, and keep the user informed."""
+
+import contextlib
+import json
+import shlex
+import sys
+import time
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Future
+from dataclasses import replace
+
+import click
+
+from asktell._driving.outages import OutageWatch
+from asktell._driving.parallel import drive, expects_points, release_untold
+from asktell._driving.progress import ProgressLine
+from asktell._driving.stopping import Stopper, is_used_up
+from asktell._ledger.records import Batch
+from asktell._simulator import preflight
+from asktell._simulator.command import Command, gist
+from asktell._simulator.queues import suspect_job_numbers
+from asktell._simulator.results import Outcome
+from asktell.cli._exchange import why_no_points
+from asktell.cli._options import note, printable
+from asktell.cli._run_reading import Reading
+from asktell.cli._run_workers import Task, open_places
+from asktell.study import Study
+
+_FAILURES_SHOWN = 10
+_FIRST_RESULTS = 6  # which are checked for being job numbers
+
+
+class Runner:
+    def __init__(
+        self,
+        study: Study,
+        command: Command,
+        reading: Reading,
+        stopper: Stopper,
+        limit: int | None,
+        give_up_after: int,
+        outage_wait: float | None,
+        quiet: bool,
+    ) -> None:
+        self._study, self._reading, self._stopper = study, reading, stopper
+        self._limit, self._give_up_after, self._quiet = limit, give_up_after, quiet
+        self._watch = OutageWatch(study, give_up_after, outage_wait, _interject) if give_up_after else None
+        # Until a study has a result, failures are kept back: if they come of the set-up, they cost no budget.
+        self._untested = bool(give_up_after) and study.evaluations == study.failures
+        self._kept: list[tuple[Batch, Outcome]] = []
+        self._count = self._shown = 0
+        self._first: dict[int, float] = {}
+        self._delays: deque[float] = deque(maxlen=20)
+        self._said: set[str] = set()
+        self._warned = self.interrupted = False
+        self._adopt(replace(command, reader=reading.reader()))
+
+    def run(self, jobs: int | None, scheduler: str | None) -> None:
+        study = self._study
+        with contextlib.ExitStack() as stack:
+            workers = stack.enter_context(
+                open_places(self._command.job, jobs, scheduler, self._hold, self._delays)
+            )
+            progress = None
+            if not self._quiet:
+                progress = stack.enter_context(contextlib.closing(ProgressLine(study, study._front_size)))
+
+            def slots() -> int:
+                if progress:  # the clock runs on between results
+                    progress.update()
+                free = workers.slots() if callable(workers.slots) else workers.slots
+                return free if self._limit is None else min(free, self._limit - self._spent())
+
+            def record(batch: Batch, future: Future[Outcome | None]) -> None:
+                crash = workers.crash_of(future)
+                self._record(
+                    batch, Outcome(message=f"its workers died: {crash}") if crash else future.result()
+                )
+
+            drive(
+                study,
+                lambda batch: workers.submit(self._task(batch)),
+                record,
+                slots,
+                hold=self._hold,
+                linger=lambda: not self._kept and self._spent() != self._limit and expects_points(study),
+                watch=self._watch,
+                transaction=self._timed_transaction,
+            )
+
+    def conclude(self) -> None:
+        """Say why the run has ended, or raise if it is for an error."""
+        study, watch = self._study, self._watch
+        if self._kept:
+            batch, outcome = self._kept[0]
+            raise click.ClickException(
+                f"all {len(self._kept)} evaluation(s) failed. They cost no budget and run again next time "
+                f"(--give-up-after 0 goes on regardless). The first, id {batch[0].id} with {batch[0].params}: "
+                + printable(outcome.message)
+            )
+        if watch and watch.down:
+            raise click.ClickException(
+                f"a point that worked before fails too, so this is an outage or a mistake in the command. "
+                f"{watch.given_back} failed point(s) cost no budget and run again next time (--outage-wait waits "
+                f"longer; --give-up-after 0 goes on regardless). The last failure: {printable(watch.cause)}"
+            )
+        if len(self._first) < _FIRST_RESULTS:
+            self._check_first_results()
+        if not study.done and (reason := self._stopper.reason):
+            note(reason)
+        elif not self._count or is_used_up(study) or (not study.done and self._spent() != self._limit):
+            note(why_no_points(study))
+
+    def _hold(self) -> bool:
+        """Crashes come back sooner than results, so what is still running gets its chance before we give up."""
+        return 0 < self._give_up_after <= len(self._kept) or self._stopper.reason is not None
+
+    def _spent(self) -> int:
+        return self._count - (self._watch.refunded if self._watch else 0)
+
+    @contextlib.contextmanager
+    def _timed_transaction(self) -> Iterator[None]:
+        started, count = time.monotonic(), self._count
+        with self._study.transaction():
+            yield
+        if self._count > count:
+            self._delays.append((time.monotonic() - started) / (self._count - count))
+
+    def _task(self, batch: Batch) -> Task:
+        """Another process may have edited the space or the objectives."""
+        reader = self._reading.reader()
+        if batch._space != self._command.space or reader is not self._command.reader:
+            self._adopt(replace(self._command, space=batch._space, reader=reader))
+        return self._command, batch[0]
+
+    def _adopt(self, command: Command) -> None:
+        for warning in preflight.check(command):
+            if warning not in self._said:
+                self._said.add(warning)
+                _interject(warning)
+        self._command = command
+
+    def _record(self, batch: Batch, outcome: Outcome | None) -> None:
+        if self._watch and self._watch.is_probe(batch):
+            self._watch.finished(batch, outcome.message if outcome and outcome.failed else None)
+        elif outcome is None:
+            release_untold(self._study, batch.ids.tolist())
+        elif not (outcome.failed and self.interrupted):  # the same signal may have ended the program
+            self._count += 1
+            if not outcome.failed:
+                outcome = self._tell(batch, outcome)
+            if outcome.failed:
+                self._show_failure(batch, outcome)
+                self._kept.append((batch, outcome))
+            while self._kept and not self._untested:
+                self._fail(*self._kept.pop(0))
+            self._stopper.update()
+
+    def _tell(self, batch: Batch, outcome: Outcome) -> Outcome:
+        """Returns a failure in its place if the study has no use for the result."""
+        study, id = self._study, batch[0].id
+        failures = study.failures
+        try:
+            study.tell(id, self._reading.result(outcome), received=outcome.received or None)
+        except ValueError as error:
+            if id in study.pending.ids:
+                return Outcome(message=str(error), received=outcome.received)
+            _interject(
+                f"The result of id {id} is dropped, since another process has settled the point: {error}"
+            )
+            return outcome
+        except OSError:
+            words = [study.path, id, *(outcome.values or [json.dumps(outcome.outputs)]), *outcome.constraints]
+            _interject(f"A result could not be saved. Later, run: asktell tell {shlex.join(map(str, words))}")
+            raise
+        if outcome.message and not self._warned:
+            self._warned = True
+            _interject(f"id {id}: {outcome.message}")
+        self._untested = False
+        if self._watch:
+            self._watch.finished(batch, None, usable=study.failures == failures)
+        if len(self._first) < _FIRST_RESULTS and outcome.values is not None and len(outcome.values) == 1:
+            self._first[id] = outcome.values[0]
+            if len(self._first) == _FIRST_RESULTS:
+                self._check_first_results()
+        return outcome
+
+    def _fail(self, batch: Batch, outcome: Outcome) -> None:
+        try:
+            self._study.fail(batch.ids, outcome.message, received=outcome.received or None)
+        except ValueError:
+            if batch[0].id in self._study.pending.ids:
+                raise
+        else:
+            if self._watch:
+                self._watch.finished(batch, outcome.message)
+
+    def _show_failure(self, batch: Batch, outcome: Outcome) -> None:
+        self._shown += 1
+        if not self._quiet and self._shown <= _FAILURES_SHOWN:
+            _interject(f"id {batch[0].id} failed: {gist(outcome.message)}")
+
+    def _check_first_results(self) -> None:
+        if warning := suspect_job_numbers([self._first[id] for id in sorted(self._first)]):
+            _interject(warning)
+
+
+def _interject(message: str) -> None:
+    """A line of its own, in place of the line of progress."""
+    if sys.stderr.isatty():
+        sys.stderr.write("\r\x1b[K")
+    note(message)
