@@ -28,6 +28,13 @@ def _whitener(matrix: np.ndarray) -> np.ndarray:
     return lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
 
 
+def roughness(x: np.ndarray, parameters: np.ndarray, trend: np.ndarray) -> np.ndarray:
+    """R, such that |R y|² measures how unlikely values y are, once any sum of the columns of `trend` is free."""
+    whitener = _whitener(Covariance(Kernel(parameters, x.shape[1]), x).matrix)
+    basis = np.linalg.qr(whitener @ trend)[0]
+    return whitener - basis @ (basis.T @ whitener)
+
+
 class GaussianProcess:
     """The posterior for finite values `y`, (n,) or (n, k), at given parameters. Trends are centred on x = 0.
 
@@ -77,6 +84,14 @@ class GaussianProcess:
             np.sqrt(left), self.amplitude
         )
 
+    def mean_slope(self, point: np.ndarray) -> tuple[Any, np.ndarray]:
+        """The mean at one point and its gradient, (d,) or (d, k)."""
+        metric = self.kernel.metric
+        between, slopes = self.kernel.slopes(point @ metric, self._z, self._norms)
+        return self.level + between @ self._weights * self._unit, metric @ (
+            slopes.T @ self._weights
+        ) * self._unit
+
     def slopes(self, point: np.ndarray) -> tuple[Any, Any, np.ndarray, np.ndarray]:
         """The mean and the standard deviation at one point, and their gradients, (d,) or (d, k)."""
         kernel = self.kernel
@@ -105,12 +120,6 @@ class GaussianProcess:
         twin._whitener = _whitener(kernel.between(z, z) + np.diag(kernel.nugget(twin._norms)))
         twin._weights = np.concatenate([self._weights, np.zeros((len(x), *self._weights.shape[1:]))])
         return twin
-
-    def misfit_of(self, y: np.ndarray) -> np.ndarray:
-        """For each column of other values at the same points: its `misfit`, less a constant that they share."""
-        ones, white = self._whitener.sum(axis=1), self._whitener @ y
-        white -= np.outer(ones, ones @ white / (ones @ ones))
-        return len(y) / 2 * np.log((white * white).sum(axis=0) + 1e-300)
 
     def loss(self) -> tuple[float, np.ndarray]:
         """Minus the log posterior density of the parameters, and its gradient."""

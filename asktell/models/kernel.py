@@ -17,9 +17,10 @@ _SCALARS = 4
 _LEAST_NOISE = 1e-13
 # Centres and widths of the normal priors of the four scalars.
 _CENTRES, _WIDTHS = np.array([-12.0, -1.0, -1.0, -1.0]), np.array([8.0, 3.0, 3.0, 3.0])
-_LEVEL, _LEVEL_WIDTH = 0.5, 1.0  # of the mean log length, less half the log of the number of columns
+_LEVEL = 0.5  # the typical length, over the root of the number of columns
+_LEVEL_WIDTH = 1.0  # of the mean log length
 _LENGTH_WIDTH = 0.8  # of each log length about that mean
-_TURN_WIDTH = 0.4
+_TURN_WIDTH = 0.3
 
 
 @lru_cache(maxsize=8)
@@ -31,6 +32,18 @@ def prior(columns: int, turned: int = 0) -> np.ndarray:
     """The most probable parameters, for a kernel that may turn the first `turned` of its columns."""
     lengths = np.full(columns, math.log(_LEVEL * math.sqrt(columns)))
     return np.concatenate([_CENTRES, lengths, np.zeros(turned * (turned - 1) // 2)])
+
+
+def loud(parameters: np.ndarray) -> np.ndarray:
+    """The same, with plenty of noise."""
+    return np.concatenate([[-3.0], parameters[1:]])
+
+
+def smoothed(parameters: np.ndarray, columns: int) -> np.ndarray:
+    """The same shape, for a function that is nearly quadratic and has no noise."""
+    lengths = parameters[_SCALARS : _SCALARS + columns]
+    lengths = lengths - lengths.mean() + math.log(_LEVEL * math.sqrt(columns)) + 0.5
+    return np.concatenate([[-20, 0, 2, 0], lengths, parameters[_SCALARS + columns :]])
 
 
 def _matern(squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -18,7 +18,9 @@ def run_ours(algorithm: str, without: Sequence[str] = (), **problem: Any) -> dic
             trial.space(), budget=trial.budget, seed=trial.seed, n_constraints=n_constraints
         )
         if without:
-            opt._portfolio.plan.without = tuple(without)
+            opt._search.portfolio.plan.without = tuple(without)
+        if "models" in without:
+            opt._search.opening = None
         if trial.condition == "workers":
             trial.keep_busy(lambda: opt.ask(1) or None, lambda job: opt.tell(job, trial.measure(job.x[0])[0]))
         while batch := opt.ask():

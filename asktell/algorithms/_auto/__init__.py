@@ -3,24 +3,25 @@
 from typing import Unpack
 
 from asktell._base import checks
-from asktell.algorithms._auto.lattice import Lattice, Unrepeated
 from asktell.algorithms._auto.plan import Plan
 from asktell.algorithms._auto.portfolio import Portfolio
-from asktell.algorithms._multi_objective.nsga2 import NSGA2
-from asktell.algorithms._multi_objective.smsemoa import SMSEMOA
+from asktell.algorithms._auto.relay import Relay
+from asktell.algorithms._auto.several import several_objectives
+from asktell.algorithms._model_based.lattice import Lattice, Unrepeated
+from asktell.algorithms._model_based.opening import Opening
+from asktell.algorithms._model_based.search import ModelSearch
 from asktell.optimizer import Optimizer, Settings
 from asktell.space import Box, Space
-from asktell.strategy import Strategy
 
 __all__ = ["Auto"]
 
-_MOST_FOR_HYPERVOLUME = 3  # objectives
+_MOST_MODELLED = 60  # variables
 
 
 class Auto(Optimizer):
-    """The default: a quasi-Newton opening, then CMA-ES with a surrogate, restarts and local searches.
+    """The default: models of every result at first, then CMA-ES with a surrogate, restarts and local searches.
 
-    >>> opt = Auto(Box(-5, 5, 3), budget=20, seed=1)
+    >>> opt = Auto(Box(-5, 5, 3), budget=30, seed=1)
     >>> while not opt.done:
     ...     batch = opt.ask()
     ...     opt.tell(batch, ((batch.x - 2) ** 2).sum(axis=1))
@@ -28,27 +29,36 @@ class Auto(Optimizer):
     [2.0, 2.0, 2.0]
 
     Args:
-        n_objectives: With several, it is SMS-EMOA or NSGA-II with a population that suits the budget.
+        n_objectives: How many values each result has.
+        repeats: Allow a point to be asked for again, as is useful under noise in a finite space.
     """
 
-    def __init__(self, space: Box | Space, *, n_objectives: int = 1, **settings: Unpack[Settings]) -> None:
-        self._n_objectives = n_objectives = checks.integer("n_objectives", n_objectives, 1)
+    def __init__(
+        self,
+        space: Box | Space,
+        *,
+        n_objectives: int = 1,
+        repeats: bool = False,
+        **settings: Unpack[Settings],
+    ) -> None:
+        self._n_objectives = checks.integer("n_objectives", n_objectives, 1)
         super().__init__(space, **settings)
-        run = self._run
-        lattice = Lattice(self._coding) if run.steps.any() else None
-        self._portfolio = Portfolio(run, Plan(run, lattice)) if n_objectives == 1 else None
-        self._choice = ""
-        strategy: Strategy | None = self._portfolio
-        if strategy is None:
-            kind = SMSEMOA if n_objectives <= _MOST_FOR_HYPERVOLUME else NSGA2
-            size = min(100, max(8, run.horizon // 30))
-            # Dynamic SBX, their default, is made for runs far longer than a costly function allows.
-            chosen = kind(space, n_objectives=n_objectives, population_size=size, variation="sbx", **settings)
-            strategy = chosen._strategy
-            self._choice = f"{kind.__name__} with {size} members"
-        self._strategy = Unrepeated(strategy, lattice) if lattice else strategy
+        run, lattice, repeats = self._run, Lattice(self._coding), checks.flag("repeats", repeats)
+        self._search = (
+            several_objectives(space, self._coding, run, settings)
+            if run.n_objectives > 1
+            else Relay(
+                self._opening(repeats), Portfolio(run, Plan(run, lattice if run.steps.any() else None))
+            )
+        )
+        self._strategy = self._search if repeats else Unrepeated(self._search, lattice)
 
     @property
     def activity(self) -> str:
         """What it is doing, in a few words for people to read."""
-        return self._portfolio.describe() if self._portfolio else self._choice
+        return self._search.describe()
+
+    def _opening(self, repeats: bool) -> Opening | None:
+        return (
+            ModelSearch(self._coding, self._run, repeats) if self._run.dimension <= _MOST_MODELLED else None
+        )

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from asktell.algorithms._auto.lattice import Lattice
 from asktell.algorithms._auto.part import Incumbent, Part, tag_room
 from asktell.algorithms._auto.surrogate import Surrogate
 from asktell.algorithms._evolution_strategies.cma_descent import INJECTED, Descent
+from asktell.algorithms._model_based.lattice import Lattice
 from asktell.operators._bounds import Fold
 from asktell.strategy import Results, Run, Sample, values_of, violation_of
 
@@ -93,7 +93,7 @@ class Evolution(Part):
         if self.guess is not None:
             tags[0, 0], tags[0, 1:] = INJECTED, self.fold.inverse(self.guess.clip(run.lower, run.upper))
         genes = self.fold(tags[:, 1:])
-        genes = self.lattice.snap(genes) if self.lattice else genes
+        genes = self.lattice.rounded(genes) if self.lattice else genes
         if self.surrogate and self._may_save():
             order = self.surrogate.predict(genes).argsort(kind="stable")
             genes, tags = genes.take(order, axis=0), tags.take(order, axis=0)

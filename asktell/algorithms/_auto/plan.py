@@ -7,7 +7,7 @@ import numpy as np
 from asktell._base.state import Stateful
 from asktell.algorithms._auto.coordinates import CoordinateSearch, SeparabilityTest
 from asktell.algorithms._auto.evolution import Evolution
-from asktell.algorithms._auto.lattice import Lattice, Neighbours
+from asktell.algorithms._auto.lattice import Neighbours
 from asktell.algorithms._auto.nested import RealDescent
 from asktell.algorithms._auto.newton import NewtonDescent
 from asktell.algorithms._auto.part import Incumbent, Part
@@ -15,6 +15,7 @@ from asktell.algorithms._auto.starts import Starts, inner_point
 from asktell.algorithms._auto.surrogate import Surrogate
 from asktell.algorithms._evolution_strategies.cma_descent import Descent, new_descent
 from asktell.algorithms._evolution_strategies.cma_model import default_population_size
+from asktell.algorithms._model_based.lattice import Lattice
 from asktell.operators._bounds import Fold
 from asktell.strategy import Run
 
@@ -42,14 +43,16 @@ class Plan(Stateful):
         self.refined = self.incumbent.score  # as it was after the last descent on the real variables
         self.global_runs = 0
         self.leader, self.owed = LOCAL, 0.0
-        self.reopen(run)
-
-    def reopen(self, run: Run) -> None:
-        """Begin the opening, from the incumbent if there is one."""
         self.in_opening = True
         self.agenda: list[str | Part] = ["start"]
-        if not self.lattice and run.dimension <= _MOST_FOR_MATRICES:
+        if not lattice and run.dimension <= _MOST_FOR_MATRICES:
             self.agenda += ["newton", "separability"]
+
+    def follow_up(self, run: Run) -> None:
+        """Have the local lane descend from a new incumbent that came from outside, once it is free."""
+        self.leader = LOCAL
+        if not self.lattice and run.dimension <= _MOST_FOR_MATRICES and "newton" not in self.agenda:
+            self.agenda.append("newton")
 
     def account(self, side: int, evaluations: int, improved: bool) -> None:
         if not self.in_opening:

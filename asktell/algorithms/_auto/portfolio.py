@@ -80,8 +80,7 @@ class Portfolio(Strategy):
 
     def absorb(self, genes: np.ndarray, scores: np.ndarray, run: Run) -> None:
         if self.plan.incumbent.consider(genes, scores):
-            self.plan.reopen(run)
-            self.lanes[LOCAL], self.turn = None, LOCAL
+            self.plan.follow_up(run)
 
     def _lane(self, side: int, run: Run) -> Lane:
         lane = self.lanes[side]

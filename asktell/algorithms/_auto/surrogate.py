@@ -6,8 +6,8 @@ import numpy as np
 
 from asktell._base.state import Stateful
 from asktell._ledger.reading import score
-from asktell.algorithms._auto import quadratic
 from asktell.algorithms._evolution_strategies.cma_model import Gaussian
+from asktell.models import quadratic
 from asktell.strategy import Run, values_of
 
 # Above this many variables a model has no products of two variables.

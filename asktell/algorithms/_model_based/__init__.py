@@ -1,3 +1,5 @@
 """Searches on models of every result, for small budgets."""
 
-__all__: list[str] = []
+from asktell.algorithms._model_based.optimizers import BayesianSearch, TrustRegion
+
+__all__ = ["BayesianSearch", "TrustRegion"]

@@ -1,0 +1,82 @@
+"""The results that the models are fitted to, whoever asked for them."""
+
+import numpy as np
+
+from asktell._base.state import Stateful
+from asktell.strategy import Evidence, Run, failed, values_of
+
+_CAPACITY = 256
+_LARGEST = 1e100
+# What a violation costs at first, in units of the value's spread per the constraint's; and its growth per result.
+_FIRST_PENALTY, _PENALTY_GROWTH = 2.0, 1.2
+
+
+class Archive(Stateful):
+    """At most 256 results in the order in which they came: the best, the latest, and a sample of the others."""
+
+    def __init__(self, run: Run) -> None:
+        self.genes, self.scores = np.zeros((0, run.dimension)), run.no_scores()
+        self.constraints = np.zeros((0, run.n_constraints))
+        self.times = np.zeros(0, np.int64)  # how many results came before each
+        self.spent = np.zeros(0, bool)  # whether a descent has ended there
+        self.count = 0
+
+    def __len__(self) -> int:
+        return len(self.genes)
+
+    @property
+    def failed(self) -> np.ndarray:
+        return failed(self.scores)
+
+    @property
+    def values(self) -> np.ndarray:
+        return values_of(self.scores).clip(-_LARGEST, _LARGEST)
+
+    @property
+    def ages(self) -> np.ndarray:
+        """How many results came after each."""
+        return self.count - 1 - self.times
+
+    def add(self, evidence: Evidence) -> None:
+        n = len(evidence.genes)
+        constraints = np.where(failed(evidence.scores)[:, None], 0, evidence.constraints)
+        self.genes = np.concatenate([self.genes, evidence.genes])
+        self.scores = np.concatenate([self.scores, evidence.scores])
+        self.constraints = np.concatenate([self.constraints, constraints.clip(-_LARGEST, _LARGEST)])
+        self.times = np.concatenate([self.times, self.count + np.arange(n)])
+        self.spent = np.concatenate([self.spent, np.zeros(n, bool)])
+        self.count += n
+        if len(self) > _CAPACITY:
+            rows = self._survivors()
+            for name in ("genes", "scores", "constraints", "times", "spent"):
+                setattr(self, name, getattr(self, name)[rows])
+
+    def _survivors(self) -> np.ndarray:
+        order = self.scores.argsort(kind="stable")
+        best, rest = order[: _CAPACITY * 3 // 8], np.sort(order[_CAPACITY * 3 // 8 :])
+        latest, rest = rest[-_CAPACITY // 4 :], rest[: -_CAPACITY // 4]
+        sample = rest[np.linspace(0, len(rest) - 1, _CAPACITY // 4).astype(int)]
+        return np.sort(np.concatenate([best, latest, sample]))
+
+    def ranking(self, x: np.ndarray) -> np.ndarray:
+        """The rows that did not fail, the most promising first. `x` are their features.
+
+        A slightly infeasible point with a good value may lead, so that a descent can follow a curved constraint.
+        Its penalty grows with its age, so it does not lead for long.
+        """
+        rows = np.flatnonzero(~self.failed)
+        rows = rows[self.scores[rows].argsort(kind="stable")]
+        excess = np.maximum(self.constraints[rows], 0)
+        if not excess.any():
+            return rows
+        near = rows[((x[rows] - x[rows[0]]) ** 2).sum(axis=1).argsort(kind="stable")[: 2 * x.shape[1] + 2]]
+        outputs = np.column_stack([self.values, self.constraints])
+        spreads = np.abs(outputs[near] - outputs[rows[0]]).mean(axis=0)
+        spreads = np.where(spreads > 1 / _LARGEST, spreads, np.abs(outputs[rows]).max(axis=0) + 1 / _LARGEST)
+        ages = self.ages[rows]
+        if excess[0].any():  # while nothing is feasible, all penalties grow together
+            ages = np.minimum(ages, 10) + self.count / 2
+        growth = _PENALTY_GROWTH ** np.minimum(ages, 200)
+        penalties = _FIRST_PENALTY * growth * (excess / spreads[1:]).sum(axis=1)
+        merits = (outputs[rows, 0] - outputs[rows[0], 0]) / spreads[0] + penalties
+        return rows[merits.argsort(kind="stable")]

@@ -1,0 +1,149 @@
+"""A step in a trust region, on models of the results that are nearest to its centre.
+
+The region keeps no radius of its own. It reaches about as far as the centre's nearest few neighbours do, so it shrinks
+as steps fail, grows as they succeed, and is the same whoever evaluated the points.
+"""
+
+import math
+
+import numpy as np
+
+from asktell._base.state import Stateful
+from asktell.algorithms._model_based.fits import Fits
+from asktell.algorithms._model_based.forecast import Forecast
+from asktell.algorithms._model_based.lattice import moved
+from asktell.algorithms._model_based.scene import Scene
+from asktell.algorithms._model_based.subproblem import Region, Subproblem
+from asktell.algorithms._model_based.terrain import Terrain
+from asktell.models.kernel import Kernel
+from asktell.strategy import Run
+
+_MOST_TURNED = 20  # variables; with more, the models' axes stay those of the variables
+_MOST_POINTS, _MOST_NOISY_POINTS, _LEAST_MIXED_POINTS, _MOST_FAILURES = 100, 160, 40, 40
+_NOISY = 0.1  # of the median gap between the values
+_CANDIDATES = 64
+_SIZE = 0.2  # of the neighbours' features, as the models see them
+_REACH, _LONGEST = 0.9, 0.3  # of the distance to a neighbour, and of each range
+_TEMPER = 0.7  # the region is rounder than the models' metric
+# How many standard deviations below the mean a step hopes for: alone, and with others out or under noise.
+_BOLDNESS, _MUCH_BOLDNESS = 0.6, 2.0
+_CAUTION = 0.5
+
+
+class Nearby(Stateful):
+    """Of its last step it keeps the radius, the most that was hoped for, and whether the values were noisy."""
+
+    def __init__(self, terrain: Terrain) -> None:
+        ordered = len(terrain.ordered)
+        self.fits = Fits(terrain.columns, ordered if ordered <= _MOST_TURNED else 0)
+        self.noisy = False
+        self.promise, self.radius = math.inf, math.inf
+
+    def is_within(self, gain: float, radius: float = 1e-3) -> bool:
+        """Whether the descent has closed in, and has less than `gain` to come."""
+        return self.radius < 1e-10 or (self.radius < radius and abs(self.promise) < gain)
+
+    def step(self, scene: Scene, row: int, n: int, longest: float = _LONGEST) -> np.ndarray:
+        """The genes of `n` points for a descent that has come to this row of the archive."""
+        archive, terrain, run = scene.archive, scene.terrain, scene.run
+        was_noisy, forecast = self.noisy, self._forecast(scene, row)
+        if self.noisy and not was_noisy:
+            self.fits.times["value"] -= 10
+            forecast = self._forecast(scene, row)
+        means = forecast.value.mean(forecast.x)
+        if self.noisy and forecast.feasible.any():
+            row = forecast.rows[np.where(forecast.feasible, means, np.inf).argmin()]
+        level, region = means[forecast.rows == row][0], self._region(scene, row, longest)
+        waiting = forecast.nearby(scene.waiting)
+        taken = np.concatenate([waiting, forecast.lost])
+        process = forecast.value.believing(taken)
+        boldness = 0.0 if forecast.flat else self._boldness(len(waiting), run)
+
+        genes = _candidates(region, terrain, max(_CANDIDATES, 4 * n), run)
+        features = terrain.features(genes)
+        x = forecast.place(features)
+        # Beyond its farthest point, the model may not know what has been tried.
+        beyond = np.square(x).sum(axis=1) > np.square(forecast.x).sum(axis=1).max()
+        barred = ~scene.is_new(features) | (beyond & (len(forecast.rows) < len(scene.ranking)))
+        mean, sd = process.predict(x)
+        hopes = mean - boldness * sd - level
+        order = np.lexsort((hopes, forecast.excess(x), barred))
+        self.promise = -hopes[order[0]] * forecast.unit
+        if n > 1 or (forecast.flat and not forecast.limits):
+            return genes[order[:n]]
+
+        spread = np.median(np.abs(hopes)) + 1e-12
+
+        def criterion(point: np.ndarray) -> tuple[float, np.ndarray]:
+            mean, sd, mean_slope, sd_slope = process.slopes(point)
+            return (mean - boldness * sd - level) / spread, (mean_slope - boldness * sd_slope) / spread
+
+        # The longer no better feasible point has come, the farther inside the limits it aims.
+        caution = _CAUTION * (1 + min(3, archive.ages[archive.scores.argmin()] / 2))
+        subproblem = Subproblem(forecast, terrain, region, criterion, caution)
+        step = subproblem.solve(genes[order[0]] if run.steps.any() or len(waiting) else region.centre, run)
+        features = terrain.features(step[None])
+        point = forecast.place(features)[0]
+        length = np.abs(point - forecast.place(scene.x[row])).max()
+        if (
+            not subproblem.holds and length * forecast.scale < 0.05 * self.radius
+        ):  # a dead end for the violation
+            return genes[[np.where(barred, -np.inf, forecast.log_chance(x)).argmax()]]
+        self.promise = -criterion(point)[0] * spread * forecast.unit
+        if not scene.is_new(features)[0] or (np.abs(taken - point).max(axis=1) < 0.02 * length).any():
+            return genes[order[:1]]
+        return step[None]
+
+    def _boldness(self, waiting: int, run: Run) -> float:
+        if waiting or (self.noisy and run.rng.random() < 0.7):
+            return _MUCH_BOLDNESS * run.rng.uniform(0.5, 1.5)
+        return _BOLDNESS
+
+    def _metric(self, columns: int) -> np.ndarray:
+        """Where constraints bend, they are what limits a step."""
+        return Kernel(self.fits.start("limits" if "limits" in self.fits.times else "value"), columns).metric
+
+    def _forecast(self, scene: Scene, row: int) -> Forecast:
+        """On a few more points than a quadratic has terms."""
+        x, d = scene.x - scene.x[row], scene.run.dimension
+        distances = np.square(x @ self._metric(x.shape[1])).sum(axis=1)
+        distances[row] = -1
+        order = distances.argsort(kind="stable")
+        count = max(min(_MOST_POINTS, (d + 1) * (d + 2) // 2 + 2 * d + 6), 2 * d)
+        count = _MOST_NOISY_POINTS if self.noisy else max(count, _LEAST_MIXED_POINTS * scene.run.steps.any())
+        enough = np.searchsorted(np.cumsum(~scene.archive.failed[order]), count) + 1
+        rows = order[: min(enough, count + _MOST_FAILURES)]
+        scale = math.sqrt(np.square(x[rows]).sum(axis=1).mean() / d) / _SIZE + 1e-30
+        forecast = Forecast(scene.archive, rows, scene.x, (scene.x[row], scale), self.fits)
+        self.noisy = bool(forecast.value.noise > _NOISY / (1 + self.noisy) and len(rows) > d + 5)
+        return forecast
+
+    def _region(self, scene: Scene, row: int, longest: float) -> Region:
+        terrain, run = scene.terrain, scene.run
+        m = len(terrain.ordered)
+        axes = np.zeros((run.dimension, m))
+        if m:
+            turn, stretches, _ = np.linalg.svd(self._metric(terrain.columns)[:m, :m])
+            logs = np.log(stretches + 1e-300)
+            stretches = np.exp(_TEMPER * (logs - logs.mean()).clip(-10, 10))
+            z = (scene.x[:, :m] - scene.x[row, :m]) @ turn * stretches
+            distances = np.sort(np.sqrt(np.square(z).sum(axis=1)))
+            distances = distances[distances > 0]
+            nth = min(len(distances) // 2 if self.noisy else m + 1, len(distances) - 1)
+            radius = _REACH * distances[nth] if len(distances) else math.inf
+            self.radius = radius = max(min(float(radius), longest * math.sqrt(m)), 1e-15)
+            if len(scene.waiting):
+                radius *= 2 ** run.rng.uniform(-1, 1.5)
+            axes[terrain.ordered] = terrain.widths[terrain.ordered, None] * turn * (radius / stretches)
+        return Region(scene.archive.genes[row], axes, (run.lower, run.upper), round=True)
+
+
+def _candidates(region: Region, terrain: Terrain, n: int, run: Run) -> np.ndarray:
+    """Points at all distances in the region. Half of them also have another integer or choice."""
+    w = run.rng.standard_normal((n, region.axes.shape[1]))
+    w *= run.rng.uniform(0.1, 1, (n, 1)) / np.sqrt(np.square(w).sum(axis=1, keepdims=True) + 1e-300)
+    genes = terrain.awake(np.tile(region.centre, (n, 1)), run) + w @ region.axes.T
+    if run.steps.any():
+        genes[: n // 2] = moved(genes[: n // 2], 1, run)
+        genes[: n // 8] = moved(genes[: n // 8], 1, run)
+    return terrain.snap(genes, run)

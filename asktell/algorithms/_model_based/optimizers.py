@@ -1,0 +1,65 @@
+"""The two searches that `Auto` begins with, each on its own."""
+
+from typing import Unpack
+
+from asktell._base import checks
+from asktell.algorithms._model_based.lattice import Lattice, Unrepeated
+from asktell.algorithms._model_based.search import ModelSearch
+from asktell.optimizer import Optimizer, Settings
+from asktell.space import Box, Space
+
+_MOST_VARIABLES = 200
+
+
+class ModelOptimizer(Optimizer):
+    _descends: bool
+
+    def __init__(self, space: Box | Space, *, repeats: bool = False, **settings: Unpack[Settings]) -> None:
+        super().__init__(space, **settings)
+        checks.integer("the number of variables", self._run.dimension, 1, _MOST_VARIABLES)
+        repeats = checks.flag("repeats", repeats)
+        self._search = ModelSearch(self._coding, self._run, repeats, only="near" if self._descends else "far")
+        self._strategy = self._search if repeats else Unrepeated(self._search, Lattice(self._coding))
+
+    @property
+    def activity(self) -> str:
+        """What it is doing, in a few words for people to read."""
+        return self._search.describe()
+
+
+class BayesianSearch(ModelOptimizer):
+    """Evaluates where a Gaussian process of all results expects the most improvement. For few evaluations.
+
+    Its natural batch is one point. It grows to 64 once the best has stood for long, to save CPU time.
+
+    >>> opt = BayesianSearch(Box(-5, 5, 2), budget=20, seed=1)
+    >>> while not opt.done:
+    ...     batch = opt.ask()
+    ...     opt.tell(batch, ((batch.x - 2) ** 2).sum(axis=1))
+    >>> opt.best.x.round(1).tolist()
+    [2.0, 2.0]
+
+    Args:
+        repeats: Allow a point to be asked for again, as is useful under noise in a finite space.
+    """
+
+    _descends = False
+
+
+class TrustRegion(ModelOptimizer):
+    """Descends on models of the nearest results, within the modelled constraints. For few evaluations.
+
+    When a descent ends, the next begins in another basin. Its natural batch is as `BayesianSearch`'s.
+
+    >>> opt = TrustRegion(Box(-5, 5, 2), budget=25, seed=1)
+    >>> while not opt.done:
+    ...     batch = opt.ask()
+    ...     opt.tell(batch, ((batch.x - 2) ** 2).sum(axis=1))
+    >>> opt.best.x.round(3).tolist()
+    [2.0, 2.0]
+
+    Args:
+        repeats: Allow a point to be asked for again, as is useful under noise in a finite space.
+    """
+
+    _descends = True
