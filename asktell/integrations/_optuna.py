@@ -126,8 +126,8 @@ class OptunaSampler(BaseSampler):
         return {name: value for name, value in vars(self).items() if name != "_lock"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.Lock())
-        if vars(self).pop("_common", None) is not None:  # as the first release pickled it
+        self.__dict__.update(state, _lock=threading.Lock())
+        if self.__dict__.pop("_common", None) is not None:  # as the first release pickled it
             self._kinds = {axis.name: axis.kind for axis in (self._search.axes if self._search else [])}
             self._names, self._reviewed = set(), 0
 

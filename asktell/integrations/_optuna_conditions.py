@@ -60,7 +60,8 @@ def _explain(column: np.ndarray, parents: list[Axis], columns: list[np.ndarray])
         if np.isfinite(values[present]).all()
         for candidate in _terms(parent, values, present)
     ]
-    terms, unexplained = [], ~present
+    terms: list[str] = []
+    unexplained = ~present
     while unexplained.any():
         if not candidates or len(terms) == _MOST_TERMS:
             return None
