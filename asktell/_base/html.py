@@ -13,12 +13,13 @@ from typing import Any
 from asktell._base.extras import require
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_STYLE = """
+STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2128; background: #fff;
        max-width: 72rem; margin: 2rem auto; padding: 0 1rem; }
 h1, h2, h3, p, figcaption { overflow-wrap: anywhere; }
 h2 { margin-top: 2.2rem; border-bottom: 1px solid #d0d7de; }
 .scroll { overflow-x: auto; margin: 1rem 0; }
+figure td:first-child { min-width: 5rem; overflow-wrap: anywhere; }
 table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums; }
 th, td { padding: .2rem .6rem; text-align: left; border-bottom: 1px solid #e4e8ec; }
 th { background: #f3f5f7; }
@@ -26,10 +27,13 @@ th { background: #f3f5f7; }
 td.number { white-space: nowrap; }
 caption, figcaption { color: #57606a; text-align: left; padding: .3rem 0; }
 figure { margin: 1rem 0; }
-img { max-width: 100%; }
+img { max-width: 100%; height: auto; }
+.bar-cell { width: 22rem; min-width: 2rem; }
+.bar-cell div { height: .8rem; min-width: 1px; background: #3b75af; }
 pre { background: #f3f5f7; padding: .6rem; white-space: pre-wrap; overflow-wrap: anywhere; }
 """
 _DOTS_PER_INCH = 144
+_NUMBER = ' class="number"'
 
 
 def new_figure(width: float = 8, height: float = 4.5) -> Any:
@@ -47,7 +51,7 @@ class Page:
 
     def __init__(self, title: str) -> None:
         self._title = title
-        self._parts = [_element("h1", title)]
+        self._parts: list[str] = []
 
     def heading(self, text: str, level: int = 2) -> None:
         self._parts.append(_element(f"h{level:d}", text))
@@ -82,25 +86,37 @@ class Page:
             f'<div class="scroll"><table>{title}<thead>{head}</thead><tbody>\n{body}</tbody></table></div>'
         )
 
+    def bars(self, rows: Iterable[tuple[str, float, str]], caption: str) -> None:
+        """Add a bar chart: for each row a name, a length from 0 to 1, and a remark."""
+        body = "\n".join(
+            f'<tr>{_element("td", name)}<td class="bar-cell"><div style="width: {length:.1%}"></div></td>'
+            f"{_element('td', remark, _NUMBER)}</tr>"
+            for name, length, remark in rows
+        )
+        self._parts.append(f"<figure><table>\n{body}</table>{_element('figcaption', caption)}</figure>")
+
     def plot(self, figure: Any, caption: str) -> None:
         """Embed a matplotlib figure as a PNG. The caption is also its alternative text."""
         image = io.BytesIO()
         figure.savefig(image, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
         source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode("ascii")
-        width = round(figure.get_figwidth() * 96)
+        width, height = (round(inches * 96) for inches in figure.get_size_inches())
         self._parts.append(
-            f'<figure><img src="{source}" width="{width}" alt="{escape(caption)}">'
+            f'<figure><img src="{source}" width="{width}" height="{height}" alt="{escape(caption)}">'
             f"{_element('figcaption', caption)}</figure>"
         )
 
+    def body(self) -> str:
+        """What has been added, to be set in another page."""
+        return "\n".join(self._parts)
+
     def html(self) -> str:
-        body = "\n".join(self._parts)
         return (
             '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
             f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
             '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-            f"{_element('title', self._title)}<style>{_STYLE}</style></head>\n"
-            f"<body>\n{body}\n</body></html>\n"
+            f"{_element('title', self._title)}<style>{STYLE}</style></head>\n"
+            f"<body>\n{_element('h1', self._title)}\n{self.body()}\n</body></html>\n"
         )
 
     def write(self, path: str | os.PathLike[str]) -> None:
@@ -114,8 +130,7 @@ def _element(tag: str, text: str, attributes: str = "") -> str:
 
 def _row(tag: str, texts: Sequence[str], numeric: Sequence[bool]) -> str:
     cells = (
-        _element(tag, text, ' class="number"' if right else "")
-        for text, right in zip(texts, numeric, strict=True)
+        _element(tag, text, _NUMBER if right else "") for text, right in zip(texts, numeric, strict=True)
     )
     return f"<tr>{''.join(cells)}</tr>"
 

@@ -10,8 +10,8 @@ from asktell._base.html import new_figure, plot_label
 from asktell._base.text import as_text
 from asktell.space import Choice, Integer, Space
 from asktell.study._history import History
-from asktell.study._study import Study
 
+MOST_OBJECTIVES = 12
 _MOST_DOTS = 3000  # of each kind in a panel
 _MOST_LINES = 300
 _MOST_VOLUMES = 100
@@ -19,7 +19,7 @@ _REFERENCE = 1.1
 _MOST_TICKS = 12
 _MOST_PAIRED_OBJECTIVES = 4
 _LARGEST = 1e150  # matplotlib overflows when it pads and squares a range near the end of the floats
-_BLUE, _GREY, _RED, _ORANGE = "#3b75af", "#a8adb3", "#c5303a", "#e8850c"
+_BLUE, _GREY, _RED, _ORANGE, _GREEN = "#3b75af", "#a8adb3", "#c5303a", "#e8850c", "#3fae6a"
 
 
 def spread(n: int, most: int) -> np.ndarray:
@@ -30,9 +30,7 @@ def spread(n: int, most: int) -> np.ndarray:
 class Objective:
     """One objective's values, and an axis on which the good ones can be told apart."""
 
-    def __init__(
-        self, name: str, values: np.ndarray, maximize: bool, front: np.ndarray, logarithmic: bool
-    ) -> None:
+    def __init__(self, name: str, values: np.ndarray, maximize: bool, front: np.ndarray, alone: bool) -> None:
         self.name, self.maximize = name, maximize
         sign = -1 if maximize else 1
         costs = np.clip(sign * values[np.isfinite(values)], -_LARGEST, _LARGEST)
@@ -40,49 +38,72 @@ class Objective:
         # A few penalties or blow-ups would flatten everything else. The level of the first results stays in view.
         best, usual = costs.min(), max(np.quantile(costs, 0.75), np.median(costs[:10]))
         fence = max(usual + 10 * (usual - best), min((sign * front).max(), _LARGEST))
-        positive = costs[costs > 0]
-        self.log = logarithmic and not maximize and best >= 0 and len(positive) > 0
-        self.log = self.log and positive.max() > 100 * positive.min()
-        if self.log:
-            best, fence = max(positive.min(), 1 / _LARGEST), max(fence, 1e6 * usual, positive.min())
-        costs = np.clip(sign * values, best, min(fence, costs.max()) if fence > best else costs.max())
+        sizes = np.maximum(abs(costs[costs != 0]), 1 / _LARGEST)
+        descends = alone and best >= 0
+        # A descent towards 0 is told by its few best values. Elsewhere a few small ones must not set the scale.
+        low, high = np.quantile(sizes, [0, 1] if descends else [0.1, 0.9]) if len(sizes) else (1, 1)
+        self._log = high > 100 * low and (best >= 0 or costs.max() <= 0)
+        worst = min(fence, costs.max()) if fence > best else costs.max()
+        if self._log and best >= 0:
+            best, worst = sizes.min(), max(min(max(fence, 1e6 * usual), costs.max()), sizes.min())
+        elif self._log:
+            worst = -sizes.min()
+        self._least = sign * min(best, worst, key=abs)
+        costs = np.clip(sign * values, best, worst)
         self.values = sign * costs
         moved = np.count_nonzero((self.values != values) & ~np.isnan(values))
         self.remark = f" {moved:,} value(s) of {name} beyond the axis are drawn at its end." if moved else ""
 
+    def scale(self, set_scale: Any) -> None:
+        if self._log and self._least > 0:
+            set_scale("log")
+        elif self._log:  # all are negative
+            set_scale("symlog", linthresh=10 ** math.floor(math.log10(-self._least)), linscale=0.2)
+
     def as_y(self, axes: Any) -> None:
-        axes.set(ylabel=_label(self.name), yscale="log" if self.log else "linear")
+        axes.set_ylabel(_label(self.name))
+        self.scale(axes.set_yscale)
 
 
 class Plots:
-    def __init__(self, study: Study, results: History, front: History, most_objectives: int) -> None:
-        self._space, self._results = study.space, results
+    """`recommended` is the id of a result to mark besides the best. A `narrow` figure suits a phone."""
+
+    def __init__(self, results: History, front: History, recommended: int | None, narrow: bool) -> None:
+        self._space, self._results, self._narrow = results._space, results, narrow
         self._on_front = np.isin(results.ids, front.ids)
+        self._recommended = results.ids == recommended
         self._failed = results.status == "failed"
         self._feasible = results.feasible
-        self._infeasible = ~self._failed & ~self._feasible
-        self._several = study.n_objectives > 1
-        columns = results.values.reshape(len(results), -1).T
+        self._outside = ~self._failed & ~results.inside
+        self._infeasible = ~self._failed & ~self._feasible & ~self._outside
+        self._several = results.values.ndim > 1
+        names, columns = (
+            results._measures.objectives[:MOST_OBJECTIVES],
+            results.values.reshape(len(results), -1).T,
+        )
         self.objectives = [
             Objective(name, values, bool(up), values[self._on_front], not self._several)
-            for name, values, up in zip(
-                study.objective_names, columns, np.atleast_1d(study.maximize), strict=True
-            )
-        ][:most_objectives]
+            for name, values, up in zip(names, columns, np.atleast_1d(results._maximize), strict=False)
+        ]
 
     def convergence(self) -> tuple[Any, str]:
-        figure, panels = _grid(len(self.objectives), 2, 3.8 if len(self.objectives) < 3 else 2.8)
+        figure, panels = self._grid(len(self.objectives), 2, 3.8 if len(self.objectives) < 3 else 2.8)
         spent = np.cumsum(self._results.ids >= 0)
         for axes, objective in zip(panels, self.objectives, strict=True):
             self._scatter(axes, spent, objective.values, front=False)
             so_far = np.fmax if objective.maximize else np.fmin
             best = so_far.accumulate(np.where(self._feasible, objective.values, np.nan))
             if self._feasible.any():
-                axes.step(spent, best, where="post", color=_ORANGE, linewidth=2, label="best so far")
+                steps = _steps(best)
+                axes.step(
+                    spent[steps], best[steps], where="post", color=_ORANGE, linewidth=2, label="best so far"
+                )
             axes.set_xlabel("evaluations")
             axes.locator_params(axis="x", integer=True)
             objective.as_y(axes)
-        return _with_legend(figure), self._caption("Each result in the order of arrival.", self.objectives)
+        return self._with_legend(figure), self._caption(
+            "Each result in the order of arrival.", self.objectives
+        )
 
     def hypervolume(self) -> tuple[Any, str]:
         import moocore
@@ -98,7 +119,7 @@ class Plots:
             kept = np.concatenate([kept, scaled[start:stop][inside[start:stop]]])
             kept = moocore.filter_dominated(kept) if len(kept) else kept
             volumes.append(moocore.hypervolume(kept, ref=_REFERENCE) if len(kept) else 0.0)
-        figure, (axes,) = _grid(1, 1, 2.8)
+        figure, (axes,) = self._grid(1, 1, 2.8)
         axes.plot(np.cumsum(self._results.ids >= 0)[ends], volumes, color=_ORANGE, linewidth=2)
         axes.set(xlabel="evaluations", ylabel="hypervolume")
         axes.grid(alpha=0.25)
@@ -108,9 +129,12 @@ class Plots:
         )
 
     def parameters(self, objective: Objective, count: int) -> tuple[Any, str]:
-        figure, panels = _grid(count, 2 if count == 4 else 3 if count < 10 else 4, 2.7 if count < 10 else 2.1)
+        figure, panels = self._grid(
+            count, 2 if count == 4 else 3 if count < 10 else 4, 2.7 if count < 10 else 2.1
+        )
+        active = self._space._active(np.where(np.isnan(self._results.x), self._space.lower, self._results.x))
         for column, (axes, name) in enumerate(zip(panels, self._space.names, strict=False)):
-            x = self._results.x[:, column]
+            x = np.where(active[:, column], self._results.x[:, column], np.nan)
             parameter = self._space.parameters[name] if isinstance(self._space, Space) else None
             if isinstance(parameter, Choice):
                 x = x + np.random.default_rng(0).uniform(
@@ -121,37 +145,48 @@ class Plots:
                 axes.set_xticks(ticks, labels, rotation=60 if sum(map(len, labels)) > 24 else 0)
             elif parameter is not None and parameter.log:
                 axes.set_xscale("log")
+                axes.update_datalim([(parameter.lower, 0), (parameter.upper, 0)], updatey=False)
                 axes.tick_params(axis="x", which="minor", labelsize=7, labelrotation=60)
             else:
                 axes.locator_params(axis="x", nbins=5, integer=isinstance(parameter, Integer))
             self._scatter(axes, x, objective.values)
             objective.as_y(axes)
-            axes.set_xlabel(_label(name))
+            condition = f"\nwhere {_label(parameter.when, 36)}" if parameter and parameter.when else ""
+            axes.set_xlabel(_label(name) + condition)
             if not axes.get_subplotspec().is_first_col():
                 axes.set_ylabel("")
-        return _with_legend(figure), self._caption(f"{objective.name} against each parameter.", [objective])
+        return self._with_legend(figure), self._caption(
+            f"{objective.name} against each parameter.", [objective]
+        )
 
     def front(self) -> tuple[Any, str]:
         if len(self.objectives) > _MOST_PAIRED_OBJECTIVES:
             return self._parallel_coordinates()
         pairs = list(itertools.combinations(self.objectives, 2))
-        figure, panels = _grid(max(2, len(pairs)), 3, 4.2 if len(pairs) == 1 else 3.4)
+        figure, panels = self._grid(max(2, len(pairs)), 3, 4.2 if len(pairs) == 1 else 3.4)
         # Two objectives leave room for a second view, close to the front.
         for axes, (first, second) in zip(panels, itertools.cycle(pairs)):
             self._scatter(axes, first.values, second.values, failures=False)
             axes.set(xlabel=_goal(first), ylabel=_goal(second))
+            first.scale(axes.set_xscale)
+            second.scale(axes.set_yscale)
         if len(pairs) > 1:
-            return _with_legend(figure), self._caption("Each pair of objectives.", self.objectives)
-        for set_limits, objective in zip((panels[1].set_xlim, panels[1].set_ylim), pairs[0], strict=True):
-            values = objective.values[self._on_front]
-            if margin := 0.06 * np.ptp(values):
-                set_limits(values.min() - margin, values.max() + margin)
-        return _with_legend(figure), self._caption(
+            return self._with_legend(figure), self._caption("Each pair of objectives.", self.objectives)
+        for axis, objective in zip("xy", pairs[0], strict=True):
+            values, scale = (
+                objective.values[self._on_front],
+                getattr(panels[1], f"{axis}axis").get_transform(),
+            )
+            least, most = scale.transform(np.array([values.min(), values.max()]))
+            if margin := 0.06 * (most - least):
+                ends = scale.inverted().transform(np.array([least - margin, most + margin]))
+                panels[1].set(**{f"{axis}lim": ends})
+        return self._with_legend(figure), self._caption(
             "All results, and a close view of the front.", self.objectives
         )
 
     def _parallel_coordinates(self) -> tuple[Any, str]:
-        figure, (axes,) = _grid(1, 1, 4.2)
+        figure, (axes,) = self._grid(1, 1, 4.2)
         values = np.column_stack([objective.values[self._on_front] for objective in self.objectives])
         lowest, ranges = values.min(axis=0), np.ptp(values, axis=0)
         shares = (values - lowest) / np.where(ranges > 0, ranges, 1)
@@ -170,11 +205,12 @@ class Plots:
         self, axes: Any, x: np.ndarray, y: np.ndarray, front: bool = True, failures: bool = True
     ) -> None:
         def draw(mask: np.ndarray, heights: np.ndarray, marker: str, **style: Any) -> None:
-            rows = np.flatnonzero(mask)
+            rows = np.flatnonzero(mask & ~np.isnan(x))
             if len(rows := rows[spread(len(rows), _MOST_DOTS)]):
                 axes.plot(x[rows], heights[rows], marker, **style)
 
         dots = {"markersize": 4 if len(x) < 1000 else 2.5, "markeredgewidth": 0, "alpha": 0.6}
+        draw(self._outside, y, "x", color=_GREY, markersize=4, label="outside the space")
         draw(self._infeasible, y, "o", color=_GREY, label="infeasible", **dots)
         draw(self._feasible, y, "o", color=_BLUE, label="result", **dots)
         if failures:
@@ -184,6 +220,7 @@ class Plots:
             draw(self._on_front, y, "o", color=_ORANGE, markersize=3.5, label="front")
         elif front:
             draw(self._on_front, y, "*", color=_ORANGE, markersize=13, markeredgecolor="black", label="best")
+            draw(self._recommended, y, "D", color=_GREEN, markeredgecolor="black", label="recommended")
         axes.grid(alpha=0.25)
 
     def _caption(self, text: str, objectives: list[Objective]) -> str:
@@ -191,18 +228,26 @@ class Plots:
             text += f" The dots are an even sample of at most {_MOST_DOTS:,} of each kind."
         return text + "".join(objective.remark for objective in objectives)
 
+    def _grid(self, n: int, most_columns: int, height: float) -> tuple[Any, list[Any]]:
+        columns = 1 if self._narrow else min(n, most_columns)
+        width, height = (4.4, min(height, 2.8)) if self._narrow else (11, height)
+        rows = math.ceil(n / columns)
+        figure = new_figure(width, rows * height + 0.4)
+        return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(n)]
 
-def _grid(n: int, most_columns: int, height: float) -> tuple[Any, list[Any]]:
-    columns = min(n, most_columns)
-    rows = math.ceil(n / columns)
-    figure = new_figure(11, rows * height + 0.4)
-    return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(n)]
+    def _with_legend(self, figure: Any) -> Any:
+        handles = {line.get_label(): line for axes in figure.axes for line in axes.lines}
+        columns = 3 if self._narrow else max(1, len(handles))
+        figure.legend(handles=list(handles.values()), loc="outside upper right", ncols=columns, frameon=False)
+        return figure
 
 
-def _with_legend(figure: Any) -> Any:
-    handles, labels = figure.axes[0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside upper right", ncols=max(1, len(labels)), frameon=False)
-    return figure
+def _steps(best: np.ndarray) -> np.ndarray:
+    """The rows that a staircase needs: in a long one, only where it moves, and its end."""
+    rows = np.arange(len(best))
+    return (
+        rows if len(best) <= _MOST_DOTS else rows[(np.diff(best, prepend=np.nan) != 0) | (rows == rows[-1])]
+    )
 
 
 def _goal(objective: Objective) -> str:

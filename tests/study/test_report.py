@@ -1,3 +1,4 @@
+import html
 import math
 import re
 
@@ -98,3 +99,108 @@ def test_the_command_reports_on_a_study_without_results(tmp_path):
     Study.create(tmp_path / "s.db", asktell.CMAES(Box(0, 1, 1), budget=9)).close()
     assert CliRunner().invoke(main, ["report", str(tmp_path / "s.db")]).exit_code == 0
     assert "0 of 9 evaluations" in (tmp_path / "s.html").read_text(encoding="utf-8")
+
+
+def rows_of(page):
+    rows = re.findall(r"<tr>(.*?)</tr>", page)
+    return [[html.unescape(cell) for cell in re.findall(r"<t[dh][^>]*>(.*?)</t[dh]>", row)] for row in rows]
+
+
+def rewritten(tmp_path, study):
+    write_report(study, tmp_path / "s.html")
+    return (tmp_path / "s.html").read_text(encoding="utf-8")
+
+
+DECADES = np.geomspace(1e-3, 1e5, 30)
+
+
+@pytest.mark.parametrize(
+    ("values", "maximize", "scale"),
+    [
+        (DECADES, False, "log"),
+        (DECADES, True, "log"),
+        (-DECADES, True, "symlog"),
+        (-DECADES, False, "symlog"),
+        ([1e-5, *np.linspace(0.5, 1, 29)], True, "linear"),
+        (DECADES - 1, False, "linear"),
+    ],
+)
+def test_an_axis_is_logarithmic_where_values_span_decades(tmp_path, figures, values, maximize, scale):
+    report(tmp_path, asktell.CMAES(Box(0, 1, 1), maximize=maximize), values)
+    assert [figure.axes[0].get_yscale() for figure, _ in figures] == [scale] * 2
+    if scale != "linear":
+        assert line(figures[0][0].axes[0], "result")[:, 1].tolist() == list(values)
+
+
+def test_each_axis_of_a_front_has_its_own_scale(tmp_path, figures):
+    report(tmp_path, asktell.NSGA2(Box(0, 1, 1)), np.column_stack([DECADES, np.linspace(2, 1, 30)]))
+    for axes in figures[0][0].axes:
+        assert (axes.get_xscale(), axes.get_yscale()) == ("log", "linear")
+        assert 0 < axes.get_xlim()[0] < 1e-3
+
+
+def test_quoted_output_is_shown_as_lines_and_other_backslashes_stay(tmp_path):
+    output = "it's over\n\x1b[31mno mesh\x1b[0m\n"
+    messages = [f"nothing matches the pattern x; the output ends with {output!r}", r"cannot open 'C:\new'"]
+    page = html.unescape(report(tmp_path, asktell.CMAES(Box(0, 1, 1)), [math.nan] * 2, messages=messages))
+    assert "ends with:\nit's over\nno mesh</pre>" in page
+    assert r"C:\new" in page and r"\n" not in page.replace(r"C:\new", "")
+
+
+def test_constraints_are_in_their_own_units_beside_every_output(tmp_path, figures):
+    optimizer = asktell.CMAES(Box(0, 1, 1), objectives="mass", constraints=["stress<=250", "fc>=1000"])
+    results = [(3, 212.5, 1200, 7, "fine"), (1, 300, 1100, 9, "coarse")]
+    names = ["mass", "stress", "fc", "steps", "mesh"]
+    rows = rows_of(report(tmp_path, optimizer, [dict(zip(names, result, strict=True)) for result in results]))
+    assert ["stress<=250", "212.5", "50%"] in rows and ["fc>=1000", "1200", "100%"] in rows
+    assert ["steps", "7", "7 to 9"] in rows and ["mesh", "fine", "fine, coarse"] in rows
+
+
+def test_a_conditional_parameter_is_shown_only_where_it_is_active(tmp_path, figures):
+    space = Space({"c": Choice(["a", "b"]), "m": Real(1, 2, step=0.25, when="c == 'b'")})
+    optimizer = asktell.CMAES(space, x0=[{"c": "a"}, {"c": "b", "m": 1.5}])
+    rows = rows_of(report(tmp_path, optimizer, [1, 2]))
+    assert ["m", "inactive", "1 to 2, in steps of 0.25; only where c == 'b'"] in rows
+    assert line(figures[1][0].axes[1], "result").tolist() == [[1.5, 2]]
+
+
+def test_corrected_and_outside_results_are_shown_for_what_they_are(tmp_path, figures):
+    with Study.create(tmp_path / "s.db", asktell.CMAES(Box(0, 9, 1))) as study:
+        study.enqueue([[1], [2], [3], [8], [4]])
+        study.tell(study.ask(5), [0.01, 0.02, 5, 1, math.nan])
+        study.tell(0, 10, replace=True)
+        study.forget(1)
+        study.retry()
+        study.edit({"x0": "0:5"})
+        page = rewritten(tmp_path, study)
+    assert "value = 5.0 (id 2)" in page and "1 result(s) are outside the present space" in page
+    assert rows_of(page)[-3:] == [
+        ["4", "retried", "failed", "released"],
+        ["1", "forgotten", "value = 0.02", "forgotten"],
+        ["0", "replaced", "value = 0.01", "value = 10.0"],
+    ]
+    axes = figures[1][0].axes[0]
+    assert line(axes, "outside the space").tolist() == [[8, 1]]
+    assert sorted(line(axes, "result").tolist()) == [[1, 10], [3, 5]]
+
+
+@pytest.mark.xfail(reason="noise is not estimated yet")
+def test_a_lucky_best_has_the_recommended_point_beside_it(tmp_path, figures):
+    x = np.linspace(-1, 1, 81)
+    values = x**2 + np.random.default_rng(1).normal(0, 0.2, 81)
+    values[62] = values.min() - 0.01
+    with Study.create(tmp_path / "s.db", asktell.CMAES(Box(-1, 1, 1))) as study:
+        study.observe(x, values)
+        page, recommended = rewritten(tmp_path, study), study.recommended
+    assert ["x0", repr(float(x[62])), repr(float(recommended.x[0])), "-1 to 1"] in rows_of(page)
+    assert line(figures[1][0].axes[0], "recommended").tolist() == [[recommended.x[0], recommended.value]]
+
+
+@pytest.mark.parametrize(("n", "said"), [(40, "share of the variance"), (6, "the results do not tell")])
+def test_it_says_which_parameters_matter_if_it_can(tmp_path, figures, n, said):
+    x = np.random.default_rng(1).random((n, 3))
+    with Study.create(tmp_path / "s.db", asktell.CMAES(Box(0, 1, 3), maximize=True)) as study:
+        study.observe(x, x @ [1, 0, 3])
+        section = rewritten(tmp_path, study).partition("Which parameters matter")[2]
+    assert said in section
+    assert [row[0] for row in rows_of(section)] == (["x2", "x0", "x1"] if n > 6 else [])
