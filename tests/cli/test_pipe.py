@@ -1,10 +1,12 @@
 import json
+import shutil
 
 import numpy as np
 import pytest
 
-from asktell import Study
-from asktell.cli import _pipe
+from asktell import CMAES, Box, Study
+from asktell._service import requests
+from tests.cli.test_manual import blocks, run_examples
 
 ASK = '{"op": "ask", "n": 3}'
 
@@ -48,7 +50,7 @@ def test_numbers_are_read_as_other_languages_print_them(asktell, talk, text, val
 
 def test_a_bad_line_gets_an_error_and_the_pipe_goes_on(asktell, talk, monkeypatch):
     asktell("init s.db -p x=0:1")
-    monkeypatch.setattr(_pipe, "LINE_LIMIT", 50_000)
+    monkeypatch.setattr(requests, "MOST_BYTES", 50_000)
     bad = {
         "hello": "not JSON",
         b"\xff\x00": "not JSON",
@@ -104,3 +106,56 @@ def test_untold_points_outlive_the_pipe_unless_it_owns_them(asktell, talk, statu
     asktell("init s.db -p x=0:1")
     talk(ASK, options=options)
     assert status()["pending"] == pending
+
+
+def test_a_study_is_corrected_and_steered(asktell, talk):
+    asktell("init s.db -p x=0:1 --budget 5")
+    *replies, retried, _, _, asked, summary = talk(
+        ASK,
+        '{"op": "tell", "ids": [0, 1, 2], "values": [0.125, 3, null]}',
+        '{"op": "tell", "id": 0, "value": 12.5, "replace": true}',
+        '{"op": "forget", "id": 1}',
+        '{"op": "retry"}',
+        '{"op": "edit", "params": {"x": "0:20"}, "budget": "+1"}',
+        '{"op": "enqueue", "params": {"x": 17.3}}',
+        '{"op": "ask", "n": 2}',
+        '{"op": "status"}',
+    )
+    assert all(reply["ok"] for reply in replies) and retried["ids"] == [2]
+    assert (asked["points"][0]["params"], asked["points"][1]["id"]) == ({"x": 17.3}, 2)
+    assert (summary["best"]["value"], summary["recommended"]["id"]) == (12.5, 0)
+    assert (summary["evaluations"], summary["failed"], summary["budget"]) == (1, 0, 6)
+
+
+def test_results_are_named_outputs_or_numbers_in_their_own_units(asktell, talk):
+    asktell("init s.db -p x=0:1 --objectives mass --constraints 'fc>=1000'")
+    _, *replies, summary = talk(
+        ASK,
+        '{"op": "tell", "id": 0, "outputs": {"mass": 3, "fc": 1.2D+03, "mesh": "fine"}}',
+        '{"op": "tell", "id": 1, "value": 1, "constraints": 900}',
+        '{"op": "tell", "id": 2, "outputs": {"mas": 1, "fc": 1100}}',
+        '{"op": "tell", "id": 2, "value": 1}',
+        '{"op": "status"}',
+    )
+    assert [reply["ok"] for reply in replies] == [True, True, False, False]
+    assert "mass" in replies[2]["error"]
+    assert summary["best"]["outputs"] == {"mass": 3, "fc": 1200, "mesh": "fine"}
+
+
+def test_results_are_residuals(asktell, talk):
+    Study.create("s.db", CMAES(Box(0, 1), n_residuals=2)).close()
+    _, *replies, summary = talk(
+        ASK,
+        '{"op": "tell", "id": 0, "residuals": [3, -4]}',
+        '{"op": "tell", "id": 1, "residuals": null}',
+        '{"op": "tell", "id": 2, "value": 1}',
+        '{"op": "status"}',
+    )
+    assert [reply["ok"] for reply in replies] == [True, True, False]
+    assert (summary["best"]["value"], summary["failed"]) == (25, 1)
+
+
+@pytest.mark.skipif(not shutil.which("bash"), reason="needs bash")
+def test_the_pipe_replies_as_its_page_says(root, tmp_path):
+    page = root / "docs/simulators/pipe.md"
+    assert run_examples(page, root, tmp_path) == blocks(page, "json")
