@@ -1,9 +1,7 @@
-"""The cost of one durable ask and tell: beside Optuna, in a long study, and from 32 processes.
+"""The cost of a durable ask and tell: beside Optuna, in a long study, and from 32 processes.
 
-    python benchmarks/study.py [--folder DIR] [--only optuna|length|processes]
-
-Both libraries run CMA-ES on 20 variables, in SQLite with `synchronous = FULL`, so each acknowledged call has been
-flushed to the disk. The contenders take turns, so that other load on the machine meets all of them alike.
+Both libraries run CMA-ES on 20 variables in SQLite, and flush each acknowledged call to the disk. The contenders take
+turns, so that other load on the machine meets all of them alike.
 """
 
 import argparse
@@ -13,11 +11,13 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import asktell
+from benchmarks._markdown import markdown_table
 
 DIMENSION = 20
 Step = Callable[[], None]
@@ -61,50 +61,61 @@ def optuna_step(path: Path, journal: str) -> Step:
     return step
 
 
-def race(steps: dict[str, Step], rounds: int, calls: int) -> np.ndarray:
+def race(steps: list[Step], rounds: int, calls: int) -> np.ndarray:
     """For each contender, the median over the rounds of the wall-clock and the CPU milliseconds per step."""
     times = np.zeros((rounds, len(steps), 2))
     for row in times:
-        for cell, step in zip(row, steps.values(), strict=True):
+        for cell, step in zip(row, steps, strict=True):
             cell -= time.perf_counter(), time.process_time()
             for _ in range(calls):
                 step()
             cell += time.perf_counter(), time.process_time()
-    medians = np.median(times, axis=0) / calls * 1e3
-    for name, (wall, cpu) in zip(steps, medians, strict=True):
-        print(f"  {name:40}{wall:8.2f} ms{cpu:8.2f} ms of CPU")
-    return medians
-
-
-def ratio(label: str, first: np.ndarray, second: np.ndarray) -> None:
-    print("  {:40}{:8.2f} x {:8.2f} x".format(label, *(first / second)))
+    return np.median(times, axis=0) / calls * 1e3
 
 
 def beside_optuna(folder: Path) -> None:
-    """One ask and tell, over the first 240"""
-    steps = {
-        "asktell": asktell_step(new_study(folder / "a.db")),
-        "Optuna, write-ahead log": optuna_step(folder / "b.db", "WAL"),
-        "asktell, network=True": asktell_step(new_study(folder / "c.db", network=True)),
-        "Optuna, rollback journal (its default)": optuna_step(folder / "d.db", "DELETE"),
+    """One ask and tell, over the first 96"""
+    steps = [
+        asktell_step(new_study(folder / "a.db")),
+        optuna_step(folder / "b.db", "WAL"),
+        asktell_step(new_study(folder / "c.db", network=True)),
+        optuna_step(folder / "d.db", "DELETE"),
+    ]
+    ours, logged, network, default = race(steps, rounds=8, calls=12)
+    pairs = {
+        "Each one's default": (ours, default),
+        "Write-ahead log": (ours, logged),
+        "Rollback journal (`network=True`)": (network, default),
     }
-    ours, logged, network, default = race(steps, rounds=10, calls=24)
-    ratio("default against default", default, ours)
-    ratio("both with a log", logged, ours)
-    ratio("both with a journal", default, network)
+    rows = [
+        [mode, *(f"{ms:.1f}" for pair in zip(a, b, strict=True) for ms in pair)]
+        for mode, (a, b) in pairs.items()
+    ]
+    print(
+        markdown_table(
+            ["SQLite mode", "asktell, ms", "Optuna, ms", "asktell, CPU ms", "Optuna, CPU ms"], rows
+        )
+    )
 
 
 def by_length(folder: Path) -> None:
-    """One ask and tell, by the length of the study"""
-    for algorithm in ("cmaes", "de"):
-        studies = {n: new_study(folder / f"{algorithm}{n}.db", n, algorithm) for n in (1000, 100_000)}
-        steps = {f"{algorithm}, {n:,} results": asktell_step(study) for n, study in studies.items()}
-        short, long = race(steps, rounds=6, calls=48)
-        ratio("long against short", long, short)
-    start = time.perf_counter()
-    studies[100_000].history()
-    megabytes = studies[100_000].path.stat().st_size / 1e6
-    print(f"  history() of the long study: {time.perf_counter() - start:.2f} s; its file: {megabytes:.0f} MB")
+    """By the length of the study"""
+    studies = [new_study(folder / f"{n}.db", n) for n in (1000, 100_000)]
+    seen = {study: study.history() for study in studies}
+    values = iter(range(10))
+    calls: dict[str, tuple[Callable[[asktell.Study], object], int, int]] = {
+        "ask and tell": (lambda study: asktell_step(study)(), 6, 48),
+        "`history()`": (lambda study: study.history(), 1, 1),
+        "`history(since=)`": (lambda study: study.history(since=seen[study]), 3, 1),
+        "`tell(replace=True)`": (lambda study: study.tell(0, next(values), replace=True), 1, 1),
+        "`edit` of a range": (lambda study: study.edit({"x0": "-4:6"}), 1, 1),
+    }
+    rows = []
+    for name, (call, *repeats) in calls.items():
+        times = race([partial(call, study) for study in studies], *repeats)
+        rows.append([name, *(f"{ms:,.1f}" for ms in times[:, 1])])
+    print(markdown_table(["CPU ms", "1,000 results", "100,000 results"], rows))
+    print(f"The long study's file has {studies[1].path.stat().st_size / 1e6:.0f} MB.")
 
 
 def work(path: Path) -> None:
@@ -126,7 +137,7 @@ def from_many_processes(folder: Path) -> None:
         rate = shared.evaluations / (time.perf_counter() - start)
         assert sorted(shared.history().ids) == list(range(1600))
         assert not any(worker.exitcode for worker in workers)
-        print(f"  {rate:.0f} results a second, none lost")
+        print(f"{rate:.0f} results a second, none lost")
 
 
 def main() -> None:

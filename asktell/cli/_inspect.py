@@ -185,7 +185,7 @@ def _write_csv(stream: TextIO, history: History, residuals: np.ndarray) -> None:
 def _cell(value: Any) -> Any:
     if type(value) is float:
         return None if math.isnan(value) else value
-    return value if value is None or type(value) is int else as_text(value)
+    return value if type(value) is int else as_text(value)
 
 
 @click.command()

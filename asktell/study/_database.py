@@ -136,12 +136,12 @@ class Database:
     def _merge_if_due(self) -> None:
         """Copy the log into the file, so that a copy of the file alone holds the results.
 
-        It is put off while that would take over 2% of the time, but never for an evaluation of a second or more.
+        It is put off while that would take over 5% of the time, but never for an evaluation of 0.25 s or more.
         """
         start = time.monotonic()
         if self._slowest is not None and (start >= self._merge_at or self._slowest >= self._merge_interval):
             self._merge()
-            self._merge_interval = min(1.0, 50 * (time.monotonic() - start))
+            self._merge_interval = min(0.25, 20 * (time.monotonic() - start))
             self._merge_at = start + self._merge_interval
 
     def _merge(self) -> None:

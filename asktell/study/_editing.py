@@ -52,7 +52,10 @@ def edit(study: Stored, params: Box | Space | Mapping[str, Any] | None, changes:
     if params is None and given <= {"budget", "target"}:
         if not limits:
             raise ValueError("there is nothing to change")
-        return _set_limits(old, limits)
+        for name in ("target", "budget"):  # the budget is checked already, so both are set or neither
+            if name in limits:
+                setattr(old, name, limits[name])
+        return
     space = _new_space(old.space, params, changes.get("rules"))
     earlier = _read_earlier(space, changes.get("earlier") or {})
     names: tuple[Any, Any] = study._measures.objectives, study._measures.constraints
@@ -67,20 +70,18 @@ def edit(study: Stored, params: Box | Space | Mapping[str, Any] | None, changes:
             raise ValueError(
                 f"the target {old.target!r} is one of the old objective: give a new target, or none"
             )
-    if "target" in limits:
-        settings["target"] = limits["target"]
+    settings |= limits
     for name in set(study._measures.needs).intersection(space.names).difference(old.space.names):
         raise ValueError(f"{name} is the name of an output, so a new parameter needs another")
     starts, queue = (_carry(x, old.space, space, earlier) for x in (old._starts.x, old._queue))
     new = successor(old, space, x0=starts, **settings)
     checkpoint.loads(checkpoint.dumps(new), **study._functions)  # what cannot be opened again is not written
-    measures = Measures(new, *names)
+    measures = Measures.of(new, *names)
     if is_restated or space != old.space:
         better = _rewrite(study, new, measures, earlier, is_restated)
         if len(better):
             new = successor(old, space, x0=np.concatenate([starts, better]), **settings)
     restart(study, new, queue)
-    return _set_limits(new, limits)
 
 
 def _limits(old: Optimizer, changes: Changes) -> dict[str, Any]:
@@ -89,17 +90,9 @@ def _limits(old: Optimizer, changes: Changes) -> dict[str, Any]:
         if budget.startswith("+") and old.budget is None:
             raise ValueError("the study has no budget to add to: give the total")
         limits["budget"] = parse_number(budget) + ((old.budget or 0) if budget.startswith("+") else 0)
+    if limits.get("budget") is not None:
+        checks.integer("budget", limits["budget"], max(1, old.evaluations + old._n_awaited()))
     return limits
-
-
-def _set_limits(optimizer: Optimizer, limits: dict[str, Any]) -> None:
-    budget = optimizer.budget
-    try:
-        for name, value in limits.items():
-            setattr(optimizer, name, value)
-    except ValueError:
-        optimizer.budget = budget
-        raise
 
 
 def _new_space(old: Box | Space, params: Any, rules: str | Sequence[str] | None) -> Box | Space:
@@ -146,7 +139,7 @@ def _read_earlier(space: Box | Space, given: Mapping[str, Any]) -> dict[str, Any
 def _restate(study: Stored, space: Box | Space, changes: Changes) -> tuple[_statement.Statement, list[bool]]:
     old, measures = study._optimizer, study._measures
     objectives = list(old.objectives or map(quote, measures.objectives))
-    constraints = list(old.constraints if old.objectives else map(quote, measures.constraints))
+    constraints = list(old.constraints or map(quote, measures.constraints))
     before = np.atleast_1d(old.maximize).tolist()
     known = dict(zip([*measures.objectives, *objectives], before * 2, strict=True))
     stated: dict[str, bool | None] = dict.fromkeys(objectives)

@@ -14,7 +14,7 @@ from asktell._ledger import reading
 from asktell.space import Box, Space
 from asktell.study._arrays import load_params
 from asktell.study._convert import finite
-from asktell.study._measures import Measures
+from asktell.study._measures import Measures, default_names
 
 if TYPE_CHECKING:
     import pandas
@@ -128,6 +128,9 @@ class History:
     def __repr__(self) -> str:
         return f"<History of {len(self)} points>"
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state if "_measures" in state else _of_format_1(state))
+
     def _columns(self) -> dict[str, Any]:
         return {name: value for name, value in self._fields().items() if isinstance(value, np.ndarray)}
 
@@ -156,12 +159,12 @@ class History:
         return self[np.lexsort((self.ids, scores[:, 1], scores[:, 0]))]
 
     def _table(self) -> dict[str, list[Any]]:
-        """Columns by title. A cell without a value is None or NaN."""
+        """Columns by title. A cell without a value is NaN."""
         names, measures = self._space.names, self._measures
         parameters, results = titles(names, measures.objectives + measures.constraints)
         table: dict[str, list[Any]] = {"id": self.ids.tolist(), "status": self.status.tolist()}
         for title, name in zip(parameters, names, strict=True):
-            table[title] = [params.get(name) for params in self.params]
+            table[title] = [params.get(name, np.nan) for params in self.params]
         numbers = np.column_stack([self.values, measures.quantities(self.constraints)])
         table.update(zip(results, numbers.T.tolist(), strict=True))
         if measures.constraints:
@@ -173,7 +176,9 @@ class History:
             table[_free("inside", "is_", taken)] = self.inside.tolist()
         for name, column in self.outputs.items():
             if name not in measures.objectives + measures.constraints:
-                table[_free(name, "output_", taken)] = column.tolist()
+                table[_free(name, "output_", taken)] = [
+                    np.nan if cell is None else cell for cell in column.tolist()
+                ]
         return table
 
     def _followed_by(self, other: History) -> History:
@@ -205,6 +210,15 @@ class History:
         given["status"] = given["status"].astype("U9")
         given["_corrections"] = plain["_corrections"] and cls._from_plain(plain["_corrections"])
         return cls(**given)
+
+
+def _of_format_1(state: dict[str, Any]) -> dict[str, Any]:
+    """The attributes of a history that was pickled before studies could be corrected."""
+    (n, k), values = state["constraints"].shape, state["values"]
+    names = default_names(1 if values.ndim == 1 else values.shape[1], k)
+    added = {"inside": np.ones(n, bool), "_arrival": np.arange(n), "_revision": 0, "_epoch": 0}
+    texts = {name: np.full(n, None) for name in ("_outputs", "_params", "_proposed")}
+    return {**state, **added, **texts, "_measures": Measures(state["_space"], *names)}
 
 
 def titles(parameters: tuple[str, ...], results: tuple[str, ...]) -> tuple[list[str], list[str]]:

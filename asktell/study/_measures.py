@@ -13,6 +13,7 @@ from asktell._base.expressions import quote
 from asktell._base.state import Stateful
 from asktell._ledger.goals import Goals
 from asktell.optimizer import Optimizer
+from asktell.space import Box, Space
 
 Outputs = Mapping[str, Any]
 
@@ -21,19 +22,32 @@ class Measures(Stateful):
     """Without `goals`, each name is simply that of an output, and a constraint is met at 0 or below."""
 
     def __init__(
-        self, optimizer: Optimizer, objectives: Sequence[str] | None, constraints: Sequence[str] | None
+        self,
+        space: Box | Space,
+        objectives: Sequence[str],
+        constraints: Sequence[str],
+        goals: Goals | None = None,
+        n_residuals: int = 0,
     ) -> None:
-        self.space, self.goals, self.n_residuals = optimizer.space, optimizer._goals, optimizer.n_residuals
-        m, k = optimizer.n_objectives, optimizer.n_constraints
-        if self.goals:
-            defaults = list(self.goals.objectives), list(self.goals.limits)
-        else:
-            defaults = ["value"] if m == 1 else _numbered("f", m), _numbered("g", k)
-        self.objectives = _read_names("objectives", objectives, defaults[0])
-        self.constraints = _read_names("constraints", constraints, defaults[1])
+        self.space, self.goals, self.n_residuals = space, goals, n_residuals
+        self.objectives, self.constraints = tuple(objectives), tuple(constraints)
         names = self.objectives + self.constraints
         if len(set(names)) < len(names):
             raise ValueError(f"the objectives and constraints need different names, not {', '.join(names)}")
+
+    @classmethod
+    def of(
+        cls, optimizer: Optimizer, objectives: Sequence[str] | None, constraints: Sequence[str] | None
+    ) -> Measures:
+        """With these names, or by default with the optimiser's."""
+        goals, defaults = optimizer._goals, default_names(optimizer.n_objectives, optimizer.n_constraints)
+        objectives = _read_names("objectives", objectives, goals.objectives if goals else defaults[0])
+        constraints = _read_names(
+            "constraints", constraints, goals.limits if goals and goals.limits else defaults[1]
+        )
+        if goals and constraints and not goals.limits:  # constraints as numbers beside named objectives
+            goals = Goals(optimizer.space, goals.objectives, list(map(quote, constraints)), goals.n_residuals)
+        return cls(optimizer.space, objectives, constraints, goals, optimizer.n_residuals)
 
     def dumps(self) -> str:
         return json.dumps({"objectives": self.objectives, "constraints": self.constraints})
@@ -151,11 +165,11 @@ def _missing(name: str, outputs: Outputs) -> ValueError:
     return ValueError(f"the result has no output named {name}{checks.nearest(name, list(map(str, outputs)))}")
 
 
-def _numbered(stem: str, count: int) -> list[str]:
-    return [f"{stem}{i + 1}" for i in range(count)]
+def default_names(m: int, k: int) -> tuple[list[str], list[str]]:
+    return ["value"] if m == 1 else [f"f{i + 1}" for i in range(m)], [f"g{i + 1}" for i in range(k)]
 
 
-def _read_names(kind: str, given: Sequence[str] | None, default: list[str]) -> tuple[str, ...]:
+def _read_names(kind: str, given: Sequence[str] | None, default: Sequence[str]) -> tuple[str, ...]:
     names = default if given is None else [given] if isinstance(given, str) else list(given)
     if len(names) != len(default) or not all(isinstance(name, str) and name for name in names):
         raise ValueError(f"the optimiser's {kind} need {len(default)} name(s), not {names!r}")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from asktell._ledger.rows import OUT, RELEASED
-from asktell.algorithms._choose import Algorithm, make_optimizer
+from asktell.algorithms._choose import Algorithm, _arguments, make_optimizer
 from asktell.optimizer import Optimizer
 from asktell.space import Box, Space, _start_region
 from asktell.study import _inherited, _points
@@ -36,9 +36,10 @@ def successor(
     }
     # A user's own class need not take the settings that it was never given.
     settings = {name: value for name, value in settings.items() if not _is_default(name, value)}
-    return make_optimizer(
-        algorithm or type(old), space, n_objectives or old.n_objectives, arguments, settings
-    )
+    kind = algorithm or type(old)
+    if kind is type(old) and n_objectives is None and "n_objectives" not in _arguments(type(old)):
+        n_objectives = 1  # its constructor sets the number itself
+    return make_optimizer(kind, space, n_objectives or old.n_objectives, arguments, settings)
 
 
 def _is_default(name: str, value: Any) -> bool:

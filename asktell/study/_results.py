@@ -31,7 +31,13 @@ class Results:
         n, k = len(x), optimizer.n_constraints
         named, further = _read_named(values, n, measures), read_each("outputs", outputs, n)
         if named is not None and constraints is not None and np.size(constraints):
-            raise ValueError("with named outputs, the constraints are among them and not given apart")
+            if optimizer.constraints:
+                raise ValueError("the constraints are computed from the outputs: tell only the dicts")
+            limits = np.asarray(reading.read_constraints(constraints, n, k)).tolist()
+            named = [
+                a and {**a, **dict(zip(measures.constraints, g, strict=True))}
+                for a, g in zip(named, limits, strict=True)
+            ]
         if named is None and measures.goals:
             named = _name_numbers(measures, values, constraints, n)
         if named is None:

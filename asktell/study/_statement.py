@@ -36,7 +36,7 @@ def read_objectives(spec: Listed) -> dict[str, bool | None]:
             text, direction = "", text
         if direction and direction.lower() not in _DIRECTIONS:
             raise ValueError(f"objective {word!r}: the direction is min or max")
-        if len(words) == 1 and text in ("", "f1"):
+        if len(words) == 1 and (not text or text not in str(spec)):  # from a count
             text = "value"
         objectives[text or f"f{position}"] = _DIRECTIONS.get(direction.lower())
     if len(objectives) < len(words) or not words or not all(words):

@@ -117,7 +117,7 @@ class Stored:
         self._optimizer = checkpoint._restore(state, database.name, self._functions)
         try:
             names = json.loads(names)
-            self._measures = Measures(self._optimizer, names["objectives"], names["constraints"])
+            self._measures = Measures.of(self._optimizer, names["objectives"], names["constraints"])
         except (TypeError, ValueError, LookupError):
             raise database.damaged("the names of its objectives are unreadable") from None
         self._revision, self._identity, self._epoch = revision, identity, epoch

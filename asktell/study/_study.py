@@ -66,7 +66,7 @@ class Study(Properties):
             raise ValueError("a study is created as a file, which `asktell serve` then offers at a URL")
         if not isinstance(optimizer, Optimizer):
             raise ValueError(f"a study needs an optimiser, such as CMAES(space), not {optimizer!r:.80}")
-        names = Measures(optimizer, objective_names, constraint_names).dumps()
+        names = Measures.of(optimizer, objective_names, constraint_names).dumps()
         state = checkpoint.dumps(optimizer)
         checkpoint.loads(state, **functions)  # what cannot be opened again is not written
 

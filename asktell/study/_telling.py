@@ -106,11 +106,12 @@ def _news(before: History, results: Results, x: np.ndarray, replace: bool) -> li
         elif status == "forgotten":
             raise ValueError(f"id {id} is forgotten; to give it a result all the same, {_HOW_TO_REPLACE}")
         elif replace:
-            outputs, vectors = results.columns(row)["outputs"], results.vectors(row)
+            told = results.columns(row)
+            is_same = _same(stored[row], result) and _same(before.x[row], x[row]) and not results.vectors(row)
             if (
-                vectors
-                or outputs != before._outputs[row]
-                or not (_same(stored[row], result) and _same(before.x[row], x[row]))
+                not is_same
+                or told["outputs"] != before._outputs[row]
+                or told["message"] not in (None, before.messages[row])
             ):
                 news.append(row)
         elif not _same(stored[row], result):
