@@ -54,7 +54,9 @@ class Results:
                 self.outputs = [
                     given and _without(given, measures.residuals_name(given)) for given in self.outputs
                 ]
-        self.outcomes = optimizer._read(values, constraints, n)._replace(outputs=self.outputs)
+        self.outcomes = optimizer._read(values, constraints, n)
+        if optimizer.objectives:
+            self.outcomes = self.outcomes._replace(outputs=self.outputs)
         self.failed = failed(self.outcomes.scores)
         self.rows = result_rows(optimizer, self.outcomes.scores, constraints)
         self._stored = [split_outputs(given) for given in self.outputs]

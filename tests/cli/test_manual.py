@@ -28,6 +28,7 @@ def run_examples(page, root, folder):
 def test_the_command_lines_examples_work(root, tmp_path):
     run_examples(root / "docs/simulators/command-line.md", root, tmp_path)
     study, beam = Study.open(tmp_path / "s.db"), Study.open(tmp_path / "beam.db")
-    assert (study.evaluations, study.failures, study.best.value) == (44, 2, -3.25)
-    assert (beam.done, beam.failures, beam.front.feasible) == (True, 0, True)
+    assert (study.evaluations, study.failures, study.algorithm) == (41, 0, "CMAES")
+    assert study.history().corrections.values[0] == -3.25 < 0 < study.best.value
+    assert (beam.best.value, beam.best.feasible, beam.history().outputs["mesh"][0]) == (20, True, "fine")
     assert "<img" in (page := (tmp_path / "s.html").read_text(encoding="utf-8")) or "<svg" in page

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from asktell import Choice, Real, Space, Study
+from asktell import CMAES, Choice, Real, Space, Study
 
 BEAM = "-p w=1:9 -p t=0.5:3:step=0.25 -p s=box,tube -p \"r=0:1:when=s == 'tube'\" --rule 't < w'"
 LIMITS = "--objectives mass --constraints 'stress<=250' --constraints 'fc>=1000'"
@@ -192,3 +192,19 @@ def test_a_parameter_column_that_contradicts_the_point_is_refused_or_recorded(
     asktell("tell s.db --from - --points actual", input=table)
     assert status()["best"]["params"][name] == actual
     asktell("tell s.db --from -", input=table)
+
+
+def test_an_option_of_none_is_not_an_empty_cell(asktell):
+    for name in ("s.db", "copy.db"):
+        Study.create(name, CMAES(Space({"depth": Choice([None, 3])}), x0={"depth": None})).close()
+    asktell("ask s.db")
+    asktell("tell s.db 0 1")
+    asktell("observe copy.db -", input=asktell("export s.db").stdout)
+    assert Study.open("copy.db").best.params == {"depth": None}
+
+
+def test_f1_can_be_the_name_of_an_output(asktell, status):
+    asktell("init s.db -p x=0:1 --objectives f1:max")
+    asktell("ask s.db")
+    asktell("tell s.db 0 f1=0.9 recall=0.8")
+    assert status()["best"]["value"] == 0.9

@@ -1,9 +1,10 @@
+import importlib.metadata
 import tracemalloc
 
 import numpy as np
 import pytest
 
-from asktell import CMAES, DE, Auto, Box, Choice, Integer, Real, Space, Study
+from asktell import CMAES, DE, NSGA2, Auto, Box, Choice, Integer, Real, Space, Study
 from asktell._base.state import Decoder, Encoder
 from asktell.study import History
 
@@ -207,3 +208,33 @@ def test_an_attachment_is_kept_in_the_file(study):
         b"t,y\n0,1\n",
         None,
     )
+
+
+def test_constraints_may_be_numbers_beside_a_named_objective(tmp_path):
+    study = Study.create(tmp_path / "s.db", CMAES(SPACE, objectives="2 * mass", n_constraints=1))
+    study.tell(study.ask(2), OUTPUTS[:2], [1, -1])
+    study.tell(study.ask(1), 3, 0)
+    assert study.history().constraints.tolist() == [[1], [-1], [0]]
+    study.edit(objectives="mass")
+    assert (study.best.id, study.best.value) == (1, 2)
+
+
+def test_a_plugin_can_take_over_a_study(study, root, monkeypatch):
+    entry = importlib.metadata.EntryPoint("cross-entropy", "cross_entropy:CrossEntropy", "asktell.algorithms")
+    monkeypatch.syspath_prepend(root / "examples/plugin")
+    monkeypatch.setattr(importlib.metadata, "entry_points", lambda group: [entry])
+    study.edit(algorithm="cross-entropy", options={"size": 11})
+    study.edit({"x": "0:20"})
+    study.tell(0, 9, replace=True)
+    assert (Study.open(study.path).algorithm, len(study.ask()), study.best.value) == ("CrossEntropy", 11, 2)
+
+
+class ThreeObjectives(NSGA2):
+    def __init__(self, space, seed=None, maximize=False):
+        super().__init__(space, seed=seed, maximize=maximize, n_objectives=3)
+
+
+def test_a_class_that_takes_few_settings_can_be_started_again(tmp_path):
+    study = evaluated(tmp_path, ThreeObjectives(SPACE), np.eye(3))
+    study.forget(0)
+    assert len(study.front) == 2
