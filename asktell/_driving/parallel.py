@@ -88,7 +88,7 @@ def drive(
         """Record all that has arrived, so that the next points profit from it, and ask. Returns `done`."""
         recorded, asked = {}, []
         try:
-            with transaction() if transaction else contextlib.nullcontext():
+            with transaction() if transaction and future else contextlib.nullcontext():
                 while future is not None:
                     batch = running.pop(future)
                     waiting.append(batch)  # to be released if `record` raises before it has told

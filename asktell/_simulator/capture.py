@@ -4,6 +4,7 @@ import contextlib
 import io
 import os
 import re
+import sys
 import threading
 from pathlib import Path
 
@@ -36,6 +37,8 @@ class Capture:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        if sys.platform != "win32":
+            os.set_blocking(self.descriptor, True)  # the program may have changed that, for us too
         os.write(self.descriptor, self._end)
         os.close(self.descriptor)
         self._ended.wait()

@@ -31,6 +31,10 @@ class Unreadable:
     reason: str
 
 
+class Remark(str):
+    """Words after a colon, as in "Note: no mode selected", which are an output only if one is needed."""
+
+
 def plain_name(label: str) -> str:
     """A label without its unit, and with underscores between its words."""
     return "_".join(re.sub(rf"(?<=\S)(?:{_UNIT})\Z", "", label.strip()[-LONGEST_LABEL:]).split())
@@ -52,7 +56,8 @@ def assignments(line: str) -> Iterator[tuple[str, Any]]:
         following = separators[i + 1].start() if i + 1 < len(separators) else None
         value, start = _value(line, separator.end(), following)
         after_value = isinstance(value, float)
-        yield plain_name(name), value
+        is_remark = separator[0] == ":" and isinstance(value, str) and " " in value
+        yield plain_name(name), Remark(value) if is_remark else value
 
 
 def bare_pair(line: str) -> tuple[str, Any] | None:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from asktell._base import checks
 from asktell._base.tables import fold
-from asktell._simulator.lines import Unreadable, assignments, bare_pair, plain_name
+from asktell._simulator.lines import Remark, Unreadable, assignments, bare_pair, plain_name
 from asktell._simulator.rows import last_table
 
 MOST_OUTPUTS = 200  # besides those that the study needs
@@ -52,7 +52,7 @@ def read_outputs(text: str, needed: Sequence[str], optional: Collection[str] = (
     others = structured if all(entry.structured for entry in found.values()) else entries
     taken = {*needed, *(entry.name for entry in found.values())}
     kept = {entry.name: entry.value for entry in others if entry.name not in taken}
-    readable = [(name, value) for name, value in kept.items() if not isinstance(value, Unreadable)]
+    readable = [(name, value) for name, value in kept.items() if not isinstance(value, Unreadable | Remark)]
     return {name: entry.value for name, entry in found.items()} | dict(readable[-MOST_OUTPUTS:])
 
 

@@ -30,7 +30,7 @@ def check(command: Command) -> list[str]:
                 f"{{{name}}} is not a parameter{checks.nearest(name, names)} (the study has {', '.join(names)}). "
                 f"For the text itself write {{{{{name}}}}}"
             )
-    check_that_it_waits(command.argv, _scripts(command), bool(command.result_file))
+    queue = list(check_that_it_waits(command.argv, list(_scripts(command)), bool(command.result_file)))
     samples = _samples(command)
     fill = command.placeholders.text_of
     for argument in command.argv:
@@ -41,7 +41,7 @@ def check(command: Command) -> list[str]:
         for match in {match[0]: match for match in command.placeholders.find(template.text)}.values():
             for value in samples[match["name"]]:
                 template.encode(fill(match, {match["name"]: value}, True))
-    return [*_unused(command), *_in_templates(command, samples), *_rounding(command, samples)]
+    return [*queue, *_unused(command), *_in_templates(command, samples), *_rounding(command, samples)]
 
 
 def _check_paths(command: Command) -> None:
@@ -65,11 +65,11 @@ def _check_paths(command: Command) -> None:
 
 def _scripts(command: Command) -> Iterator[str]:
     yield from (template.text for template in command.templates)
-    for argument in command.argv[1:]:
+    for argument in command.argv:
         with contextlib.suppress(OSError, ValueError):
             path = Path(command.origin, argument.replace("{origin}", command.origin))
-            if path.is_file() and path.stat().st_size < 2**20:
-                yield path.read_text(errors="replace")
+            if path.is_file() and path.stat().st_size < 2**20 and b"\0" not in (data := path.read_bytes()):
+                yield data.decode(errors="replace")
 
 
 def _samples(command: Command) -> dict[str, list[Any]]:

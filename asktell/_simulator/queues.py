@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 
 _WAITING = {  # the command, what makes it wait, and how to ask for that
     "sbatch": (r"--wait(?![-\w])|(?<!\S)-[A-Z]*W\b", "sbatch --wait"),
@@ -12,19 +12,24 @@ _WAITING = {  # the command, what makes it wait, and how to ask for that
 _RECEIPT = re.compile(
     r"Submitted batch job (\d+)|Your job (\d+) .* has been submitted|Job <(\d+)> is submitted"
 )
+_POLLING = re.compile(r"\b(?:squeue|sacct|scontrol|qstat|bjobs|bwait|sleep)\b")
 _ADVICE = "have the job write its result to a file, and name that with --result-file"
 
 
-def check_that_it_waits(argv: Sequence[str], scripts: Iterable[str], reads_a_file: bool) -> None:
-    """Refuse a queue's own command that would not give the job's result. `scripts` may hold its directives."""
-    program = os.path.basename(argv[0])
-    if program not in _WAITING:
-        return
-    pattern, waiting = _WAITING[program]
-    directives = (line for script in scripts for line in re.findall(r"^#[A-Z$].*", script, re.MULTILINE))
-    waits = re.search(pattern, " ".join([*argv, *directives])) or f"{program.upper()}_WAIT" in os.environ
-    if not waits or (not reads_a_file and {"--parsable", "-terse"} & set(argv)):
-        raise ValueError(f"{program} gives a job number and not the job's result. Use {waiting}, {_ADVICE}")
+def check_that_it_waits(argv: Sequence[str], scripts: Sequence[str], reads_a_file: bool) -> Iterator[str]:
+    """Refuse a queue's own command that would not give the job's result, and warn of a script that calls one so."""
+    lines = "\n".join([" ".join(argv), *scripts])
+    text = re.sub(
+        r"^\s*#(?![A-Z$]).*", "", lines, flags=re.MULTILINE
+    )  # comments, but not the queue's directives
+    for program, (pattern, waiting) in _WAITING.items():
+        waits = re.search(pattern, text) or f"{program.upper()}_WAIT" in os.environ
+        problem = f"{program} gives a job number and not the job's result. Use {waiting}, {_ADVICE}."
+        if os.path.basename(argv[0]) == program:
+            if not waits or (not reads_a_file and {"--parsable", "-terse"} & set(argv)):
+                raise ValueError(problem)
+        elif not waits and re.search(rf"\b{program}\b", text) and not _POLLING.search(text):
+            yield problem
 
 
 def check_receipt(output: str, values: Sequence[float]) -> None:

@@ -36,6 +36,7 @@ def open_places(
         delays: The seconds that the latest tells and asks took.
     """
     if scheduler is None:
+        _allow_open_files(256 + 8 * (jobs or 1))
         # Starting a program takes many system calls, and after each one a thread waits for the interpreter.
         interval = sys.getswitchinterval()
         sys.setswitchinterval(0.0002)
@@ -55,6 +56,17 @@ def open_places(
             finally:
                 with contextlib.suppress(Exception):  # the cluster may be what broke
                     cluster.client.run(stop_job, job, on_error="ignore")
+
+
+def _allow_open_files(count: int) -> None:
+    """Each evaluation holds two pipes and two logs, and the usual limit is 1,024 files."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if 0 <= soft < count:
+            with contextlib.suppress(ValueError, OSError):
+                resource.setrlimit(resource.RLIMIT_NOFILE, (min(count, hard) if hard > 0 else count, hard))
 
 
 class _Threads:

@@ -300,3 +300,16 @@ def test_a_queues_command_must_wait_for_its_job(tmp_path, argv, waits):
     else:
         with pytest.raises(ValueError, match="gives a job number"):
             check(command)
+
+
+@pytest.mark.parametrize(
+    ("script", "warned"),
+    [
+        ("sbatch --parsable job.sh {x} {word}", True),
+        ("sbatch --wait job.sh {x} {word}; cat out", False),
+        ("id=$(sbatch --parsable job.sh {x} {word}); while squeue -j $id; do :; done", False),
+        ("echo {x} {word}\n# once started with sbatch", False),
+    ],
+)
+def test_a_script_that_submits_a_job_and_does_not_wait_is_warned_of(script, warned):
+    assert bool(check(shell(script))) == warned

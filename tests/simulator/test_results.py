@@ -94,7 +94,7 @@ def test_what_is_unclear_is_an_error_and_no_earlier_value_stands_in(text, messag
 
 
 def test_other_outputs_are_kept_but_not_the_log_around_json():
-    lines = "Total time: 3 s\nmass = 1 kg v(out) = 2\nstress = 3\nmode = first bending\n"
+    lines = "Note: no mode\nTotal time: 3 s\nmass = 1 kg v(out) = 2\nstress = 3\nmode = first bending\n"
     lines += "ok = .TRUE.\nf = 1.5 2.5\nx = ***"
     others = {"Total_time": 3, "v(out)": 2, "mode": "first bending", "ok": True, "f": [1.5, 2.5]}
     assert READER(lines).outputs == {"mass": 1, "stress": 3, **others}
