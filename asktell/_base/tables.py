@@ -29,7 +29,7 @@ _MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_FORTRAN = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))[dDqQ]([+-]?\d+)|([+-]?\d*\.\d+)([+-]\d{3})")
+_FORTRAN = re.compile(r"([+-]?(?:\d++\.?\d*+|\.\d++))[dDqQ]([+-]?\d++)|([+-]?\d*+\.\d++)([+-]\d{3})")
 _COMMA_DECIMAL = re.compile(r"[+\-−]?(\d*|[1-9]\d{0,2}([. \xa0\u202f]\d{3})+),\d+([eE][+-]?\d+)?")
 _POINT_GROUPED = re.compile(r"[+\-−]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _COMMA_GROUPED = re.compile(r"[+\-−]?[1-9]\d{0,2}([. \xa0\u202f]\d{3})+")
@@ -283,7 +283,7 @@ def _guard(cell: object) -> object:
     if cell is None or isinstance(cell, int | float | np.number):
         return cell
     text = str(cell).replace("\r\n", "\n").replace("\r", "\n").replace("\0", "")
-    if re.fullmatch(r"[+-]?\d+\.?\d*([eE][+-]?\d+)?", text):
+    if re.fullmatch(r"[+-]?\d++\.?\d*+([eE][+-]?\d+)?", text):
         return text
     return _UNGUARDED.sub(r"\1'", text)
 

@@ -82,11 +82,15 @@ def describe(study: Study) -> str:
         lines += _front_lines(history, summary["front"])
     else:
         best, recommended = summary["best"], summary["recommended"]
-        lines += _point_lines("best", history, best) if best else [("best", "none yet")]
+        lines += _point_lines("best", history, best) if best else [("best", _none(history))]
         if recommended and recommended["params"] != best["params"]:
             lines += _point_lines("recommended", history, recommended, ", best after allowing for noise")
     width = max(len(label) for label, _ in lines) + 2
     return printable("\n".join(f"{label:{width}}{text}" for label, text in lines))
+
+
+def _none(history: History) -> str:
+    return "none in the present space" if (history.status == "ok").any() else "none yet"
 
 
 def aims(summary: dict[str, Any]) -> str:
@@ -100,14 +104,19 @@ def _point_lines(
     lines = [(label, f"{point['value']!r} ({origin}{remark}{'' if point['feasible'] else ', INFEASIBLE'})")]
     lines += [(f"  {name}", as_text(value)) for name, value in point["params"].items()]
     measures, excess = history._measures, np.array(point["constraints"], float)
+    outputs, subjects = point.get("outputs", {}), measures.subjects()
     quantities = measures.quantities(excess).tolist()
-    for name, quantity, g in zip(measures.constraints, quantities, excess.tolist(), strict=True):
-        if not measures.goals:
-            lines.append((f"  {name} <= 0", repr(g)))
+    for name, subject, quantity, g in zip(
+        measures.constraints, subjects, quantities, excess.tolist(), strict=True
+    ):
+        shown = outputs.get(subject, quantity)
+        missed = f"missed by {g:.6g}" if type(shown) in (int, float) else "missed"
+        if measures.goals:
+            lines.append((f"  {name}", f"{as_text(shown)}, {'met' if g <= 0 else missed}"))
         else:
-            lines.append((f"  {name}", f"{quantity:.10g}, " + ("met" if g <= 0 else f"missed by {g:.6g}")))
-    names = measures.objectives + measures.constraints
-    others = [(name, value) for name, value in point.get("outputs", {}).items() if name not in names]
+            lines.append((f"  {name} <= 0", repr(g)))
+    names = {*measures.objectives, *measures.constraints, *subjects}
+    others = [(name, value) for name, value in outputs.items() if name not in names]
     return lines + [
         (f"  output {name:.60}", f"{as_text(value)!s:.100}") for name, value in others[:_OUTPUTS_SHOWN]
     ]
@@ -115,7 +124,7 @@ def _point_lines(
 
 def _front_lines(history: History, front: list[dict[str, Any]]) -> list[tuple[str, Any]]:
     if not front:
-        return [("front", "none yet")]
+        return [("front", _none(history))]
     remark = "" if front[0]["feasible"] else ", INFEASIBLE"
     lines = [("front", f"{len(front)} point(s){remark}; `asktell export --front` lists them")]
     for row in np.linspace(0, len(front) - 1, min(len(front), _FRONT_SHOWN)).round().astype(int):

@@ -165,20 +165,30 @@ class History:
         table: dict[str, list[Any]] = {"id": self.ids.tolist(), "status": self.status.tolist()}
         for title, name in zip(parameters, names, strict=True):
             table[title] = [params.get(name, np.nan) for params in self.params]
-        numbers = np.column_stack([self.values, measures.quantities(self.constraints)])
-        table.update(zip(results, numbers.T.tolist(), strict=True))
+        numbers = np.column_stack([self.values, measures.quantities(self.constraints)]).T.tolist()
+        taken, others = {*OWN_TITLES, *parameters, *results}, dict(self.outputs)
+        for name in measures.objectives + measures.constraints:
+            others.pop(name, None)
+
+        def add_output(name: str) -> None:
+            cells = others.pop(name).tolist()
+            table[_free(name, "output_", taken)] = [np.nan if cell is None else cell for cell in cells]
+
+        subjects = [None] * len(measures.objectives) + measures.subjects()
+        for i, (title, column, subject) in enumerate(zip(results, numbers, subjects, strict=True)):
+            if subject is None or subject in measures.constraints:
+                table[title] = column
+            elif subject not in (*measures.objectives, *subjects[:i]):
+                others.setdefault(subject, np.full(len(self), np.nan))
+                add_output(subject)
         if measures.constraints:
             table["feasible"] = self.feasible.tolist()
         table["seconds"] = (self.told - self.asked).round(3).tolist()
         table["message"] = self.messages.tolist()
-        taken = {*table, *OWN_TITLES}
         if not self.inside.all():
             table[_free("inside", "is_", taken)] = self.inside.tolist()
-        for name, column in self.outputs.items():
-            if name not in measures.objectives + measures.constraints:
-                table[_free(name, "output_", taken)] = [
-                    np.nan if cell is None else cell for cell in column.tolist()
-                ]
+        for name in list(others):
+            add_output(name)
         return table
 
     def _followed_by(self, other: History) -> History:

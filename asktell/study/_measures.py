@@ -10,6 +10,7 @@ import numpy as np
 
 from asktell._base import checks
 from asktell._base.expressions import quote
+from asktell._base.expressions.conditions import Comparison
 from asktell._base.state import Stateful
 from asktell._ledger.goals import Goals
 from asktell.optimizer import Optimizer
@@ -106,13 +107,33 @@ class Measures(Stateful):
         with np.errstate(over="ignore"):
             return np.maximum(excess, 0).sum(axis=1)
 
-    def bounds(self) -> list[tuple[float, float]]:
-        """For each constraint, `sign` and `limit` such that it limits the quantity `limit + sign * excess`."""
-        return list(self.goals.bounds) if self.goals else [(1.0, 0.0)] * len(self.constraints)
-
     def quantities(self, excess: np.ndarray) -> np.ndarray:
-        signs, limits = np.array(self.bounds(), float).reshape(-1, 2).T
-        return np.where(limits == 0, signs * excess, limits + signs * excess)
+        """What each constraint limits, in its own units."""
+        if not self.goals:
+            return excess
+        signs, limits = np.array(self.goals.bounds, float).reshape(-1, 2).T
+        with np.errstate(all="ignore"):
+            quantities = limits + signs * excess
+            # Taking the limit off and putting it back has spoiled the last digits.
+            scale = 10 ** (13 - np.floor(np.log10(np.maximum(abs(limits), abs(quantities)))))
+            return np.where(
+                (limits != 0) & (scale > 1) & (scale < 1e22), np.rint(quantities * scale) / scale, quantities
+            )
+
+    def subjects(self) -> list[str | None]:
+        """For each constraint, the output that it compares with a constant, if it is that simple."""
+        if not self.goals:
+            return [None] * len(self.constraints)
+        compared = [
+            [side for side in (limit.left, limit.right) if side.names()]
+            if isinstance(limit, Comparison)
+            else []
+            for limit in self.goals._limits
+        ]
+        names = [
+            sides[0].value if len(sides) == 1 and sides[0].kind == "name" else None for sides in compared
+        ]
+        return [name if name in self.needs else None for name in names]
 
     def _goals(self) -> list[Goals]:
         """`lift/drag` may also be the name of one output, which the program has worked out."""

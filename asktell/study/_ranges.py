@@ -128,7 +128,7 @@ def _refuse_range(text: str, words: list[str]) -> None:
         raise ValueError(f"{text!r} seems to have decimal commas or thousands marks: write 0.5:1000")
     numbers = [is_number(word) for word in words]
     signs = [
-        any(_RANGE_PART.fullmatch(word) for word in words),
+        any(_RANGE_PART.fullmatch(word) for word in words if len(word) < 100),
         any(
             sum(map(word.count, "([{<")) != sum(map(word.count, ")]}>"))
             for word in words

@@ -30,8 +30,9 @@ def read_objectives(spec: Listed) -> dict[str, bool | None]:
     words = _words(spec, "f")
     objectives = {}
     for position, word in enumerate(words, 1):
-        parts = re.fullmatch(r"(.*?)\s*(?::\s*([^:`'\"]*))?", word, re.DOTALL)
-        text, direction = (parts[1], parts[2] or "") if parts else (word, "")
+        text, colon, direction = (part.strip() for part in word.rpartition(":"))
+        if not colon or set("`'\"") & set(direction):
+            text, direction = word, ""
         if text.lower() in _DIRECTIONS and not direction:
             text, direction = "", text
         if direction and direction.lower() not in _DIRECTIONS:
@@ -49,6 +50,8 @@ def read_constraints(spec: Listed) -> list[str]:
 
 
 def _words(spec: Listed, stem: str) -> list[str]:
+    if not isinstance(spec, int | str | list | tuple):
+        raise ValueError(f"objectives and constraints are a count, text or a list of texts, not {spec!r:.80}")
     items = [spec] if isinstance(spec, int | str) else list(spec)
     if len(items) == 1 and re.fullmatch(r"\s*-?\d+\s*", str(items[0])):
         return numbered(stem, int(items[0]), 1)

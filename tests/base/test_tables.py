@@ -122,3 +122,7 @@ def test_written_cells_read_back_exactly_and_none_is_a_formula(read):
     for separator in ",;\t":
         cells = itertools.chain(*csv.reader(io.StringIO(stream.getvalue()), delimiter=separator))
         assert [cell for cell in cells if cell.lstrip().startswith(tuple("=+-@"))] == []
+
+
+def test_a_million_digits_are_read_at_once():
+    assert parse_number("9" * 1_000_000) == np.inf

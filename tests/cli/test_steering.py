@@ -92,7 +92,7 @@ def test_named_outputs_are_told_shown_exported_and_restated(asktell, status):
     asktell("""tell s.db 2 '{"mass": 3, "stress": 200, "fc": 900}'""")
     asktell("tell s.db --from -", input="id,fc,Mass,stress,note\n3,1000,4,250,=x\n4,,failed,,\n")
     shown = " ".join(asktell("status s.db").stdout.split())
-    assert "best 2.0 (id 1)" in shown and "stress<=250 240, met fc>=1000 1200, met" in shown
+    assert "best 2.0 (id 1)" in shown and "stress<=250 240.0, met fc>=1000 1200.0, met" in shown
     assert status()["best"]["outputs"] == {"mass": 2, "stress": 240, "fc": 1200, "mesh": "fine"}
     exported = asktell("export s.db")
     assert [(row["stress"], row["feasible"], row["note"]) for row in rows(exported)][2:] == [
@@ -100,6 +100,7 @@ def test_named_outputs_are_told_shown_exported_and_restated(asktell, status):
         ("250.0", "true", "'=x"),
         ("", "false", ""),
     ]
+    assert exported.stdout.startswith("id,status,w,t,s,r,mass,stress,fc,feasible,seconds,message,mesh,note\n")
     assert {row["s"] for row in rows(exported) if not row["r"]} == {"box"}
     asktell(f"init copy.db {BEAM} {LIMITS} --warm-start -", input=exported.stdout)
     assert status("copy.db")["best"] == status()["best"] | {"id": None}
@@ -208,3 +209,19 @@ def test_f1_can_be_the_name_of_an_output(asktell, status):
     asktell("ask s.db")
     asktell("tell s.db 0 f1=0.9 recall=0.8")
     assert status()["best"]["value"] == 0.9
+
+
+def test_limits_of_every_kind_are_shown_in_their_own_units(asktell):
+    limits = """1<=f<=2,load/2<=300,status == 'ok',converged == True,g,mass<9"""
+    asktell(f'init s.db -p x=0:1 --x0 x=1 --objectives mass --constraints "{limits}"')
+    asktell("ask s.db")
+    asktell("tell s.db 0 mass=1 f=1.7 load=35.0192 status=slow converged=true g=-1")
+    shown = " ".join(asktell("status s.db").stdout.split())
+    assert (
+        "f<=2 1.7, met load/2<=300 17.5096, met status == 'ok' slow, missed converged == True true, met"
+        in shown
+    )
+    exported = asktell("export s.db")
+    cells = {"f": "1.7", "load/2<=300": "17.5096", "output_status": "slow", "converged": "true", "g": "-1.0"}
+    assert cells.items() <= rows(exported)[0].items()
+    asktell("tell s.db --from -", input=exported.stdout)
