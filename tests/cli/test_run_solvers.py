@@ -262,3 +262,8 @@ def test_the_ngspice_example_finds_chebyshevs_filter(root, tmp_path):
     )  # third order, 1 dB, at 3 times the edge
     assert best.feasible
     assert chebyshev - 0.2 < best.value < chebyshev + 1
+
+
+def test_a_finite_space_ends_the_run_with_a_message(run):
+    result, study, _ = run("echo {n}.5", init="-p n=1:4:int --budget 50 --algorithm auto")
+    assert (study.evaluations, "every point of the space" in result.stderr) == (4, True)

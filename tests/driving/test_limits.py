@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import asktell
-from asktell import Box, Choice, Real, Space, Study, minimize
+from asktell import Box, Choice, Integer, Real, Space, Study, minimize
 from asktell._driving import outages, stopping
 
 BOX = Box(-5, 5, 2)
@@ -218,3 +218,9 @@ def test_an_inactive_parameter_is_absent():
 def test_a_wrong_limit_is_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         minimize(lambda x: 0, BOX, budget=5, **arguments)
+
+
+def test_a_finite_space_ends_the_run_with_a_message():
+    with pytest.warns(UserWarning, match="Every point of the space"):
+        result = minimize(lambda p: p["n"], {"n": Integer(1, 5)}, budget=50)
+    assert (result.evaluations, result.value, result.recommended.params) == (5, 1, {"n": 1})
