@@ -48,7 +48,10 @@ def start_up(path: Path, *settings: str) -> list[str]:
 
 
 def worker_use(path: Path, jobs: int, seconds: str) -> list[str]:
-    """Only the simulator's sleep counts as use, up to the start of the last evaluation; starting it does not."""
+    """Only the simulator's sleep counts as use, up to the start of the last evaluation; starting it does not.
+
+    xargs, which has no optimiser and no study, shows what the machine allows.
+    """
     least, most = map(float, seconds.split(":"))
     sleeps = np.exp(np.random.default_rng(1).uniform(np.log(least), np.log(most), jobs * 40))
     log, table = path.with_suffix(".log"), path.with_suffix(".txt")
@@ -60,9 +63,18 @@ def worker_use(path: Path, jobs: int, seconds: str) -> list[str]:
     )
     point = [f"{{x{i}}}" for i in range(5)]
     asktell("run", path, "-j", jobs, "--", "bash", "-c", script, table, log, *point)
+    ours = busy_share(log, jobs)
+    log.unlink()
+    xargs = ["xargs", f"-P{jobs}", "-IROW", "env", "ASKTELL_ID=ROW", "bash", "-c", script, table, log]
+    ids = "\n".join(map(str, range(len(sleeps))))
+    subprocess.run(xargs, input=ids, text=True, stdout=subprocess.DEVNULL, check=True)
+    label = f"{least:g} to {most:g} s, {sleeps.mean():.2f} s on average"
+    return [label, str(jobs), f"{ours:.1%}", f"{busy_share(log, jobs):.1%}"]
+
+
+def busy_share(log: Path, jobs: int) -> float:
     starts, sleeps = np.loadtxt(log).T
-    busy = (starts.max() - starts).clip(0, sleeps).sum() / (jobs * np.ptp(starts))
-    return [f"{least:g} to {most:g} s, {sleeps.mean():.2f} s on average", str(jobs), f"{busy:.1%}"]
+    return (starts.max() - starts).clip(0, sleeps).sum() / (jobs * np.ptp(starts))
 
 
 def main() -> None:
@@ -75,7 +87,7 @@ def main() -> None:
         if part != "calls":
             cases = [case] if case else [["4", "0.1:2"], ["32", "0.1:2"]]
             rows = (worker_use(next(paths), int(jobs), seconds) for jobs, seconds in cases)
-            print(markdown_table(["Evaluations take", "`-j`", "Workers busy"], rows))
+            print(markdown_table(["Evaluations take", "`-j`", "Busy under `run`", "Under `xargs`"], rows))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,8 @@
 """The books of `run`: tell the study each outcome, follow its edits, and keep the user informed."""
 
 import contextlib
+import importlib
+import itertools
 import json
 import shlex
 import sys
@@ -26,7 +28,9 @@ from asktell.cli._options import note, printable
 from asktell.cli._run_reading import Reading
 from asktell.cli._run_workers import Task, open_places
 from asktell.study import Study
+from asktell.study._remote_address import is_url
 
+_USING_SCIPY = ("Auto", "BayesianSearch", "TrustRegion")
 _FAILURES_SHOWN = 10
 _FIRST_RESULTS = 6  # which are checked for being job numbers
 
@@ -57,7 +61,7 @@ class Runner:
         self._adopt(replace(command, reader=reading.reader()))
 
     def run(self, jobs: int | None, scheduler: str | None) -> None:
-        study = self._study
+        study, submitted = self._study, itertools.count(1)
         with contextlib.ExitStack() as stack:
             workers = stack.enter_context(
                 open_places(self._command.job, jobs, scheduler, self._hold, self._delays)
@@ -72,6 +76,13 @@ class Runner:
                 free = workers.slots() if callable(workers.slots) else workers.slots
                 return free if self._limit is None else min(free, self._limit - self._spent())
 
+            def submit(batch: Batch) -> Future[Outcome | None]:
+                future = workers.submit(self._task(batch))
+                if next(submitted) == jobs and study.algorithm in _USING_SCIPY and not is_url(study.path):
+                    # Now every worker is busy. In a later ask, they would all wait for it.
+                    importlib.import_module("scipy.optimize")
+                return future
+
             def record(batch: Batch, future: Future[Outcome | None]) -> None:
                 crash = workers.crash_of(future)
                 self._record(
@@ -80,7 +91,7 @@ class Runner:
 
             drive(
                 study,
-                lambda batch: workers.submit(self._task(batch)),
+                submit,
                 record,
                 slots,
                 hold=self._hold,

@@ -21,7 +21,7 @@ from asktell._simulator.results import Outcome
 
 Task = tuple[Command, Point]
 
-_SAMPLES = 8  # of run times, before points are asked ahead
+_SAMPLES = 6  # of run times, before points are asked ahead
 _SHORTEST = 0.05  # seconds; with quicker evaluations the study sets the pace in any case
 
 
