@@ -151,7 +151,7 @@ class Optimizer(Books):
             known = self._hand_out_known(left)
             left -= len(known)
         least = left if n is not None else int(left > 0 and known is None)
-        if least > len(stock):
+        if least > len(stock.genes):
             self._sample(least)
         genes, tags = stock.take(left)
         ids, x = ledger.new_ids(len(genes)), self._coding.decode(genes)
@@ -288,7 +288,7 @@ class Optimizer(Books):
         """Whether the whole budget has been told, the target is reached, or no point is left to evaluate."""
         if self._run.evaluations == self._run.budget or self._reached_target():
             return True
-        return self.exhausted and not self._n_awaited()
+        return not self._strategy.points_left(self._run) and self.exhausted and not self._n_awaited()
 
     @property
     def exhausted(self) -> bool:

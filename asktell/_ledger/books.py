@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import sys
 from typing import Any
 
@@ -52,7 +53,8 @@ class Books(Stateful):
         self._best_residuals = np.zeros(0)
 
     def _n_awaited(self) -> int:
-        return self._ledger.n_awaited + len(self._given.ids)
+        """How many points are out or released."""
+        return len(self._ledger.ids) - self._ledger.n_told + len(self._given.ids)
 
     def _unspent(self) -> int:
         """How many more ids the budget allows."""
@@ -61,10 +63,12 @@ class Books(Stateful):
 
     def _room(self) -> int:
         """How many points `ask` may still hand out."""
-        if self._reached_target():
+        if self._target is not None and self._reached_target():
             return 0
-        available = self._strategy.points_left(self._run) + len(self._stock.genes) + len(self._queue)
-        return int(min(self._unspent(), available)) + self._ledger.n_released + self._given.n_released
+        room = self._unspent()
+        if (left := self._strategy.points_left(self._run)) < room:
+            room = min(room, int(left) + len(self._stock.genes) + len(self._queue))
+        return room + self._ledger.n_released + self._given.n_released
 
     def _reached_target(self) -> bool:
         if self._target is None or self._best_key is None:
@@ -186,7 +190,8 @@ class Books(Stateful):
         ledger, run, strategy = self._ledger, self._run, self._strategy
         if not len(outcomes.scores):
             return
-        ids = ledger.ids[rows]
+        in_order = type(rows) is slice
+        ids, x = (ledger.ids, ledger.x) if in_order else (ledger.ids[rows], ledger.x.take(rows, axis=0))
         ledger.record(rows, outcomes.scores)
         if outcomes.constraints is not None and strategy.reads_constraints:
             ledger.tags[rows, -run.n_constraints :] = outcomes.constraints
@@ -194,7 +199,7 @@ class Books(Stateful):
             ledger.details.update(zip(ids.tolist(), outcomes.details(run), strict=True))
         run.pending = ledger.n_out
         self._count(outcomes.scores)
-        self._consider(ids, ledger.x[rows], outcomes, isinstance(rows, slice))
+        self._consider(ids, x, outcomes, in_order or len(ids) == 1)
         self._advance()
 
     def _record_given(self, rows: np.ndarray | slice, outcomes: Outcomes) -> None:
@@ -210,7 +215,9 @@ class Books(Stateful):
 
     def _count(self, scores: np.ndarray) -> None:
         self._run.evaluations += len(scores)
-        self._failures += int(np.count_nonzero(failed(scores)))
+        # The worst score tells whether any has failed, and is quicker to find.
+        if scores.ndim > 1 or not cmath.isfinite(scores.item(scores.argmax())):
+            self._failures += int(np.count_nonzero(failed(scores)))
 
     def _learn(self, ids: np.ndarray, x: np.ndarray, outcomes: Outcomes) -> None:
         """Take in results that the strategy did not ask for, without counting them. Observed ones have ids below 0."""

@@ -1,18 +1,17 @@
 """The user's coordinates `x` <-> the genes that algorithms work on."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from asktell._base.state import Stateful
+from asktell._base.caching import Caching
 from asktell._ledger.counting import Census, take_census
 from asktell._ledger.rules import Rules
 from asktell.space import _LARGEST, Box, Space
 from asktell.space._logic import Logic
 
 
-class Coding(Stateful):
+class Coding(Caching):
     """Genes are the variables that are not fixed, continuous, on their linear or log scale, of similar widths.
 
     Each is stretched by a power of two, which is exact, to about the width of the widest. So in a box of equal
@@ -160,6 +159,3 @@ class Coding(Stateful):
     @cached_property
     def _census(self) -> Census:
         return self.census()
-
-    def _saved(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_census"}

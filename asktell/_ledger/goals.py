@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asktell._base import checks
+from asktell._base.caching import Caching
 from asktell._base.expressions import Expression, evaluate, parse
 from asktell._base.expressions.conditions import Comparison, Condition, condition_of, conjuncts, fold
 from asktell._base.expressions.evaluation import compare, numbers
@@ -27,7 +28,7 @@ class Bound(NamedTuple):
     limit: float
 
 
-class Goals(Stateful):
+class Goals(Caching):
     """What is asked of a result. It never changes, so it applies to stored outputs too.
 
     >>> goals = Goals(Box(0, 1, 1), "mass * x0", ["stress <= 250", "gain == 20 +- 1"])
@@ -169,9 +170,6 @@ class Goals(Stateful):
     @cached_property
     def _limits(self) -> list[Condition]:
         return [limit for text in self.constraints for limit in _limits_of(parse(text))]
-
-    def _saved(self) -> dict[str, Any]:
-        return {name: vars(self)[name] for name in ("space", "n_residuals", "objectives", "constraints")}
 
 
 class Scales(Stateful):

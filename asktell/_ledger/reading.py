@@ -8,7 +8,7 @@ import numpy as np
 from asktell._base import checks
 from asktell._ledger.outputs import Result, are_named, is_missing
 from asktell._ledger.records import Batch, Point
-from asktell.strategy import Run, failed, violation_of
+from asktell.strategy import _INFINITY, Run, failed, violation_of
 
 
 class Outcomes(NamedTuple):
@@ -35,7 +35,11 @@ class Outcomes(NamedTuple):
 
 
 def read_outcomes(values: Any, constraints: Any, n: int, run: Run, signs: tuple[float, ...]) -> Outcomes:
-    if type(values) is not np.ndarray and are_named(values):
+    if type(values) is np.ndarray:
+        is_usual = constraints is None and signs == (1.0,) and not (run.n_constraints or run.n_residuals)
+        if is_usual and values.shape == (n,) and values.dtype == float:
+            return Outcomes(np.fmin(values, _INFINITY))  # NaN becomes +inf
+    elif are_named(values):
         raise ValueError(
             "a result is a dict of named outputs only if the optimiser is made with objectives='NAME'"
         )

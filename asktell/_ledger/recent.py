@@ -9,7 +9,7 @@ import numpy as np
 from asktell._base.state import Stateful
 from asktell._ledger.outputs import Result, plain
 from asktell._ledger.reading import Outcomes
-from asktell.strategy import values_of, violation_of
+from asktell.strategy import values_of
 
 _MOST_POINTS, _LEAST_POINTS, _MOST_NUMBERS = 256, 16, 5120
 _PILE = 8  # times the capacity
@@ -41,17 +41,24 @@ class Recent(Stateful):
         self.pieces.append((ids, x, scores, constraints, outputs and list(map(_pack, outputs))))
         self.count += len(ids)
         if self.count > _PILE * self.capacity:
-            vars(self).update(self._saved())
+            kept = self.kept()
+            self.pieces, self.count = [tuple(kept)], len(kept.ids)
 
     def kept(self) -> Kept:
         """At most `capacity` feasible results, in the order in which they came."""
-        ids, x, scores, constraints, outputs = zip(*self.pieces, strict=True)
-        joined = np.concatenate(scores)
-        rows = np.flatnonzero(violation_of(joined) == 0)
+        scores = np.concatenate([piece[2] for piece in self.pieces])
+        constrained = scores.dtype.kind == "c"
+        rows = (scores.real == 0 if constrained else scores < np.inf).nonzero()[0]
         if len(rows) > self.capacity:
-            rows = rows[self._chosen(values_of(joined)[rows])]
+            rows = rows[self._chosen(values_of(scores)[rows])]
+        # In a run that converges, the older pieces hold nothing that is kept.
+        pieces, skipped, first = self.pieces[::-1], 0, rows.item(0) if len(rows) else 0
+        while len(pieces) > 1 and skipped + len(pieces[-1][0]) <= first:
+            skipped += len(pieces.pop()[0])
+        ids, x, _, constraints, outputs = zip(*pieces[::-1], strict=True)
+        scores, rows = scores[rows], rows - skipped
         g, texts = np.zeros((len(rows), 0)), []
-        if joined.dtype.kind == "c":  # failures may come without constraint values
+        if constrained:  # failures may come without constraint values
             width = max((piece.shape[1] for piece in constraints if piece is not None), default=0)
             pairs = zip(ids, constraints, strict=True)
             g = np.concatenate(
@@ -62,14 +69,14 @@ class Recent(Stateful):
                 text for i, piece in zip(ids, outputs, strict=True) for text in piece or ["null"] * len(i)
             ]
             texts = [texts[row] for row in rows]
-        return Kept(np.concatenate(ids)[rows], np.concatenate(x).take(rows, axis=0), joined[rows], g, texts)
+        return Kept(np.concatenate(ids)[rows], np.concatenate(x).take(rows, axis=0), scores, g, texts)
 
     def _chosen(self, values: np.ndarray) -> np.ndarray:
         half = self.capacity // 2
         limit = np.partition(values, half - 1)[half - 1]
         chosen = values < limit
-        chosen[np.flatnonzero(values == limit)[: half - np.count_nonzero(chosen)]] = True
-        chosen[np.flatnonzero(~chosen)[half - self.capacity :]] = True
+        chosen[(values == limit).nonzero()[0][: half - np.count_nonzero(chosen)]] = True
+        chosen[(~chosen).nonzero()[0][half - self.capacity :]] = True
         return chosen
 
     def _saved(self) -> dict[str, Any]:

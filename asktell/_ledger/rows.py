@@ -27,11 +27,6 @@ class Ledger(Stateful):
     def n_out(self) -> int:
         return len(self.ids) - self.n_released - self.n_told
 
-    @property
-    def n_awaited(self) -> int:
-        """How many points are out or released."""
-        return len(self.ids) - self.n_told
-
     def new_ids(self, n: int) -> np.ndarray:
         self.next_id += n
         return np.arange(self.next_id - n, self.next_id, dtype=np.int64)
@@ -63,6 +58,8 @@ class Ledger(Stateful):
         if not self.n_told and ids.tobytes() == self.ids.tobytes():
             return slice(None)
         rows = self.ids.searchsorted(ids)
+        if len(ids) == 1 and self._awaits(rows.item(), ids.item()):  # as from each of many workers
+            return rows
         waiting = rows < len(self.ids)
         if len(self.ids):
             waiting = (self.ids.take(rows, mode="clip") == ids) & (
@@ -81,8 +78,11 @@ class Ledger(Stateful):
     def record(self, rows: np.ndarray | slice, scores: np.ndarray) -> None:
         if self.n_released:
             self.n_released -= int(np.count_nonzero(self.status[rows] == RELEASED))
-        self.status[rows] = TOLD
-        self.scores[rows] = scores
+        if type(rows) is slice:
+            self.status.fill(TOLD)
+            self.scores = scores.copy()
+        else:
+            self.status[rows], self.scores[rows] = TOLD, scores
         self.n_told += len(scores)
 
     def release(self, rows: np.ndarray | slice) -> None:
@@ -107,6 +107,9 @@ class Ledger(Stateful):
         self._keep(waiting)
         self.n_told = 0
         return results
+
+    def _awaits(self, row: int, point_id: int) -> bool:
+        return row < len(self.ids) and self.ids.item(row) == point_id and self.status.item(row) != TOLD
 
     def _keep(self, rows: np.ndarray | slice) -> None:
         self.ids, self.status, self.x = self.ids[rows], self.status[rows], self.x[rows]

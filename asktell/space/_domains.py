@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from asktell._base import checks
+from asktell._base.caching import Caching
 from asktell._base.expressions import parse
-from asktell._base.state import Stateful
 from asktell.space._grid import Grid
 from asktell.space._logic import SIX_DIGITS, Logic
 from asktell.space._parameters import _LARGEST, Choice, Integer, Parameter, Real
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 
-class _Domain(Stateful):
+class _Domain(Caching):
     """What `Box` and `Space` share: named columns with bounds."""
 
     _lower: np.ndarray
@@ -173,9 +173,6 @@ class _Domain(Stateful):
 
     def _describe_rules(self) -> str:
         return f", rules={list(self._rules)!r}" if self._rules else ""
-
-    def _saved(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("_grids", "_logic")}
 
     def _categories(self) -> np.ndarray:
         """The number of options of each choice that has no order, and 0 for other columns."""

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from asktell._base.state import Stateful
+from asktell._base.caching import Caching
 from asktell._ledger.rules import sampling
 from asktell._ledger.rules.measures import Measures
 from asktell._ledger.rules.repair import Repair
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _MOST_RULES_TO_SIFT = 30
 
 
-class Rules(Stateful):
+class Rules(Caching):
     """Knows some points that keep the rules, so that a repair always succeeds.
 
     Raises:
@@ -95,6 +95,3 @@ class Rules(Stateful):
             named = f"the rules {' and '.join(map(repr, rules)):.1000} together"
         whole = np.array_equal(self.init, [self.space.lower, self.space.upper])
         return f"no point was found that satisfies {named}, within {'the bounds' if whole else 'the init region'}"
-
-    def _saved(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
