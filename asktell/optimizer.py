@@ -112,8 +112,8 @@ class Optimizer(Books):
         if n_residuals and self._signs != (1.0,):
             raise ValueError("n_residuals needs one objective that is minimised: the sum of their squares")
         start = _start_region(space, init)
-        coding = Coding(space, *start)
         starts = StartingPoints(space.to_x([] if x0 is None else x0))
+        coding = Coding(space, *start, starts.x)
         run = Run(
             rng=np.random.default_rng(None if seed is None else checks.integer("seed", seed, 0)),
             bounds=coding.region(space.lower, space.upper),

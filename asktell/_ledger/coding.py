@@ -25,7 +25,9 @@ class Coding(Caching):
     space: Box | Space | None = None  # only if it has steps, conditions or rules
     rules: Rules | None = None
 
-    def __init__(self, space: Box | Space, init_lower: np.ndarray, init_upper: np.ndarray) -> None:
+    def __init__(
+        self, space: Box | Space, init_lower: np.ndarray, init_upper: np.ndarray, x0: np.ndarray | None = None
+    ) -> None:
         self.template = space.lower
         self.free = np.flatnonzero(space.lower < space.upper)
         self.whole = space._steps()[self.free] > 0
@@ -47,7 +49,8 @@ class Coding(Caching):
             and not self.conditional
         )
         if space.rules:
-            self.rules = Rules(self, space, init_lower, init_upper)
+            init = np.array([init_lower, init_upper])
+            self.rules = Rules(self, space, init, init[:0] if x0 is None else x0)
 
     @property
     def conditional(self) -> bool:

@@ -144,6 +144,14 @@ def test_rules_that_nothing_satisfies_are_named(space, named):
         asktell.DE(space)
 
 
+def test_a_starting_point_shows_the_way_to_a_region_that_no_search_finds():
+    space = Space(UNIT, "floor(a * 1e9) == 123456789 and floor(b * 1e6) * 7919 % 1e6 == 7919")
+    with pytest.raises(ValueError, match="pass it as x0"):
+        asktell.DE(space)
+    x = asktell.DE(space, x0=[0.1234567895, 1.5e-6, 0.5]).ask(5).x
+    assert (np.floor(x[:, :2] * [1e9, 1e6]) == [123456789, 1]).all()
+
+
 def test_the_points_of_a_finite_space_are_counted():
     parameters = {"n": Integer(1, 3), "v": Integer(0, 9, step=3, when="n > 1"), "t": Real(0, 0.2, step=0.1)}
     coding = asktell.DE(Space(parameters, "n + v <= 6"))._coding

@@ -86,6 +86,8 @@ def reaches(node: Node, columns: Columns, marked: Columns) -> Any:
 
 def magnitude(node: Node, columns: Columns) -> Any:
     """The size of the terms that make up a value, to which its rounding error is proportional."""
+    if node.kind == "name":
+        return np.abs(numbers(columns[node.value]))
     signs = set(node.value) if node.kind == "arithmetic" else set()
     if signs and signs <= {"+", "-"}:
         return sum(magnitude(part, columns) for part in node.parts)

@@ -26,14 +26,12 @@ class Rules(Caching):
         ValueError: No such point was found.
     """
 
-    def __init__(
-        self, coding: Coding, space: Box | Space, init_lower: np.ndarray, init_upper: np.ndarray
-    ) -> None:
+    def __init__(self, coding: Coding, space: Box | Space, init: np.ndarray, x0: np.ndarray) -> None:
         self.coding, self.space = coding, space
-        self.init = np.array([init_lower, init_upper])
+        self.init = init  # its lower and upper bounds on x
         # Whether a problem is accepted must not depend on the run's seed.
         rng = np.random.default_rng(0)
-        self.anchors, self.share = sampling.find_anchors(self._at_start, rng)
+        self.anchors, self.share = sampling.find_anchors(self._at_start, coding.encode(x0), rng)
         if not len(self.anchors):
             raise ValueError(self._conflict(rng))
 
@@ -94,4 +92,5 @@ class Rules(Caching):
         if len(rules) > 1:
             named = f"the rules {' and '.join(map(repr, rules)):.1000} together"
         whole = np.array_equal(self.init, [self.space.lower, self.space.upper])
-        return f"no point was found that satisfies {named}, within {'the bounds' if whole else 'the init region'}"
+        where = "the bounds" if whole else "the init region"
+        return f"no point was found that satisfies {named}, within {where}; if you know one, pass it as x0"

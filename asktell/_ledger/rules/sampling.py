@@ -12,14 +12,18 @@ _SETTLING_STEPS, _STEPS = 300, 30
 _MOST_NUMBERS = 2_000_000
 
 
-def find_anchors(repair: Repair, rng: np.random.Generator) -> tuple[np.ndarray, float]:
-    """Some evenly spread points that hold, none if none is found; and the share of random points that hold."""
+def find_anchors(repair: Repair, hints: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, float]:
+    """Some evenly spread points that hold, none if none is found; and the share of random points that hold.
+
+    `hints` hold, or nearly so.
+    """
     measures = repair.measures
     genes = _random(_TRIES, repair, rng)
     genes = genes[measures.holds(genes)]
     if (share := len(genes) / _TRIES) >= _LEAST_SHARE:
         return genes[:_LEAST_ANCHORS], share
-    if not len(genes := np.concatenate([genes, search(repair, rng)])):
+    hints, holds = repair.attempt(hints[:_STARTS], rng)
+    if not len(genes := np.concatenate([genes, hints[holds], search(repair, rng)])):
         return genes, share
     n, columns = min(_MOST_ANCHORS, max(_LEAST_ANCHORS, 4 * len(measures.columns))), measures.columns
     genes = np.resize(genes, (n, genes.shape[1]))
@@ -28,7 +32,7 @@ def find_anchors(repair: Repair, rng: np.random.Generator) -> tuple[np.ndarray, 
         noise = rng.normal(size=genes.shape) * measures.width * 1e-7 ** rng.random((n, 1))
         shaken, holds = repair.attempt((genes + noise).clip(*measures.start), rng, rounds=1)
         genes[holds] = shaken[holds]
-    for _ in range(3):
+    for _ in range(len(columns).bit_length()):
         _move(genes, (rng.permutation(genes) - genes)[:, columns] / 2, repair)
     for _ in range(_SETTLING_STEPS):
         _walk(genes, genes, repair, rng)
