@@ -20,7 +20,7 @@ from asktell._ledger.outside import OutsideStrategy
 from asktell._ledger.recent import unpack
 from asktell._ledger.recipe import Recipe
 from asktell._ledger.records import Batch, Best, Front
-from asktell._ledger.rows import OUT
+from asktell._ledger.rows import OUT, RELEASED
 from asktell._ledger.starts import StartingPoints
 from asktell.space import Box, Space, _as_space, _start_region
 from asktell.strategy import Run, Strategy, values_of, violation_of
@@ -192,8 +192,8 @@ class Optimizer(Books):
     def release(self, ids: Any) -> None:
         """Give back points that were not evaluated. The next asks hand them out again, under the same ids."""
         _, rows, given_rows = self._find(reading.read_ids(ids))
-        self._ledger.release(rows)
-        self._given.release(given_rows)
+        self._ledger.mark(rows, RELEASED)
+        self._given.mark(given_rows, RELEASED)
         self._run.pending = self._ledger.n_out
 
     def enqueue(self, points: Any) -> None:
@@ -386,12 +386,14 @@ class Optimizer(Books):
 
     def _settings(self) -> dict[str, Any]:
         """The settings of a successor, with a seed of its own. `_recipe` has `init` and the options."""
-        settings = ("budget", "maximize", "target", "n_constraints", "n_residuals")
-        named = ("objectives", "constraints") if self._goals is not None else ()
-        return {
+        names = ("budget", "maximize", "target", "n_constraints", "n_residuals")
+        settings = {
             "seed": int(self._run.rng.integers(2**63)),
-            **{name: getattr(self, name) for name in (*settings, *named)},
+            **{name: getattr(self, name) for name in names},
         }
+        if self._goals is not None:
+            settings |= {"objectives": self.objectives, "constraints": self.constraints}
+        return settings | {"n_constraints": 0} if self.constraints else settings
 
 
 def _counting_objectives(constructor: Callable[..., None]) -> Callable[..., None]:

@@ -1,6 +1,7 @@
-"""Evaluations to 1e-8 on a shifted 10-D ellipsoid: synchronous, and with 16 workers of log-normal run times.
+"""What 16 asynchronous workers cost in evaluations.
 
-python -m benchmarks.workers
+Prints the table of docs/measurements/workers.md: evaluations to 1e-8 on a shifted 10-D ellipsoid, in step and on
+simulated workers of log-normal run times.
 """
 
 import heapq
@@ -10,6 +11,7 @@ import click
 import numpy as np
 
 import asktell
+from benchmarks._markdown import markdown_table
 
 WORKERS = 16
 WEIGHTS = {"1 to 10": np.arange(1.0, 11), "1 to 10⁶": 1e6 ** np.linspace(0, 1, 10)}
@@ -57,12 +59,19 @@ def compare(name, weights, seeds, budget):
 @click.option("--seeds", default=5)
 @click.option("--budget", default=60_000)
 def main(names, seeds, budget):
-    print("| weights | algorithm | synchronous | 16 workers | ratio | reached 1e-8 | idle workers |")
-    print("|---|---|---|---|---|---|---|")
-    for weights, name in itertools.product(WEIGHTS, names):
+    rows = []
+    for name, weights in itertools.product(names, WEIGHTS):
         alone, together, reached, idle = compare(name, weights, seeds, budget)
-        counts = f"{alone:,.0f} | {together:,.0f} | {together / alone:.2f}"
-        print(f"| {weights} | {name} | {counts} | {reached:.0%} | {idle} |", flush=True)
+        figures = [
+            f"{alone:,.0f}",
+            f"{together:,.0f}",
+            f"{together / alone:.2f}",
+            f"{reached:.0%}",
+            str(idle),
+        ]
+        rows.append([f"`{asktell.ALGORITHMS[name].__name__}`", weights, *figures])
+    header = ["Algorithm", "Weights", "Synchronous", "16 workers", "Ratio", "Reached 1e-8", "Idle workers"]
+    print(markdown_table(header, rows))
 
 
 if __name__ == "__main__":

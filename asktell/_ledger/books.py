@@ -76,15 +76,15 @@ class Books(Stateful):
         return self._best_key[:2] <= (0.0, self._target * self._signs[0])
 
     def _hand_out_known(self, most: int) -> Batch:
-        """Enqueued points, and then released ones."""
+        """Enqueued points, and then released ones, the oldest first."""
         n = min(most, self._unspent(), len(self._queue))
-        ids, x, self._queue = [self._ledger.new_ids(n)], [self._queue[:n]], self._queue[n:]
-        self._await(ids[0], x[0], OUT)
-        for ledger in (self._given, self._ledger):
-            rows = ledger.reissue(most - sum(map(len, ids)))
-            ids.append(ledger.ids[rows])
-            x.append(ledger.x[rows])
-        return Batch(np.concatenate(ids), np.concatenate(x), self._space)
+        ids, x, self._queue = self._ledger.new_ids(n), self._queue[:n], self._queue[n:]
+        self._await(ids, x, OUT)
+        again = self._awaited(RELEASED)[: most - n]
+        _, rows, given_rows = self._find(again.ids)
+        self._ledger.mark(rows, OUT)
+        self._given.mark(given_rows, OUT)
+        return Batch(np.concatenate([ids, again.ids]), np.concatenate([x, again.x]), self._space)
 
     def _sample(self, n: int) -> None:
         run, strategy = self._run, self._strategy
@@ -107,7 +107,7 @@ class Books(Stateful):
         given.add(ids.copy(), x.copy(), self._genes_of(x), tags)
         given.sort()
         if status == RELEASED:
-            given.release(given.rows_of(ids))
+            given.mark(given.rows_of(ids), RELEASED)
 
     def _genes_of(self, x: np.ndarray) -> np.ndarray:
         """A program's rounding, or an edit of the space, may have left a point outside the bounds."""

@@ -85,16 +85,10 @@ class Ledger(Stateful):
             self.status[rows], self.scores[rows] = TOLD, scores
         self.n_told += len(scores)
 
-    def release(self, rows: np.ndarray | slice) -> None:
-        self.status[rows] = RELEASED
+    def mark(self, rows: np.ndarray | slice, status: int) -> None:
+        """Make awaited points OUT or RELEASED."""
+        self.status[rows] = status
         self.n_released = int(np.count_nonzero(self.status == RELEASED))
-
-    def reissue(self, n: int) -> np.ndarray:
-        """Hand out the `n` oldest released points again, and return their rows."""
-        rows = np.flatnonzero(self.status == RELEASED)[:n]
-        self.status[rows] = OUT
-        self.n_released -= len(rows)
-        return rows
 
     def collect(self) -> Results:
         """Remove the told rows and return them."""

@@ -1,4 +1,4 @@
-"""Promise 9: rules, steps, conditions and named outputs."""
+"""The problem as its owner states it: rules, steps, conditions and named outputs."""
 
 from typing import Any
 
