@@ -41,8 +41,7 @@ class Recent(Stateful):
         self.pieces.append((ids, x, scores, constraints, outputs and list(map(_pack, outputs))))
         self.count += len(ids)
         if self.count > _PILE * self.capacity:
-            kept = self.kept()
-            self.pieces, self.count = [tuple(kept)], len(kept.ids)
+            self._sort_out()
 
     def kept(self) -> Kept:
         """At most `capacity` feasible results, in the order in which they came."""
@@ -79,12 +78,15 @@ class Recent(Stateful):
         chosen[(~chosen).nonzero()[0][half - self.capacity :]] = True
         return chosen
 
+    def _sort_out(self) -> None:
+        kept = self.kept()
+        self.pieces, self.count = [tuple(kept)], len(kept.ids)
+
     def _saved(self) -> dict[str, Any]:
         """One piece is much quicker to save than hundreds."""
-        if not self.pieces:
-            return vars(self)
-        kept = self.kept()
-        return vars(self) | {"pieces": [tuple(kept)], "count": len(kept.ids)}
+        if len(self.pieces) > 1 or self.count > self.capacity:
+            self._sort_out()
+        return vars(self)
 
 
 def _pack(result: Result | None) -> str:

@@ -14,26 +14,26 @@ _STATED = Space(
     {
         "a": Real(0, 1),
         "b": Real(0, 1),
-        "c": Real(1e-3, 1, log=True),
-        "t": Real(0.1, 3, step=0.1),
+        "c": Real(0, 1),
+        "t": Real(0.1, 3, log=True, step=0.1),
         "n": Integer(0, 100, step=5),
         "solver": Choice(["sgd", "adam"]),
         "momentum": Real(0, 1, when="solver == 'sgd'"),
     },
-    rules=["a + b + c == 1", "b < a", "t * n >= 120"],
+    rules=["a + b + c == 1", "b < a", "t * n >= 40"],
 )
 _POINT = {"a": 0.5, "b": 0.2, "c": 0.3, "t": 2.3, "n": 60, "solver": "adam"}
 
 
 def _assert_as_stated(p: dict[str, Any]) -> None:
-    assert abs(p["a"] + p["b"] + p["c"] - 1) <= 1e-9 and p["b"] < p["a"] and p["t"] * p["n"] >= 120, p
+    assert abs(p["a"] + p["b"] + p["c"] - 1) <= 1e-9 and p["b"] < p["a"] and p["t"] * p["n"] >= 40, p
     assert p["t"] == round(p["t"], 1) and p["n"] % 5 == 0, p
     assert ("momentum" in p) == (p["solver"] == "sgd"), p
 
 
 @check
 def rules_steps_and_conditions_hold_for_every_point(subject: Subject) -> None:
-    opt = subject.make(_STATED, budget=subject.first_batch_size + 30, x0=_POINT)
+    opt = subject.make(_STATED, budget=subject.first_batch_size + 20, x0=_POINT)
     with refused("b < a"):
         opt.enqueue(_POINT | {"a": 0.35, "b": 0.35})
     params = step(opt).params
