@@ -93,7 +93,10 @@ def edit(
         changed = {name: text for name, text in _settings(study).items() if text != settings.get(name)}
         for name, text in changed.items():
             note(f"{name}: {settings[name]} -> {text}" if name in settings else f"{name}: {text}")
-        _tell_effects(before, study.history())
+        after = study.history()
+        _tell_effects(before, after)
+        if after._measures.needs != before._measures.needs:
+            note(f"Plain numbers are read as {', '.join(study.output_names)}.")
         if enqueued > (left := study._summary()["enqueued"]):
             note(f"{enqueued - left} enqueued point(s) are outside the space, and are dropped.")
         if study.done:

@@ -93,15 +93,17 @@ class ResultTable:
     def arguments(self) -> dict[str, Any]:
         """For `tell` and `observe`."""
         measures, cells, failed = self._measures, self._cells[self.rows], self.failed[self.rows]
-        if measures.goals and not measures.n_residuals:
-            named = [
-                None if bad else dict(zip(self._names, row, strict=True))
-                for row, bad in zip(cells, failed, strict=True)
-            ]
-            return {"values": named, "outputs": self._others()}
-        numbers, width = cells.astype(float), measures.n_residuals or len(measures.objectives)
-        values = numbers[:, 0] if width == 1 else numbers[:, :width]
-        return {"values": values, "constraints": numbers[:, width:], "outputs": self._others()}
+        r, m = measures.n_residuals, len(measures.objectives)
+        if not r and not measures.goals and not measures.earlier:
+            numbers = cells.astype(float)
+            values = numbers[:, 0] if m == 1 else numbers[:, :m]
+            return {"values": values, "constraints": numbers[:, m:], "outputs": self._others()}
+        rows = [[row[:r].astype(float), *row[r:]] if r else row for row in cells]
+        names = self._names[max(r - 1, 0) :]
+        named = [
+            None if bad else dict(zip(names, row, strict=True)) for row, bad in zip(rows, failed, strict=True)
+        ]
+        return {"values": named, "outputs": self._others()}
 
     def summary(self) -> str:
         return f"{len(self.rows)} result(s) from {self.table.name}, {self.failed[self.rows].sum()} of them failures"

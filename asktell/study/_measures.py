@@ -22,6 +22,8 @@ Outputs = Mapping[str, Any]
 class Measures(Stateful):
     """Without `goals`, each name is simply that of an output, and a constraint is met at 0 or below."""
 
+    earlier: Sequence[Sequence[str]] = ()  # the `numberings` from before an edit
+
     def __init__(
         self,
         space: Box | Space,
@@ -51,7 +53,9 @@ class Measures(Stateful):
         return cls(optimizer.space, objectives, constraints, goals, optimizer.n_residuals)
 
     def dumps(self) -> str:
-        return json.dumps({"objectives": self.objectives, "constraints": self.constraints})
+        return json.dumps(
+            {"objectives": self.objectives, "constraints": self.constraints, "earlier": self.earlier}
+        )
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -76,6 +80,21 @@ class Measures(Stateful):
     def readings(self) -> list[tuple[str, ...]]:
         """The sets of outputs that make a result: those that the expressions name, or the objectives themselves."""
         return [tuple(goals.needs) for goals in self._goals()] or [self.needs]
+
+    def numberings(self) -> list[tuple[str, ...]]:
+        """The outputs that plain numbers stand for, one list for each count.
+
+        An edit does not change the program, so its numbers keep their names, and new outputs follow them.
+        """
+        readings = self.readings()[-1:] if self.n_residuals else self.readings()
+        by_count: dict[int, tuple[str, ...]] = {}
+        for names in map(tuple, self.earlier):
+            if not any(set(reading) <= set(names) for reading in self.readings()):
+                names += tuple(name for name in self.needs if name not in names)
+            by_count.setdefault(len(names), names)
+        for names in readings:
+            by_count.setdefault(len(names), names)
+        return list(by_count.values())
 
     def measure(self, outputs: Sequence[Outputs | None], x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The objectives or residuals, and the constraints, a row of each for each result; None is a failure.

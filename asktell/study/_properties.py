@@ -92,7 +92,7 @@ class Properties(Stored):
 
     @property
     def output_names(self) -> tuple[str, ...]:
-        """The outputs that a result needs, in the order in which plain numbers are read."""
+        """The outputs that plain numbers stand for. An edit can add to them, but keeps their order."""
         return self._get("output_names")
 
     @property
@@ -115,7 +115,7 @@ class Properties(Stored):
             case "constraint_names":
                 return self._measures.constraints
             case "output_names":
-                return self._measures.needs
+                return self._measures.numberings()[0]
             case "algorithm":
                 return type(self._optimizer).__name__
             case "best" | "recommended":

@@ -38,7 +38,7 @@ class Results:
                 a and {**a, **dict(zip(measures.constraints, g, strict=True))}
                 for a, g in zip(named, limits, strict=True)
             ]
-        if named is None and measures.goals:
+        if named is None and (measures.goals or measures.numberings() != [measures.needs]):
             named = _name_numbers(measures, values, constraints, n)
         if named is None:
             self.outputs = further
@@ -126,21 +126,21 @@ def _width(numbers: Any, n: int) -> int:
 
 
 def _name_numbers(measures: Measures, values: Any, constraints: Any, n: int) -> list[Outputs | None]:
-    """Plain numbers are the outputs that the expressions name, in order, or else the objectives themselves."""
+    """Plain numbers as named outputs."""
     parts = [("values", values)] + [("constraints", constraints)] * (constraints is not None)
     rows = np.hstack([reading._read_rows(name, part, n, _width(part, n)) for name, part in parts])
     is_failure = np.isnan(rows).all(axis=1) & (rows.shape[1] > 0)
     if is_failure.all():
         return [None] * n
-    r, readings = measures.n_residuals, measures.readings()
-    for names in readings[-1:] if r else readings:
+    r, numberings = measures.n_residuals, measures.numberings()
+    for names in numberings:
         if rows.shape[1] == len(names) + max(r - 1, 0):
             cells = [[row[:r], *row[r:].tolist()] if r else row.tolist() for row in rows]
             return [
                 None if bad else dict(zip(names, row, strict=True))
                 for row, bad in zip(cells, is_failure, strict=True)
             ]
-    names = readings[-1] if r else readings[0]
+    names = numberings[0]
     count = len(names) + max(r - 1, 0)
     raise ValueError(f"a result is {count} number(s) ({', '.join(names)}), not {rows.shape[1]}")
 

@@ -118,6 +118,7 @@ class Stored:
         try:
             names = json.loads(names)
             self._measures = Measures.of(self._optimizer, names["objectives"], names["constraints"])
+            self._measures.earlier = names.get("earlier", ())
         except (TypeError, ValueError, LookupError):
             raise database.damaged("the names of its objectives are unreadable") from None
         self._revision, self._identity, self._epoch = revision, identity, epoch

@@ -238,3 +238,19 @@ def test_a_class_that_takes_few_settings_can_be_started_again(tmp_path):
     study = evaluated(tmp_path, ThreeObjectives(SPACE), np.eye(3))
     study.forget(0)
     assert len(study.front) == 2
+
+
+@pytest.mark.parametrize("limit", ["", "<=0"])
+def test_plain_numbers_keep_their_names_through_edits(tmp_path, limit):
+    study = Study.create(tmp_path / "s.db", CMAES(SPACE, n_constraints=2))
+    study.edit(objectives="mass", constraints=[f"a{limit}", f"b{limit}"])  # nothing is in use yet
+    study.ask(4)
+    study.edit(objectives="b", constraints=[f"a{limit}", f"mass{limit}"])
+    study.tell(0, 1, [2, 3])
+    study.edit(constraints=[f"a{limit}"])
+    study.edit({"x": "0:20"})
+    Study.open(study.path).tell(1, 4, [5, 6])
+    study.tell(2, {"a": 8, "b": 9})
+    history = study.history()[:3]
+    assert (history.values.tolist(), history.constraints[:, 0].tolist()) == ([3, 6, 9], [2, 5, 8])
+    assert study.output_names == ("mass", "a", "b")
