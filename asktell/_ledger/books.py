@@ -191,7 +191,7 @@ class Books(Stateful):
         if not len(outcomes.scores):
             return
         in_order = type(rows) is slice
-        ids, x = (ledger.ids, ledger.x) if in_order else (ledger.ids[rows], ledger.x.take(rows, axis=0))
+        ids, x = (ledger.ids, ledger.x) if in_order else (ledger.ids[rows], ledger.x[rows])
         ledger.record(rows, outcomes.scores)
         if outcomes.constraints is not None and strategy.reads_constraints:
             ledger.tags[rows, -run.n_constraints :] = outcomes.constraints

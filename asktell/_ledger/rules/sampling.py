@@ -7,7 +7,7 @@ from asktell._ledger.rules.repair import Repair
 _TRIES = 4096
 _LEAST_SHARE = 1 / 200  # of the start region, for random points to be drawn until enough hold
 _STARTS, _SEARCH_ROUNDS = 32, 12
-_LEAST_ANCHORS, _MOST_ANCHORS = 64, 256
+_ANCHORS = 256
 _SETTLING_STEPS, _STEPS = 300, 30
 _MOST_NUMBERS = 2_000_000
 
@@ -21,11 +21,11 @@ def find_anchors(repair: Repair, hints: np.ndarray, rng: np.random.Generator) ->
     genes = _random(_TRIES, repair, rng)
     genes = genes[measures.holds(genes)]
     if (share := len(genes) / _TRIES) >= _LEAST_SHARE:
-        return genes[:_LEAST_ANCHORS], share
+        return genes[:_STARTS], share
     hints, holds = repair.attempt(hints[:_STARTS], rng)
     if not len(genes := np.concatenate([genes, hints[holds], search(repair, rng)])):
         return genes, share
-    n, columns = min(_MOST_ANCHORS, max(_LEAST_ANCHORS, 4 * len(measures.columns))), measures.columns
+    n, columns = _ANCHORS, measures.columns
     genes = np.resize(genes, (n, genes.shape[1]))
     # Repaired points lie on the boundary, maybe all on one face. Shaking and averaging takes them inside.
     for _ in range(2):
@@ -89,7 +89,7 @@ def _walk(genes: np.ndarray, others: np.ndarray, repair: Repair, rng: np.random.
     """A Metropolis step along the difference of two other points (ter Braak 2006), which keeps linear equalities."""
     columns = repair.measures.columns
     first, second = others[rng.integers(len(others), size=(2, len(genes)))]
-    lengths = rng.random((len(genes), 1)) * min(1, 4 / max(1, len(columns)))
+    lengths = rng.random((len(genes), 1)) * min(1, 8 / max(1, len(columns)))
     return _move(genes, lengths * (first - second)[:, columns], repair)
 
 
