@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from asktell.study import Study
-
 
 def dumps(value: Any) -> str:
     return json.dumps(_plain(value), allow_nan=False)
@@ -23,8 +21,3 @@ def _plain(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):  # JSON has no such numbers
         return None if math.isnan(value) else repr(value)
     return value
-
-
-def summary(study: Study) -> dict[str, Any]:
-    """What `status --json` and the pipe's `status` answer."""
-    return study._summary()

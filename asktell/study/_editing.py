@@ -77,9 +77,9 @@ def edit(study: Stored, params: Box | Space | Mapping[str, Any] | None, changes:
     new = successor(old, space, x0=starts, **settings)
     checkpoint.loads(checkpoint.dumps(new), **study._functions)  # what cannot be opened again is not written
     measures = Measures.of(new, *names)
-    is_in_use = old.evaluations or len(old.pending) or len(study._select("id < ? LIMIT 1", 0))
-    if is_in_use:
-        measures.earlier = study._measures.numberings() if is_restated else study._measures.earlier
+    numberings = study._measures.numberings() if is_restated else study._measures.earlier
+    if numberings and (measures.is_given_by(numberings[0]) or len(study._select("status = ? LIMIT 1", "ok"))):
+        measures.earlier = numberings
     if is_restated or space != old.space:
         better = _rewrite(study, new, measures, earlier, is_restated)
         if len(better):

@@ -86,15 +86,16 @@ class Measures(Stateful):
 
         An edit does not change the program, so its numbers keep their names, and new outputs follow them.
         """
-        readings = self.readings()[-1:] if self.n_residuals else self.readings()
+        readings, earlier = self.readings(), list(map(tuple, self.earlier))
+        if earlier and not self.is_given_by(earlier[0]):
+            earlier.insert(0, tuple(dict.fromkeys(earlier[0] + self.needs)))
         by_count: dict[int, tuple[str, ...]] = {}
-        for names in map(tuple, self.earlier):
-            if not any(set(reading) <= set(names) for reading in self.readings()):
-                names += tuple(name for name in self.needs if name not in names)
-            by_count.setdefault(len(names), names)
-        for names in readings:
+        for names in earlier + (readings[-1:] if self.n_residuals else readings):
             by_count.setdefault(len(names), names)
         return list(by_count.values())
+
+    def is_given_by(self, names: Sequence[str]) -> bool:
+        return any(set(reading) <= set(names) for reading in self.readings())
 
     def measure(self, outputs: Sequence[Outputs | None], x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The objectives or residuals, and the constraints, a row of each for each result; None is a failure.

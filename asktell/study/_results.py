@@ -47,7 +47,9 @@ class Results:
             self.outputs = [
                 {**(b or {}), **a} if a is not None else b for a, b in zip(named, further, strict=True)
             ]
-            values, constraints = measures.measure(named, x)
+            values, constraints = measures.measure(
+                [a and b for a, b in zip(named, self.outputs, strict=True)], x
+            )
             values = values[:, 0] if values.shape[1] == 1 else values
             constraints = constraints if k else None
             if measures.n_residuals and not measures.goals:  # they are stored once, as the residuals

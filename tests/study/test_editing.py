@@ -179,6 +179,10 @@ def test_a_study_of_plain_numbers_keeps_outputs_and_can_take_limits_later(tmp_pa
         study.edit(objectives="runtime")
     study.edit(objectives="runtime", target=None)
     assert (study.best.value, study.failures, study.target) == (3, 1, None)
+    with pytest.raises(ValueError, match="'runtime' is missing"):
+        study.tell(study.ask(1), 0.1, [5])
+    study.tell(3, 0.1, [5], outputs={"runtime": 2})
+    assert study.best.value == 2
 
 
 def test_ten_thousand_residuals_are_stored_but_not_loaded_with_the_history(tmp_path):
@@ -243,7 +247,7 @@ def test_a_class_that_takes_few_settings_can_be_started_again(tmp_path):
 @pytest.mark.parametrize("limit", ["", "<=0"])
 def test_plain_numbers_keep_their_names_through_edits(tmp_path, limit):
     study = Study.create(tmp_path / "s.db", CMAES(SPACE, n_constraints=2))
-    study.edit(objectives="mass", constraints=[f"a{limit}", f"b{limit}"])  # nothing is in use yet
+    study.edit(objectives="mass", constraints=[f"a{limit}", f"b{limit}"])  # other names, before any result
     study.ask(4)
     study.edit(objectives="b", constraints=[f"a{limit}", f"mass{limit}"])
     study.tell(0, 1, [2, 3])
