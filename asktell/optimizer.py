@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import inspect
 import os
 from collections.abc import Callable, Sequence
@@ -21,6 +20,7 @@ from asktell._ledger.recent import unpack
 from asktell._ledger.recipe import Recipe
 from asktell._ledger.records import Batch, Best, Front
 from asktell._ledger.rows import OUT, RELEASED
+from asktell._ledger.settings import check_counts, counting_objectives, signs_of
 from asktell._ledger.starts import StartingPoints
 from asktell.space import Box, Space, _as_space, _start_region
 from asktell.strategy import Run, Strategy, values_of, violation_of
@@ -69,7 +69,7 @@ class Optimizer(Books):
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         if "__init__" in vars(cls) and "n_objectives" in inspect.signature(cls.__init__).parameters:
-            cls.__init__ = _counting_objectives(cls.__init__)  # type: ignore[method-assign]
+            cls.__init__ = counting_objectives(cls.__init__)  # type: ignore[method-assign]
 
     def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
         optimizer = super().__new__(cls)
@@ -99,16 +99,10 @@ class Optimizer(Books):
         n_constraints = checks.integer("n_constraints", n_constraints, 0)
         n_residuals = checks.integer("n_residuals", n_residuals, 0, _MOST_RESIDUALS)
         if checks.texts("objectives", objectives) or checks.texts("constraints", constraints):
-            self._goals = goals = Goals(space, objectives, constraints, n_residuals)
-            if len(goals.objectives) != self._n_objectives:
-                named = f"{len(goals.objectives)} are named: {', '.join(goals.objectives)}"
-                raise ValueError(
-                    f"this {type(self).__name__} is for {self._n_objectives} objective(s), but {named}"
-                )
-            if goals.limits and n_constraints not in (0, len(goals.limits)):
-                raise ValueError("leave out n_constraints: it follows from the named constraints")
-            n_constraints = len(goals.limits) or n_constraints
-        self._signs = _signs(maximize, self._n_objectives)
+            self._goals = Goals(space, objectives, constraints, n_residuals)
+            check_counts(self._goals, type(self).__name__, self._n_objectives, n_constraints)
+            n_constraints = len(self._goals.limits) or n_constraints
+        self._signs = signs_of(maximize, self._n_objectives)
         if n_residuals and self._signs != (1.0,):
             raise ValueError("n_residuals needs one objective that is minimised: the sum of their squares")
         start = _start_region(space, init)
@@ -394,26 +388,3 @@ class Optimizer(Books):
         if self._goals is not None:
             settings |= {"objectives": self.objectives, "constraints": self.constraints}
         return settings | {"n_constraints": 0} if self.constraints else settings
-
-
-def _counting_objectives(constructor: Callable[..., None]) -> Callable[..., None]:
-    """A constructor whose `n_objectives` follows from `objectives=`."""
-
-    @functools.wraps(constructor)
-    def construct(self: Optimizer, *arguments: Any, **keywords: Any) -> None:
-        named = checks.texts("objectives", keywords.get("objectives"))
-        if (
-            named
-            and "n_objectives" not in inspect.signature(constructor).bind_partial(self, *arguments).arguments
-        ):
-            keywords.setdefault("n_objectives", len(named))
-        constructor(self, *arguments, **keywords)
-
-    return construct
-
-
-def _signs(maximize: Any, n_objectives: int) -> tuple[float, ...]:
-    flags = list(maximize) if np.ndim(maximize) else [maximize] * n_objectives
-    if len(flags) != n_objectives:
-        raise ValueError(f"maximize has {len(flags)} flags for {n_objectives} objective(s)")
-    return tuple(-1.0 if checks.flag("maximize", flag) else 1.0 for flag in flags)

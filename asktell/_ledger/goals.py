@@ -137,7 +137,7 @@ class Goals(Caching):
 
     def _check_objective(self, expression: Expression) -> None:
         root = expression.root
-        if root.kind in ("compare", "and", "or", "not"):
+        if root.is_condition():
             raise expression.mistake(
                 root, "an objective is a quantity; a limit belongs among the constraints"
             )
@@ -199,7 +199,7 @@ class Scales(Stateful):
 
 def _limits_of(expression: Expression) -> list[Condition]:
     root, text = expression.root, expression.text.strip()
-    if root.kind not in ("compare", "and", "or", "not"):
+    if not root.is_condition():
         return [Comparison(root, "<=", _ZERO, text)]
     limits = conjuncts(condition_of(root))
     for limit in limits:

@@ -42,6 +42,7 @@ def beam(**settings):
         ("status == 'ok'", {"status == 'ok'": -1}),
         ("status in ['done', 'fine']", {"status in ['done', 'fine']": 1}),
         ("converged == True", {"converged == True": -1}),
+        ("fc > 1 if converged else True", {"fc > 1 if converged else True": -1}),
         ("not converged", {"not converged": 1}),
         ("fc * wall <= 1", {"fc * wall <= 1": 0}),
         ("`v(out)` <= 2", {"`v(out)` <= 2": 1}),

@@ -43,6 +43,12 @@ class Node(NamedTuple):
         """Whether it is text in quotes, or None."""
         return self.kind == "constant" and (self.value is None or isinstance(self.value, str))
 
+    def is_condition(self) -> bool:
+        """Whether it is true or false, rather than a quantity."""
+        if self.kind == "if":
+            return any(part.is_condition() or isinstance(part.value, bool) for part in self.parts[1:])
+        return self.kind in ("compare", "and", "or", "not")
+
     def needs_numbers(self) -> bool:
         return self.kind in ("arithmetic", "call") or (self.kind == "compare" and self.value[0] in "<>")
 
