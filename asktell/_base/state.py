@@ -93,6 +93,8 @@ class Encoder:
         if kind is float:
             return value if math.isfinite(value) else {"float": repr(value)}
         if kind is list:
+            if all(type(item) is float for item in value) and math.isfinite(sum(value)):
+                return value.copy()  # long lists of floats would otherwise dominate a study's commit
             return [self.encode(item) for item in value]
         if kind is tuple:
             return {"tuple": [self.encode(item) for item in value]}
