@@ -22,8 +22,10 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+import psutil
 
 import asktell
 from benchmarks._markdown import markdown_table
@@ -44,11 +46,11 @@ def new_study(path: Path) -> asktell.Study:
 
 
 @contextlib.contextmanager
-def asktell_server(path: Path) -> Iterator[str]:
+def asktell_server(path: Path) -> Iterator[tuple[str, int]]:
     command = [sys.executable, "-m", "asktell", "serve", path, "--port", "0"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
         try:
-            yield server.stdout.readline().strip()
+            yield server.stdout.readline().strip(), server.pid
         finally:
             server.kill()
 
@@ -90,45 +92,56 @@ def optuna_worker(port: int) -> Iterator[Pair]:
     yield pair
 
 
-def load(worker: Callable[[], contextlib.AbstractContextManager[Pair]], count: int) -> tuple[int, int, float]:
-    """The pairs that were made, those that ended in an error, and the seconds."""
-    start: list[float] = []
-    together = threading.Barrier(count, lambda: start.append(time.perf_counter()), timeout=60)
+class Outcome(NamedTuple):
+    pairs: int
+    errors: int
+    seconds: float
+    server_seconds: float
 
-    def work(_: int) -> tuple[int, int, float]:
-        made = errors = 0
+
+def load(worker: Callable[[], contextlib.AbstractContextManager[Pair]], count: int, server: int) -> Outcome:
+    marks: list[tuple[float, float]] = []
+
+    def mark() -> None:
+        marks.append((time.perf_counter(), sum(psutil.Process(server).cpu_times()[:2])))
+
+    together = threading.Barrier(count, mark, timeout=120)
+
+    def work(_: int) -> tuple[int, int]:
+        pairs = errors = 0
         with worker() as pair:
             together.wait()
-            while not made + errors or time.perf_counter() < start[0] + SECONDS:
+            while not pairs + errors or time.perf_counter() < marks[0][0] + SECONDS:
                 try:
                     pair()
-                    made += 1
+                    pairs += 1
                 except Exception:
                     errors += 1
-            return made, errors, time.perf_counter() - start[0]
+            together.wait()
+        return pairs, errors
 
     with ThreadPoolExecutor(count) as pool:
-        made, errors, seconds = zip(*pool.map(work, range(count)), strict=True)
-    return sum(made), sum(errors), max(seconds)
+        pairs, errors = zip(*pool.map(work, range(count)), strict=True)
+    return Outcome(sum(pairs), sum(errors), *np.subtract(marks[1], marks[0]))
 
 
-def in_client(context, worker, count: int) -> tuple[int, int, float]:
+def in_client(context, *arguments) -> Outcome:
     with ProcessPoolExecutor(1, context) as client:
-        return client.submit(load, worker, count).result()
+        return client.submit(load, *arguments).result()
 
 
-def with_asktell(context, path: Path, count: int) -> tuple[int, int, float]:
+def with_asktell(context, path: Path, count: int) -> Outcome:
     new_study(path).close()
-    with asktell_server(path) as url:
-        made, errors, seconds = in_client(context, partial(asktell_worker, url), count)
+    with asktell_server(path) as (url, pid):
+        outcome = in_client(context, partial(asktell_worker, url), count, pid)
     with asktell.Study.open(path) as study:  # after kill -9
         history = study.history()
-    assert sorted(history.ids[history.status == "ok"]) == list(range(made))
+    assert sorted(history.ids) == list(range(outcome.pairs))
     assert (history.values == sphere(history.x)).all()
-    return made, errors, seconds
+    return outcome
 
 
-def with_optuna(context, path: Path | None, count: int) -> tuple[int, int, float]:
+def with_optuna(context, path: Path | None, count: int) -> Outcome:
     with socket.create_server((LOOPBACK, 0)) as free:
         port = free.getsockname()[1]
     ready = context.Event()
@@ -136,7 +149,7 @@ def with_optuna(context, path: Path | None, count: int) -> tuple[int, int, float
     server.start()
     try:
         assert ready.wait(60)
-        return in_client(context, partial(optuna_worker, port), count)
+        return in_client(context, partial(optuna_worker, port), count, server.pid)
     finally:
         server.kill()
         server.join()
@@ -147,21 +160,17 @@ def throughput(folder: Path) -> None:
     context.set_forkserver_preload(["asktell.study", "optuna", "optuna.storages._rdb.storage"])
     rows = []
     for count in WORKERS:
-        runs = [
-            with_asktell(context, folder / f"asktell{count}.db", count),
-            with_optuna(context, folder / f"optuna{count}.db", count),
-            with_optuna(context, None, count),
-        ]
-        rates = [made / seconds for made, _, seconds in runs]
-        cells = [
-            f"{rate:.0f}" + f" ({run[1]} errors)" * bool(run[1])
-            for rate, run in zip(rates, runs, strict=True)
-        ]
-        ratios = [f"{rates[0] / rate:.1f}" if rate else "-" for rate in rates[1:]]
-        rows.append([str(count), cells[0], cells[1], ratios[0], cells[2], ratios[1]])
-    print(
-        markdown_table(["Workers", "asktell", "Optuna, SQLite", "Ratio", "Optuna, in memory", "Ratio"], rows)
-    )
+        outcomes = {
+            "asktell": with_asktell(context, folder / f"asktell{count}.db", count),
+            "Optuna, SQLite": with_optuna(context, folder / f"optuna{count}.db", count),
+            "Optuna, in memory": with_optuna(context, None, count),
+        }
+        ours = outcomes["asktell"].pairs / outcomes["asktell"].seconds
+        for name, (pairs, errors, seconds, server_seconds) in outcomes.items():
+            rate, cost = max(pairs, 1) / seconds, 1e3 * server_seconds / max(pairs, 1)
+            rows.append([name, str(count), f"{rate:.0f}", f"{ours / rate:.1f}", f"{cost:.1f}", str(errors)])
+    header = ["Server", "Workers", "Pairs a second", "asktell's lead", "Server's CPU ms a pair", "Errors"]
+    print(markdown_table(header, rows))
 
 
 def page(folder: Path) -> None:
@@ -169,7 +178,7 @@ def page(folder: Path) -> None:
         rng = np.random.default_rng(1)
         while study.evaluations < 100_000:
             study.tell(batch := study.ask(5000), sphere(batch.x) + rng.random(len(batch)))
-    with asktell_server(study.path) as url, asktell.Study.open(url) as remote:
+    with asktell_server(study.path) as (url, _), asktell.Study.open(url) as remote:
         connection = http.client.HTTPConnection(url.removeprefix("http://"), timeout=60)
 
         def milliseconds(path: str) -> float:

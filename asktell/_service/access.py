@@ -38,16 +38,20 @@ class Tokens:
         return None if scheme.lower() != "bearer" else "write" if writes else "read" if reads else None
 
     def _keep(self, names: list[str]) -> dict[str, str]:
-        with open(self.file, "a+", encoding="utf-8", opener=_open_private) as file:
+        with open(self.file, "a+", encoding="utf-8", errors="replace", opener=_open_private) as file:
             status = os.fstat(file.fileno())
             if sys.platform != "win32" and (status.st_uid != os.geteuid() or status.st_mode & 0o077):
                 raise ValueError(
                     f"{self.file} is not yours alone: delete it, or set {' and '.join(names)} yourself"
                 )
             file.seek(0)
-            lines = dict(line.partition("=")[::2] for line in file)
+            text = file.read().removeprefix("\ufeff")
+            lines = {
+                name.strip(): token for name, _, token in (line.partition("=") for line in text.splitlines())
+            }
             kept = {name: token for name in names if (token := token_from(lines, name))}
             fresh = {name: secrets.token_hex(24) for name in names if name not in kept}
+            file.write("\n" if fresh and text and not text.endswith("\n") else "")
             file.writelines(f"{name}={token}\n" for name, token in fresh.items())
             file.flush()
             os.fsync(file.fileno())
@@ -87,7 +91,7 @@ class Names:
 
     def __init__(self, host: str, others: Iterable[str]) -> None:
         own = [] if is_loopback(host) else [host, socket.gethostname()]
-        self._names = {_host_of(name) or name for name in (*own, *others)}
+        self._names = {form for name in (*own, *others) for form in (name.lower(), _host_of(name))}
 
     def fault(self, headers: Mapping[str, str], address: str | None) -> str | None:
         """Why a request that came in at `address` is refused, if it is."""

@@ -50,7 +50,7 @@ class Keeper:
                 return
             if time.monotonic() - swept >= _SWEEP_SECONDS:
                 swept = time.monotonic()
-                with contextlib.suppress(OSError, ValueError):  # a full disk, which requests report
+                with contextlib.suppress(Exception):  # what is wrong with the file, each request reports
                     self._workers.sweep()
 
     def _take(self, patience: float) -> list[Job | None]:

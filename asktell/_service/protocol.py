@@ -35,7 +35,7 @@ class Responder:
         if "key" not in request or not OPERATIONS[request["op"]].writes:
             return self._reply(request)
         if isinstance(study, RemoteStudy):  # a pipe to a URL: the receipts are with the server
-            return encoding.dumps(study._send(request))
+            return encoding.dumps(study._relay(request))
         with study.transaction():
             return receipts.once(study, request, partial(self._reply, request))
 

@@ -27,6 +27,7 @@ class _Worker:
     lease: float
     heard: float
     state: str = "working"  # or vanished, or left
+    swept: bool = False  # its points are back, and that is on disk
 
 
 class Workers:
@@ -71,9 +72,10 @@ class Workers:
         """Dismiss the workers that have been silent for longer than their lease."""
         now = self._now()
         for name, worker in self._workers.items():
-            if worker.state == "working" and now - worker.heard > worker.lease:
-                self.dismiss(name, "vanished")
-        for name in [name for name, w in self._workers.items() if w.state != "working"][:-_MOST_ABSENT]:
+            if not worker.swept and (worker.state == "left" or now - worker.heard > worker.lease):
+                self.dismiss(name, "left" if worker.state == "left" else "vanished")
+                worker.swept = True
+        for name in [name for name, w in self._workers.items() if w.swept][:-_MOST_ABSENT]:
             del self._workers[name]
 
     def listing(self, reader: Study) -> list[dict[str, Any]]:

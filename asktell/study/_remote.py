@@ -133,6 +133,7 @@ class RemoteStudy(Study):
             yield self
             return
         self._send_unsent()
+        self._space = self.space
         name, stop = f"{socket.gethostname()[:100]}-{os.getpid()}-{_new_key()[:6]}", threading.Event()
         lease = self._send({"op": "heartbeat", "worker": name})["lease"]
         threading.Thread(target=self._beat, args=(name, lease, stop), daemon=True).start()
@@ -192,6 +193,11 @@ class RemoteStudy(Study):
             not self.done and not len(self.pending)
         )
 
+    def _relay(self, request: dict[str, Any]) -> dict[str, Any]:
+        """Pass on a pipe's request as it is, with its key."""
+        is_held = self._worker and request["op"] == "ask"
+        return self._send(request | {"worker": self._worker} if is_held else request)
+
     def _write(self, op: str, **fields: Any) -> dict[str, Any]:
         given = {name: value for name, value in fields.items() if value is not None}
         return self._send({"op": op, "key": _new_key(), **given})
@@ -209,6 +215,9 @@ class RemoteStudy(Study):
                 self._link.send(body, self._patience)
             except ValueError as error:
                 log.warning("A result that an earlier worker could not send is refused: %s", error)
+            except OSError as error:
+                log.warning("A result that an earlier worker could not send stays unsent: %s", error)
+                continue
             self._outbox.drop(body)
 
     def _beat(self, name: str, lease: float, stop: threading.Event) -> None:

@@ -39,17 +39,17 @@ class Contents:
         self.front = self.results.front
 
     @cached_property
-    def recommended(self) -> History | None:
-        """The row of the recommended point, if that is another than the best."""
+    def recommended(self) -> History:
+        """The row of the recommended point. It is empty with several objectives, or if that result is newer."""
         point = self.study.recommended if len(self.objectives) == 1 else None
-        if point is None or point.x.shape != self.front.x[0].shape or (point.x == self.front.x[0]).all():
-            return None
+        if point is None or len(point.x) != self.space.dimension:
+            return self.results[:0]
         same = (self.results.x == point.x).all(axis=1) & (self.results.values == point.value)
-        return self.results[same][:1] or None
+        return self.front if np.isin(self.front.ids, self.results.ids[same]).all() else self.results[same][:1]
 
     @cached_property
     def plots(self) -> _plots.Plots:
-        marked = self.recommended.ids[0] if self.recommended else None
+        marked = self.recommended.ids[0] if self.recommended and self.recommended is not self.front else None
         return _plots.Plots(self.results, self.front, marked, self.narrow)
 
 
@@ -123,13 +123,13 @@ def _best(page: Page, contents: Contents) -> dict[str, History]:
     """Returns the points that it shows, by the title of their column."""
     best, name = contents.front, contents.objectives[0]
     text, shown = f"{name} = {best.values.item()!r} (id {best.ids[0]})", {"best": best}
-    if other := contents.recommended:
+    if (other := contents.recommended) and other is not best:
         shown["recommended"] = other
         text += (
             f". The results are noisy, so that may be luck. Allowing for the noise, id {other.ids[0]} is "
             f"recommended; it gave {other.values.item()!r}."
         )
-    elif best.feasible.all():
+    elif other and best.feasible.all():
         text += ". It is also the recommended point."
     page.paragraph(text)
     points = [point.params[0] for point in shown.values()]
