@@ -7,10 +7,10 @@ from typing import Any
 
 from asktell._base.tables import parse_number
 from asktell._service.operations import FIELDS, OPERATIONS, SERVED_ONLY, fields_of
+from asktell.study._remote_address import MOST_BYTES
 
 Request = dict[str, Any]
 
-MOST_BYTES = 16 * 2**20
 _LONGEST_NUMBER = 2000  # characters
 _LONGEST_NAME = 200  # characters of a key or a worker's name
 

@@ -57,8 +57,8 @@ class Objective:
     def scale(self, set_scale: Any) -> None:
         if self._log and self._least > 0:
             set_scale("log")
-        elif self._log:  # all are negative
-            set_scale("symlog", linthresh=10 ** math.floor(math.log10(-self._least)), linscale=0.2)
+        elif self._log:  # all are negative, and the linear part around 0 stays out of view
+            set_scale("symlog", linthresh=10.0 ** math.floor(math.log10(-self._least) - 3))
 
     def as_y(self, axes: Any) -> None:
         axes.set_ylabel(_label(self.name))
@@ -166,10 +166,10 @@ class Plots:
         figure, panels = self._grid(max(2, len(pairs)), 3, 4.2 if len(pairs) == 1 else 3.4)
         # Two objectives leave room for a second view, close to the front.
         for axes, (first, second) in zip(panels, itertools.cycle(pairs)):
-            self._scatter(axes, first.values, second.values, failures=False)
-            axes.set(xlabel=_goal(first), ylabel=_goal(second))
             first.scale(axes.set_xscale)
             second.scale(axes.set_yscale)
+            self._scatter(axes, first.values, second.values, failures=False)
+            axes.set(xlabel=_goal(first), ylabel=_goal(second))
         if len(pairs) > 1:
             return self._with_legend(figure), self._caption("Each pair of objectives.", self.objectives)
         for axis, objective in zip("xy", pairs[0], strict=True):

@@ -31,6 +31,17 @@ _OPENING_PATIENCE = 3.0
 _PATIENCE = 60.0
 _BEATS_PER_LEASE = 4
 _LONGEST_BEAT = 15.0
+# A worker reads these between an evaluation and its tell. While the server is away it gets their last values, so
+# that it reaches the tell, which puts the result in a safe place.
+_REMEMBERED = (
+    "done",
+    "evaluations",
+    "failures",
+    "n_objectives",
+    "n_constraints",
+    "n_residuals",
+    "output_names",
+)
 
 
 class RemoteStudy(Study):
@@ -41,6 +52,7 @@ class RemoteStudy(Study):
         self._worker: str | None = None
         self._asked: set[int] = set()  # by the worker, and neither told nor released
         self._space: Box | Space | None = None  # as last seen
+        self._remembered: dict[str, Any] = {}
         self._patience = _OPENING_PATIENCE
         self._identity = self._get("identity")
         self._link.insist_on(self._identity)
@@ -133,7 +145,7 @@ class RemoteStudy(Study):
             yield self
             return
         self._send_unsent()
-        self._space = self.space
+        self._space, self._remembered = self.space, {name: self._get(name) for name in _REMEMBERED}
         name, stop = f"{socket.gethostname()[:100]}-{os.getpid()}-{_new_key()[:6]}", threading.Event()
         lease = self._send({"op": "heartbeat", "worker": name})["lease"]
         threading.Thread(target=self._beat, args=(name, lease, stop), daemon=True).start()
@@ -144,7 +156,7 @@ class RemoteStudy(Study):
             stop.set()
             self._worker, self._asked, self._patience = None, set(), _PATIENCE
             with contextlib.suppress(OSError):  # its points then come back at the end of its lease
-                self._link.twin().attempt(_dumps({"op": "quit", "worker": name}))
+                self._link.attempt(_dumps({"op": "quit", "worker": name}))
 
     @contextlib.contextmanager
     def transaction(self) -> Iterator[Study]:
@@ -169,7 +181,12 @@ class RemoteStudy(Study):
         return f"<Study at {self.path}>"
 
     def _get(self, name: str, *arguments: Any) -> Any:
-        return _remote_wire.decode(self._send({"op": "get", "name": name, "arguments": arguments})["value"])
+        request = {"op": "get", "name": name, "arguments": arguments}
+        if self._worker is None or name not in _REMEMBERED:
+            return _remote_wire.decode(self._send(request)["value"])
+        with contextlib.suppress(ConnectionError):
+            self._remembered[name] = _remote_wire.decode(self._link.attempt(_dumps(request))["value"])
+        return self._remembered[name]
 
     def _set(self, name: str, value: Any) -> None:
         self.edit(**{name: value})
@@ -221,11 +238,10 @@ class RemoteStudy(Study):
             self._outbox.drop(body)
 
     def _beat(self, name: str, lease: float, stop: threading.Event) -> None:
-        body, link = _dumps({"op": "heartbeat", "worker": name}), self._link.twin()
+        body = _dumps({"op": "heartbeat", "worker": name})
         while not stop.wait(min(lease / _BEATS_PER_LEASE, _LONGEST_BEAT)):
             with contextlib.suppress(OSError, ValueError):  # the worker's own calls report it
-                lease = link.attempt(body)["lease"]
-        link.close()
+                lease = self._link.attempt(body)["lease"]
 
 
 def _new_key() -> str:

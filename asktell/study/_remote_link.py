@@ -1,6 +1,5 @@
 """Requests to a server, sent again until they are answered. Only the standard library is used."""
 
-import copy
 import errno
 import http.client
 import json
@@ -14,13 +13,12 @@ from collections.abc import Callable
 from typing import Any
 from urllib.parse import urlsplit
 
-from asktell.study._remote_address import STUDY_HEADER, TOKEN_VARIABLE, token_from
+from asktell.study._remote_address import MOST_BYTES, STUDY_HEADER, TOKEN_VARIABLE, token_from
 
-REPLY_SECONDS = 30.0  # then the request is sent again, since the connection may be dead
-BUSY_SECONDS = 600.0  # for which a server may take requests and not answer; as long as for a locked file
+_REPLY_SECONDS = 30.0  # then the request is sent again, since the connection may be dead
+_BUSY_SECONDS = 600.0  # for which a server may take requests and not answer; as long as for a locked file
 _LONGEST_PAUSE = 2.0
 _QUIET_SECONDS = 3.0  # an outage as short as this is not worth a word
-_MOST_BYTES = 16 * 2**20
 _TRY_AGAIN = (408, 429, 502, 503, 504)
 
 log = logging.getLogger("asktell")
@@ -53,55 +51,30 @@ class Link:
         """Have later requests refused if another study has taken this one's place."""
         self._headers[STUDY_HEADER] = identity
 
-    def twin(self) -> "Link":
-        """The same link with connections of its own."""
-        twin = copy.copy(self)
-        twin._spare = []
-        return twin
-
     def without_token(self, text: str) -> str:
         return text.replace(f"{TOKEN_VARIABLE}={self._token}", f"{TOKEN_VARIABLE}=[hidden]")
-
-    def attempt(self, body: bytes) -> Any:
-        """Like `send`, but it does not wait for a server that is away."""
-        self._given_up = True
-        return self.send(body, 0)
 
     def send(self, body: bytes, patience: float, on_trouble: Callable[[], object] = lambda: None) -> Any:
         """The reply. After one call has given up, the next ones do not wait, so that a program can wind up.
 
         Raises:
             ValueError: The server refused the request.
-            OSError: It did not answer in `patience` seconds, or does not let this client in.
+            ConnectionError: It did not answer in `patience` seconds.
+            OSError: It does not let this client in.
         """
-        if len(body) > _MOST_BYTES:
-            raise ValueError(f"a request to a server is limited to {_MOST_BYTES:,} bytes: send it in parts")
-        started, pause, announced = time.monotonic(), 0.0, False
+        if len(body) > MOST_BYTES:
+            raise ValueError(f"a request to a server is limited to {MOST_BYTES:,} bytes: send it in parts")
         try:
-            while True:
-                try:
-                    status, reply = self._exchange(body)
-                    break
-                except (OSError, http.client.HTTPException) as error:
-                    waited, cause = time.monotonic() - started, _explain(error)
-                    limit = max(patience, BUSY_SECONDS) if isinstance(error, _Busy) else patience
-                    hopeless = STUDY_HEADER not in self._headers and _is_misaddressed(error)
-                    if hopeless or (pause and (self._given_up or waited > limit)):
-                        raise ConnectionError(errno.EHOSTUNREACH, cause, self.url) from None
-                if pause:  # the first failure is usually a connection that was closed for being idle
-                    on_trouble()
-                if waited > _QUIET_SECONDS and not announced and not self._given_up:
-                    announced = True
-                    log.warning("%s: %s. Trying again until it answers.", self.url, cause)
-                time.sleep(pause * random.SystemRandom().uniform(0.5, 1))
-                pause = min(max(2 * pause, 0.05), _LONGEST_PAUSE)
+            answer = self._persist(body, None if self._given_up else patience, on_trouble)
         except BaseException:
             self._given_up = True
             raise
         self._given_up = False
-        if announced:
-            log.warning("%s answers again.", self.url)
-        return self._accept(status, reply)
+        return self._accept(*answer)
+
+    def attempt(self, body: bytes) -> Any:
+        """Like `send`, but it does not wait for a server that is away."""
+        return self._accept(*self._persist(body, None, lambda: None))
 
     def close(self) -> None:
         while self._spare:
@@ -110,6 +83,31 @@ class Link:
     def __del__(self) -> None:
         if hasattr(self, "_spare"):
             self.close()
+
+    def _persist(
+        self, body: bytes, patience: float | None, on_trouble: Callable[[], object]
+    ) -> tuple[int, Any]:
+        """There is always a second try, since the first may meet a connection that was closed for being idle."""
+        started, pause, announced = time.monotonic(), 0.0, False
+        while True:
+            try:
+                answer = self._exchange(body)
+                break
+            except (OSError, http.client.HTTPException) as error:
+                waited, cause = time.monotonic() - started, _explain(error)
+                is_over = patience is None or waited > max(patience, _BUSY_SECONDS * isinstance(error, _Busy))
+                if (pause and is_over) or (STUDY_HEADER not in self._headers and _is_misaddressed(error)):
+                    raise ConnectionError(errno.EHOSTUNREACH, cause, self.url) from None
+            if pause:
+                on_trouble()
+            if patience and waited > _QUIET_SECONDS and not announced:
+                announced = True
+                log.warning("%s: %s. Trying again; Ctrl-C twice gives up.", self.url, cause)
+            time.sleep(pause * random.SystemRandom().uniform(0.5, 1))
+            pause = min(max(2 * pause, 0.05), _LONGEST_PAUSE)
+        if announced:
+            log.warning("%s answers again.", self.url)
+        return answer
 
     def _exchange(self, body: bytes) -> tuple[int, Any]:
         connection = self._connection()
@@ -142,9 +140,9 @@ class Link:
             return self._spare.pop()
         except IndexError:
             if self._tls is None:
-                return http.client.HTTPConnection(self._host, self._port, REPLY_SECONDS)
+                return http.client.HTTPConnection(self._host, self._port, _REPLY_SECONDS)
             return http.client.HTTPSConnection(
-                self._host, self._port, timeout=REPLY_SECONDS, context=self._tls
+                self._host, self._port, timeout=_REPLY_SECONDS, context=self._tls
             )
 
     def _accept(self, status: int, reply: Any) -> Any:

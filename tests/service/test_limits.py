@@ -74,6 +74,7 @@ def test_idle_connections_make_room_for_a_worker(serve, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs prlimit")
+@pytest.mark.slow
 def test_large_and_malformed_requests_are_refused_under_a_cap_on_memory_and_time(serve_command):
     served = serve_command()
     served("ask")

@@ -78,6 +78,7 @@ def test_lost_requests_and_replies_lose_no_point_and_repeat_none(serve, short_pa
     assert not list(Path("state").rglob("*.json"))
 
 
+@pytest.mark.slow
 def test_workers_ride_out_kills_of_the_server(serve_command, short_pauses):
     served, evaluated = serve_command(optimizer=optimizer(600)), []
     workers = [threading.Thread(target=work, args=(served.url, evaluated), daemon=True) for _ in range(12)]
@@ -117,7 +118,6 @@ def ids_in(name):
 
 
 @posix
-@pytest.mark.xfail(reason="run does not wait yet")
 def test_the_points_of_a_killed_run_come_back_to_one_that_waits_for_them(serve, start):
     served = serve(optimizer(5), lease=4)
     doomed = run(start, served.url, SIMULATOR)
@@ -139,10 +139,31 @@ def test_results_outlive_a_run_that_is_stopped_while_the_server_is_away(serve, s
     Path("go").touch()
     assert "Trying again" in first.stderr.readline()
     wait_until(lambda: len(ids_in("ended")) == 2)
-    wait_until(lambda: first.send_signal(signal.SIGTERM) or first.poll() is not None)
+    first.send_signal(signal.SIGINT)
+    first.send_signal(signal.SIGTERM)
+    assert first.wait(120) > 128
+    assert len(list(Path("state").rglob("*.json"))) == 2, first.stderr.read()
     served = serve(port=served.port)
     assert run(start, served.url, SIMULATOR).wait(120) == 0
     assert_each_point_was_paid_for_once(ids_in("began"), 5)
+
+
+def test_a_result_of_minimize_is_put_on_disk_while_the_server_is_away(serve, short_pauses):
+    served, evaluated = serve(optimizer(3)), []
+
+    def f(x):
+        evaluated.append(len(evaluated))
+        if len(evaluated) == 2:
+            served.stop()
+        return x.sum()
+
+    worker = threading.Thread(target=asktell.minimize, args=(f, asktell.Study.open(served.url)), daemon=True)
+    worker.start()
+    wait_until(lambda: list(Path("state").rglob("*.json")))
+    serve(port=served.port)
+    wait_until(lambda: not worker.is_alive())
+    assert_each_point_was_paid_for_once(evaluated, 3)
+    assert not list(Path("state").rglob("*.json"))
 
 
 def test_a_result_never_goes_to_another_study_at_the_same_url(serve):

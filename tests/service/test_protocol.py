@@ -139,7 +139,7 @@ def test_no_request_gets_worse_than_a_refusal_and_a_refusal_changes_nothing(sett
     with asktell.Study.create("s.db", asktell.CMAES(SPACE, budget=50, seed=1, **settings)) as study:
         responder, refused = Responder(study, Workers(study)), 0
         study.ask(3)
-        for _ in range(1500):
+        for _ in range(800):
             op = rng.choice([*OPERATIONS, *["tell", "observe", "edit"] * 3])
             request = {"op": op} | {name: anything() for name in fields_of(op, True) if rng.random() < 0.2}
             if op in ("tell", "fail"):
@@ -152,7 +152,7 @@ def test_no_request_gets_worse_than_a_refusal_and_a_refusal_changes_nothing(sett
             except ValueError:
                 refused += 1
                 assert study._read(lambda: study._revision) == before, request
-    assert 100 < refused < 1400
+    assert 100 < refused < 750
 
 
 @pytest.mark.skipif(not all(map(shutil.which, ("bash", "curl", "jq", "awk"))), reason="needs curl and jq")

@@ -107,7 +107,7 @@ def test_every_call_does_what_it_does_on_a_file(serve):
 
 
 def test_named_outputs_and_several_objectives_cross(serve):
-    optimizer = asktell.Auto(SPACE, seed=1, objectives=["mass", "cost*x"], constraints="stress<=250")
+    optimizer = asktell.NSGA2(SPACE, seed=1, objectives=["mass", "cost*x"], constraints="stress<=250")
     calls = [
         lambda s: s.tell(s.ask(2), [{"mass": 1, "cost": 2, "stress": 100, "ok": True}, None]),
         lambda s: s.tell(s.ask(2), {"mass": np.array([0.5, 3]), "cost": [9, 0], "stress": [200, 300]}),
@@ -137,7 +137,6 @@ def test_an_edit_by_another_reaches_a_worker(serve):
 
 
 @pytest.mark.parametrize("workers", [None, 2])
-@pytest.mark.xfail(reason="minimize takes no URL yet")
 def test_minimize_takes_a_url(serve, workers):
     space = asktell.Box(-5, 5, 2)
     url = serve(asktell.CMAES(space, budget=10, seed=1)).url

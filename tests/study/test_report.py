@@ -139,6 +139,11 @@ def test_each_axis_of_a_front_has_its_own_scale(tmp_path, figures):
         assert 0 < axes.get_xlim()[0] < 1e-3
 
 
+def test_a_logarithmic_axis_of_negative_values_ends_below_zero(tmp_path, figures):
+    report(tmp_path, asktell.NSGA2(Box(0, 1, 1)), np.column_stack([DECADES, -DECADES]))
+    assert [axes.get_ylim()[1] < 0 for axes in figures[0][0].axes] == [True, True]
+
+
 def test_quoted_output_is_shown_as_lines_and_other_backslashes_stay(tmp_path):
     output = "it's over\n\x1b[31mno mesh\x1b[0m\n"
     messages = [f"nothing matches the pattern x; the output ends with {output!r}", r"cannot open 'C:\new'"]
@@ -184,7 +189,6 @@ def test_corrected_and_outside_results_are_shown_for_what_they_are(tmp_path, fig
     assert sorted(line(axes, "result").tolist()) == [[1, 10], [3, 5]]
 
 
-@pytest.mark.xfail(reason="noise is not estimated yet")
 def test_a_lucky_best_has_the_recommended_point_beside_it(tmp_path, figures):
     x = np.linspace(-1, 1, 81)
     values = x**2 + np.random.default_rng(1).normal(0, 0.2, 81)
