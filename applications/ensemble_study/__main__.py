@@ -10,15 +10,24 @@ import click
 
 from applications._runner import run_tasks, runner_options
 from applications.ensemble_study._data import manifest
-from applications.ensemble_study._networks import BACKENDS, Training, check_device
-from applications.ensemble_study._paper import paper_summary
+from applications.ensemble_study._networks import BACKENDS, BACKPROP, Training, check_device
+from applications.ensemble_study._paper import METHODS, paper_summary
 from applications.ensemble_study._protocol import BUDGET, PRESETS, Source, plan, preset_epochs
 from applications.ensemble_study._report import print_report, write_report
 from applications.ensemble_study._results import Results
 from asktell._base.extras import MissingExtraError, require
 from asktell.cli._options import table_options
+from asktell.ensemble._fit import METHODS as FIT_METHODS
 
 _POSITIVE = click.IntRange(min=1)
+
+
+def _more_methods(context: click.Context, option: click.Parameter, lists: tuple[str, ...]) -> list[str]:
+    names = dict.fromkeys(name for text in lists for name in text.lower().replace(",", " ").split())
+    for name in names:
+        if name not in FIT_METHODS:
+            raise click.BadParameter(f"{name!r} is not one of: {', '.join(FIT_METHODS)}")
+    return [name for name in names if name.upper() not in METHODS]
 
 
 @click.command(help=__doc__, context_settings={"show_default": True, "help_option_names": ["-h", "--help"]})
@@ -34,7 +43,15 @@ _POSITIVE = click.IntRange(min=1)
     "--preset",
     type=click.Choice(PRESETS),
     default=PRESETS[0],
-    help="Train until BEM's learning accuracy is the paper's, or for 300 epochs.",
+    help="Train until BEM's learning accuracy is the paper's; for 300 epochs; or like the first, but by classic "
+    "back-propagation, one pattern at a time.",
+)
+@click.option(
+    "--methods",
+    metavar="LIST",
+    multiple=True,
+    callback=_more_methods,
+    help="Also weight by these methods of fit_weights, such as auto,greedy.",
 )
 @click.option("--epochs", type=_POSITIVE, help="Train this long, in place of the preset.")
 @click.option("--hidden", type=_POSITIVE, default=Training.hidden, help="Hidden units of a network.")
@@ -47,11 +64,13 @@ _POSITIVE = click.IntRange(min=1)
 @click.option("--target", metavar="COLUMN", help="Class column of your files.  [default: the last]")
 @click.option("--ignore", metavar="COLUMN", multiple=True, help="Column to leave out; repeatable.")
 @click.option("--nominal", metavar="COLUMN", multiple=True, help="Column of category codes; repeatable.")
+@click.option("--keep", metavar="COLUMN", multiple=True, help="Column that is no identifier; repeatable.")
 @table_options
 def main(
     datasets: tuple[str, ...],
     runs: int,
     preset: str,
+    methods: list[str],
     epochs: int | None,
     hidden: int,
     budget: int,
@@ -64,13 +83,19 @@ def main(
     **file_options: Any,
 ) -> None:
     training = Training(epochs=0, hidden=hidden, backend=backend, device=device)
+    rule = f"at a rate of {training.learning_rate} with momentum {training.momentum}"
+    if preset == "backprop":
+        if backend != "torch":
+            raise click.UsageError("--preset backprop needs --backend torch")
+        training = replace(BACKPROP, hidden=hidden, device=device)
+        rule = f"one pattern at a time, with sigmoid units and squared error, at a rate of {training.learning_rate}"
     plans, notes = {}, []
     try:
         _check_installation(training, local=scheduler is None)
         for source in _sources(datasets, file_options):
             dataset = source.load()
             own = replace(training, epochs=epochs or preset_epochs(preset, source))
-            plans[source.name] = plan(source, dataset, own, budget, seed, runs)
+            plans[source.name] = plan(source, dataset, own, budget, seed, runs, methods)
             notes += [f"{source.name}: {note}." for note in dataset.notes]
     except (ValueError, MissingExtraError) as error:
         raise click.ClickException(str(error)) from error
@@ -85,8 +110,7 @@ def main(
     lengths = ", ".join(f"{name} {own[0].settings['training']['epochs']}" for name, own in plans.items())
     protocol = [
         f"Runs per data set: {runs}. Seed: {seed}.",
-        f"{training.networks} networks with {hidden} hidden units, trained by {backend} on {device} at a rate "
-        f"of {training.learning_rate} with momentum {training.momentum}.",
+        f"{training.networks} networks with {hidden} hidden units, trained by {backend} on {device} {rule}.",
         f"Epochs ({'as given' if epochs else preset}): {lengths}.",
         f"CIXL2 has {budget:,} evaluations of learning accuracy.",
         *notes,
@@ -103,11 +127,11 @@ def main(
 
 
 def _check_installation(training: Training, local: bool) -> None:
-    for module in ("sklearn", "matplotlib", *(["torch"] if training.backend == "torch" and local else [])):
+    for module in ("sklearn", "matplotlib", *(["torch"] if training.backend != "sklearn" and local else [])):
         if find_spec(module) is None:  # importing them here would cost seconds
             require(module, "study")
     if training.device != "cpu":
-        if training.backend != "torch":
+        if training.backend == "sklearn":
             raise click.UsageError("--device needs --backend torch")
         if local:
             check_device(training.device)

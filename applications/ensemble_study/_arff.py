@@ -14,6 +14,7 @@ _BEFORE_COMMENT = re.compile(rf"(?:{_QUOTED}|[^%])*")
 _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(\S.*)", re.IGNORECASE)
 _CELL = re.compile(rf"""\s*({_QUOTED}|(?:[^\s,'"][^,\t]*)?) *(,|\t\s*,?|$)""")
 _SPARSE_CELL = re.compile(rf"\s*(\d+)\s+({_QUOTED}|[^,]+?)\s*(?:,|$)")
+_WEIGHTED = re.compile(r"(.*[\s,}])\{\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*\}")
 _ESCAPES = {"n": "\n", "t": "\t", "r": "\r"}
 
 
@@ -38,7 +39,7 @@ def read_arff(path: Path, encoding: str | None = None) -> tuple[Table, list[bool
             continue
         try:
             if in_data:
-                rows.append(_row(line, attributes))
+                rows.append(_row(_unweighted(line, "instance"), attributes))
                 lines.append(number)
             elif line.lower() == "@data":
                 in_data = True
@@ -53,11 +54,21 @@ def read_arff(path: Path, encoding: str | None = None) -> tuple[Table, list[bool
     return table, [attribute.numeric for attribute in attributes]
 
 
+def _unweighted(text: str, kind: str) -> str:
+    """Without the weight in braces that may end it. Only a weight of 1 means nothing."""
+    match = _WEIGHTED.fullmatch(text)
+    if match and not re.fullmatch(r"1(\.0*)?", match[2]):
+        raise ValueError(
+            f"{{{match[2]}}} is an {kind} weight, which the study cannot use; remove the weights"
+        )
+    return match[1].rstrip().removesuffix(",").rstrip() if match else text
+
+
 def _attribute(line: str) -> _Attribute:
     match = _ATTRIBUTE.fullmatch(line)
     if not match:
         raise ValueError(f"expected '@attribute NAME TYPE' or '@data', not {line[:60]!r}")
-    name, kind = _unquote(match[1]), match[2]
+    name, kind = _unquote(match[1]), _unweighted(match[2], "attribute")
     if kind.startswith("{") and kind.endswith("}"):
         return _Attribute(name, False, [_unquote(cell) for cell in _cells(kind[1:-1].strip())])
     if re.match(r"(numeric|real|integer)\b", kind, re.IGNORECASE):

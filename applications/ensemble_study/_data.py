@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from applications.ensemble_study._arff import read_arff
+from applications.ensemble_study._columns import could_be_serial, is_name, is_serial, spelling_notes
 from asktell._base.tables import MISSING, Table, TableError, is_number, read_table
 
 _LEARNING_SHARE = 0.75
@@ -88,19 +89,20 @@ def load_file(
     nominal: tuple[str, ...] = (),
     encoding: str | None = None,
     decimal: str | None = None,
+    keep: tuple[str, ...] = (),
 ) -> Dataset:
     """Read a user's CSV or ARFF file; the class is `target`, or else the last column. Raises TableError."""
     declared = None
     if path.lower().endswith(".arff"):
         table, declared = read_arff(Path(path), encoding)
     else:
-        named = [*ignore, *nominal, *([target] if target else [])]
+        named = [*ignore, *nominal, *keep, *([target] if target else [])]
         table = read_table(path, encoding=encoding, decimal=decimal, expect=named)
         _require_header(table)
     if len(table) < _MIN_ROWS:
         raise TableError(f"{path} has {len(table)} rows of data; the study needs at least {_MIN_ROWS}")
 
-    ignored, forced = ({table.index(name) for name in names} for names in (ignore, nominal))
+    ignored, forced, kept = ({table.index(name) for name in names} for names in (ignore, nominal, keep))
     columns = [i for i in range(len(table.header)) if i not in ignored]
     if len(columns) < 2:
         raise TableError(
@@ -109,15 +111,26 @@ def load_file(
     label_column = columns[-1] if target is None else table.index(target)
     labels = _labels(table, label_column)
 
-    features, notes = {}, []
+    features, notes = {}, spelling_notes(table, label_column)
     for i in (i for i in columns if i != label_column):
         numeric = i not in forced and (declared[i] if declared else _holds_numbers(table, i))
-        if i not in forced and _is_identifier(table, i, numeric):
-            notes.append(f"column {table.header[i]!r} is left out: it looks like an identifier")
-        else:
-            features[i] = numeric
+        title, doubted = table.header[i], i not in forced | kept
+        if doubted and (is_serial(title, _numbers(table, i)) if numeric else is_name(table.text(i))):
+            notes.append(
+                f"column {title!r} is left out: it looks like an identifier. If it is none, pass --keep"
+            )
+            continue
+        features[i] = numeric
+        if not numeric:
+            notes += spelling_notes(table, i)
+        elif doubted and could_be_serial(_numbers(table, i)):
+            notes.append(
+                f"column {title!r} has whole numbers that hardly repeat. If it is an identifier, pass --ignore"
+            )
     if not features:
-        raise TableError(f"{path} has no feature: every column but the class looks like an identifier")
+        raise TableError(
+            f"{path} has no feature: every column but the class looks like an identifier (see --keep)"
+        )
     rows = _rows(table, features, labels)
     classes = [f"{label!r} {count}" for label, count in Counter(labels.tolist()).most_common()]
     summary = (
@@ -201,10 +214,3 @@ def _holds_numbers(table: Table, column: int) -> bool:
         problem = f"{cells[odd[0]]!r} among numbers. Correct it, or name the column with --nominal"
         raise table.error(odd[0], column, problem)
     return False
-
-
-def _is_identifier(table: Table, column: int, numeric: bool) -> bool:
-    """Row numbers leak the class of a sorted file, and names only let the networks memorise."""
-    if numeric:
-        return bool(np.all(np.diff(np.sort(_numbers(table, column))) == 1))
-    return len(set(table.text(column))) > 0.9 * len(table)

@@ -1,4 +1,4 @@
-"""The members of an ensemble: perceptrons with one tanh layer and softmax outputs, and their inputs."""
+"""The members of an ensemble: perceptrons with one hidden layer, and their inputs."""
 
 import warnings
 from dataclasses import dataclass
@@ -10,11 +10,12 @@ from applications.ensemble_study._data import Rows
 from asktell._base.extras import require
 
 _MAX_DEVIATIONS = 1e6  # keeps a wild value in a later row finite in single precision
+_PATTERNS_AT_ONCE = 256  # gathered for all networks; it only limits memory
 
 
 @dataclass(frozen=True)
 class Training:
-    """Back-propagation of the cross-entropy: gradient descent with momentum on all learning rows at once."""
+    """How the networks learn. `backend` names their class in `NETWORKS`."""
 
     epochs: int
     networks: int = 30
@@ -47,7 +48,10 @@ class Encoder:
 
 
 class TorchNetworks:
-    """Independent networks, stacked along a first axis so that each layer of all is one matrix product."""
+    """Tanh units and softmax outputs, which descend the cross-entropy of all rows at once, with momentum.
+
+    The networks are independent, and stacked along a first axis so that each layer of all is one matrix product.
+    """
 
     def __init__(self, x: np.ndarray, y: np.ndarray, training: Training, seed: int) -> None:
         self._torch = torch = require("torch", "study")
@@ -87,7 +91,7 @@ class TorchNetworks:
         return self._torch.baddbmm(second_bias, second, hidden.unflatten(0, first.shape[:2]))
 
     def _tensor(self, values: np.ndarray) -> Any:
-        return self._torch.tensor(np.ascontiguousarray(values, np.float32), device=self._training.device)
+        return _tensor(values, self._training.device)
 
 
 class SklearnNetworks:
@@ -126,10 +130,73 @@ class SklearnNetworks:
         return np.array([network.predict_proba(x) for network in self._networks])
 
 
+class PatternNetworks:
+    """Classic back-propagation in PyTorch: sigmoid units, squared error, and a step after every pattern.
+
+    Each network meets the patterns in its own random order. The networks are stacked along the last axis, and
+    the gradient is written out, since autograd's cost per step would be most of the time.
+    """
+
+    def __init__(self, x: np.ndarray, y: np.ndarray, training: Training, seed: int) -> None:
+        self._torch = require("torch", "study")
+        self._training, self._rng = training, np.random.default_rng(seed)
+        self._x, self._targets = self._inputs(x), self._tensor(np.eye(y.max() + 1)[y])
+        first, second = (
+            self._rng.uniform(-2, 2, (width, training.hidden + 1, training.networks))
+            for width in (x.shape[1] + 1, y.max() + 1)
+        )
+        # The last hidden unit is the outputs' bias: saturated, it gives exactly 1 and learns nothing.
+        first[:, -1], first[-1, -1] = 0.0, 50.0
+        self.parameters = [self._tensor(first), self._tensor(second)]
+
+    def train(self, epochs: int) -> None:
+        rows = np.arange(len(self._x))[:, None].repeat(self._training.networks, axis=1)
+        with self._torch.inference_mode():
+            for _ in range(epochs):
+                orders = self._torch.as_tensor(self._rng.permuted(rows, axis=0), device=self._training.device)
+                for chunk in orders.split(_PATTERNS_AT_ONCE):
+                    x, targets = (
+                        table[chunk].mT[:, :, None].contiguous() for table in (self._x, self._targets)
+                    )
+                    for pattern in zip(x, targets, strict=True):
+                        self._step(*pattern)
+
+    def _step(self, x: Any, target: Any) -> None:
+        """The arguments are (inputs or classes, 1, networks). A sigmoid's slope is s − s²."""
+        (first, second), rate = self.parameters, self._training.learning_rate
+        hidden = (first * x).sum(0).sigmoid_()
+        output = (second * hidden).sum(1, True).sigmoid_()
+        output_error = (output - target).mul_(output.addcmul_(output, output, value=-1))
+        hidden_error = (second * output_error).sum(0).mul_(hidden.addcmul(hidden, hidden, value=-1))
+        second.addcmul_(hidden, output_error, value=-rate)
+        first.addcmul_(x, hidden_error, value=-rate)
+
+    def predict(self, x: np.ndarray) -> np.ndarray:
+        """An output from 0 to 1 for each class, (networks, rows, classes). They need not sum to 1."""
+        first, second = self.parameters
+        hidden = (self._inputs(x) @ first.permute(2, 0, 1)).sigmoid_()
+        return (hidden @ second.permute(2, 1, 0)).sigmoid_().cpu().numpy()
+
+    def _inputs(self, x: np.ndarray) -> Any:
+        return self._tensor(np.column_stack([x, np.ones(len(x))]))
+
+    def _tensor(self, values: np.ndarray) -> Any:
+        return _tensor(values, self._training.device)
+
+
 BACKENDS: dict[str, type[TorchNetworks | SklearnNetworks]] = {
     "torch": TorchNetworks,
     "sklearn": SklearnNetworks,
 }
+NETWORKS: dict[str, type[TorchNetworks | SklearnNetworks | PatternNetworks]] = {
+    **BACKENDS,
+    "patterns": PatternNetworks,
+}
+BACKPROP = Training(epochs=0, learning_rate=2.0, momentum=0.0, backend="patterns")
+
+
+def _tensor(values: np.ndarray, device: str) -> Any:
+    return require("torch", "study").tensor(np.ascontiguousarray(values, np.float32), device=device)
 
 
 def check_device(device: str) -> None:

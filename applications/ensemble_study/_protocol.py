@@ -1,8 +1,10 @@
-"""One run of the study: split, train, weight in three ways, score."""
+"""One run of the study: split, train, weight in each way, score."""
 
+import warnings
 import zlib
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +13,13 @@ import numpy as np
 
 from applications._runner import Task
 from applications.ensemble_study._data import Dataset, Rows, load_bundled, load_file
-from applications.ensemble_study._networks import BACKENDS, Encoder, Training
+from applications.ensemble_study._networks import BACKPROP, NETWORKS, Encoder, Training
 from applications.ensemble_study._paper import METHODS
 from applications.ensemble_study.calibrate import MAX_EPOCHS, calibrated_epochs
 from asktell._base.tables import TableError
 from asktell.ensemble import fit_weights
 
-PRESETS = ("calibrated", "well-trained")
+PRESETS = ("calibrated", "well-trained", "backprop")
 BUDGET = 10_000
 
 
@@ -32,55 +34,72 @@ class Source:
     nominal: tuple[str, ...] = ()
     encoding: str | None = None
     decimal: str | None = None
+    keep: tuple[str, ...] = ()
 
     def load(self) -> Dataset:
         if self.path is None:
             return load_bundled(self.name)
-        return load_file(self.path, self.target, self.ignore, self.nominal, self.encoding, self.decimal)
+        return load_file(
+            self.path, self.target, self.ignore, self.nominal, self.encoding, self.decimal, self.keep
+        )
 
 
 class Ensemble:
     """Everything that is fitted in a run. It is made from the learning rows alone."""
 
-    def __init__(self, learning: Rows, training: Training, budget: int, seed: int) -> None:
+    def __init__(
+        self, learning: Rows, training: Training, budget: int, seed: int, more: Sequence[str] = ()
+    ) -> None:
         network_seed, search_seed = np.random.SeedSequence(seed).generate_state(2).tolist()
         self._classes, y = np.unique(learning.labels, return_inverse=True)
         self._encode = Encoder(learning)
         x = self._encode(learning)
-        self._networks = BACKENDS[training.backend](x, y, training, network_seed)
+        self._networks = NETWORKS[training.backend](x, y, training, network_seed)
         self._networks.train(training.epochs)
         outputs = self._networks.predict(x)
-        self.weights = {
-            method: fit_weights(
-                outputs, y, metric="accuracy", method=method.lower(), budget=budget, seed=search_seed
-            ).weights
-            for method in METHODS
-        }
+        fit = partial(fit_weights, y=y, metric="accuracy", budget=budget, seed=search_seed)
+        # As in the paper, the weights see the networks' own learning rows, which may look too good to be true.
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            self.weights = {method: fit(outputs, method=method.lower()).weights for method in METHODS}
+            self.blends = {method: fit(_probabilities(outputs), method=method) for method in more}
 
     def outputs(self, rows: Rows) -> np.ndarray:
         return self._networks.predict(self._encode(rows))
 
     def accuracies(self, rows: Rows) -> dict[str, float]:
-        """Of each method's weighted sum of outputs. A class that no learning row has is always missed."""
+        """Of each method's blend of the outputs. A class that no learning row has is always missed."""
         outputs = self.outputs(rows)
-        return {
-            method: float(np.mean(self._classes[np.tensordot(weights, outputs, 1).argmax(1)] == rows.labels))
-            for method, weights in self.weights.items()
+        chosen = {
+            method: np.tensordot(weights, outputs, 1).argmax(1) for method, weights in self.weights.items()
         }
+        chosen |= {method: blend.predict(_probabilities(outputs)) for method, blend in self.blends.items()}
+        return {method: float(np.mean(self._classes[y] == rows.labels)) for method, y in chosen.items()}
+
+
+def _probabilities(outputs: np.ndarray) -> np.ndarray:
+    """Sigmoid outputs do not sum to 1, which `auto` needs."""
+    positive = outputs.astype(float) + np.finfo(float).tiny
+    return positive / positive.sum(axis=2, keepdims=True)
 
 
 def preset_epochs(preset: str, source: Source) -> int:
     """A set without a figure in the paper gets the median of the calibrated epochs."""
     if preset == "well-trained":
         return MAX_EPOCHS
-    known = calibrated_epochs()
+    known = calibrated_epochs(preset)
     if source.path is None and source.name in known:
         return known[source.name]
     return int(np.median(list(known.values())))
 
 
 def plan(
-    source: Source, dataset: Dataset, training: Training, budget: int, seed: int, runs: int
+    source: Source,
+    dataset: Dataset,
+    training: Training,
+    budget: int,
+    seed: int,
+    runs: int,
+    more: Sequence[str] = (),
 ) -> list[Task]:
     """A data set's runs. Their seeds depend neither on `runs` nor on which other sets are studied."""
     settings = {
@@ -89,7 +108,10 @@ def plan(
         "training": asdict(training),
         "budget": budget,
     }
-    cost = 100 + len(dataset.rows) * (0.1 + training.epochs / 100)  # roughly milliseconds
+    if more:
+        settings["more"] = list(more)
+    per_epoch = 0.05 if training.backend == BACKPROP.backend else 0.01
+    cost = 100 + len(dataset.rows) * (0.1 + training.epochs * per_epoch)  # roughly milliseconds
     tasks = []
     for run in range(1, runs + 1):
         entropy = [seed, zlib.crc32(source.name.encode(errors="replace")), run]
@@ -103,10 +125,16 @@ def plan(
 
 
 def run_once(
-    source: dict[str, Any], digest: str, training: dict[str, Any], budget: int, split_seed: int, fit_seed: int
+    source: dict[str, Any],
+    digest: str,
+    training: dict[str, Any],
+    budget: int,
+    split_seed: int,
+    fit_seed: int,
+    more: Sequence[str] = (),
 ) -> dict[str, dict[str, float]]:
     learning, test = _load(Source(**source), digest).split(split_seed)
-    ensemble = Ensemble(learning, Training(**training), budget, fit_seed)
+    ensemble = Ensemble(learning, Training(**training), budget, fit_seed, more)
     return {"learn": ensemble.accuracies(learning), "test": ensemble.accuracies(test)}
 
 

@@ -27,7 +27,7 @@ def print_report(results: Results) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
     ours, paper = results.summary(), results.paper()
     grids = [_accuracies(ours, paper, part) for part in _PART_NAMES]
-    for grid in (*grids, _averages(ours, paper), _sign_tests(ours, paper)):
+    for grid in (*grids, _averages(ours, paper), _sign_tests(results)):
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=0 if len(grid.header) > 6 else (0, 1))
         for column, name in enumerate(grid.header):
             table.add_column(name.replace("paper ", "paper\n"), justify="right" if column else "left")
@@ -38,7 +38,7 @@ def print_report(results: Results) -> None:
         console.print(grid.title)
         console.print(table, crop=False)
         console.print()
-    for sentence in _findings(ours, paper):
+    for sentence in _findings(results):
         console.print(sentence, soft_wrap=True)
 
 
@@ -50,8 +50,8 @@ def write_report(results: Results, protocol: Sequence[str], path: Path) -> None:
         "Operator for Evolutionary Algorithms Based on Population Features”, JAIR 24 (2005). BEM weights the "
         "networks equally, GEM by least squares, and CIXL2 searches for the best learning accuracy."
     )
-    page.bullets(_findings(ours, paper))
-    for grid in (_sign_tests(ours, paper), _averages(ours, paper)):
+    page.bullets(_findings(results))
+    for grid in (_sign_tests(results), _averages(ours, paper)):
         page.heading(grid.title)
         page.table(grid.header, grid.rows)
     page.heading("Differences by data set")
@@ -71,14 +71,14 @@ def write_report(results: Results, protocol: Sequence[str], path: Path) -> None:
 
 
 def difference_plot(results: Results) -> Any:
-    names, paper = list(results.runs), results.paper()
-    figure = new_figure(11, 1.5 + 0.26 * len(names))
-    panels = figure.subplots(1, len(PAIRS), sharey=True)
-    for axes, (first, second) in zip(panels, PAIRS, strict=True):
+    names, paper, pairs = list(results.runs), results.paper(), _main_pairs(results)
+    figure = new_figure(2 + 3 * len(pairs), 1.5 + 0.26 * len(names))
+    panels = figure.subplots(1, len(pairs), sharey=True)
+    for axes, (first, second) in zip(panels, pairs, strict=True):
         means, half_widths = 100 * np.transpose([results.difference(name, first, second) for name in names])
         axes.axvline(0, color="0.4", linewidth=0.8)
         axes.errorbar(means, range(len(names)), xerr=half_widths, fmt="o", markersize=4, label="this study")
-        if paper:
+        if paper and first in METHODS:
             gaps = [100 * (row[first]["test_mean"] - row[second]["test_mean"]) for row in paper.values()]
             axes.plot(gaps, [names.index(name) for name in paper], "x", markersize=5, label="paper")
         axes.set(title=f"{first} − {second}", xlabel="percentage points")
@@ -92,7 +92,7 @@ def difference_plot(results: Results) -> Any:
 def _accuracies(ours: Summary, paper: Summary, part: str) -> _Grid:
     rows = []
     for name in ours:
-        for method in METHODS:
+        for method in ours[name]:
             sides = [ours[name][method], *([paper.get(name, {}).get(method, {})] if paper else [])]
             figures = [side.get(f"{part}_{statistic}", np.nan) for side in sides for statistic in STATISTICS]
             rows.append([name if method == METHODS[0] else "", method, *map(_four_places, figures)])
@@ -105,21 +105,31 @@ def _averages(ours: Summary, paper: Summary) -> _Grid:
     rows = [
         [method]
         + [
-            _four_places(fmean(methods[method][f"{part}_mean"] for methods in side.values()))
+            _four_places(
+                fmean(methods.get(method, {}).get(f"{part}_mean", np.nan) for methods in side.values())
+            )
             for side in sides
             for part in _PART_NAMES
         ]
-        for method in METHODS
+        for method in next(iter(ours.values()))
     ]
     header = ["method", "learning", "test", *(["paper learning", "paper test"] if paper else [])]
     return _Grid(f"Mean accuracy over {_scope(ours, paper)}", header, rows)
 
 
-def _sign_tests(ours: Summary, paper: Summary) -> _Grid:
-    rows = []
-    for first, second in PAIRS:
+def _main_pairs(results: Results) -> list[tuple[str, str]]:
+    return [pair for pair in results.pairs() if pair in PAIRS or pair[1] == "BEM"]
+
+
+def _sign_tests(results: Results) -> _Grid:
+    ours, paper, rows = results.summary(), results.paper(), []
+    for first, second in results.pairs():
         row = [f"{first} against {second}"]
-        for test in (compare(side, first, second) for side in (ours, paper) if side):
+        for side in (ours, paper) if paper else (ours,):
+            if side is paper and first not in METHODS:
+                row += ["", ""]
+                continue
+            test = compare(side, first, second)
             pvalue = f"{test.pvalue:.4f}" if test.pvalue >= 1e-4 else f"{test.pvalue:.1e}"
             row += [f"{test.wins}/{test.draws}/{test.losses}", pvalue]
         rows.append(row)
@@ -134,12 +144,12 @@ def _scope(ours: Summary, paper: Summary) -> str:
     return scope + (f", {len(paper)} of them in the paper" if 0 < len(paper) < len(ours) else "")
 
 
-def _findings(ours: Summary, paper: Summary) -> list[str]:
-    sentences = []
+def _findings(results: Results) -> list[str]:
+    ours, paper, sentences = results.summary(), results.paper(), []
     if len(ours) < 6:  # five wins out of five give p = 0.0625
         sentences.append("A sign test needs at least six data sets to show a difference at the 5% level.")
     else:
-        for first, second in PAIRS:
+        for first, second in _main_pairs(results):
             test = compare(ours, first, second)
             winner, loser = (first, second) if test.wins > test.losses else (second, first)
             sentences.append(

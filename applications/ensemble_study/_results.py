@@ -28,12 +28,22 @@ class SignTest(NamedTuple):
 class Results:
     runs: dict[str, Sequence[dict[str, dict[str, float]]]]  # data set -> run -> part -> method -> accuracy
 
+    @property
+    def methods(self) -> list[str]:
+        """The paper's three, then any that were added."""
+        return list(next(iter(self.runs.values()))[0]["test"])
+
+    def pairs(self) -> list[tuple[str, str]]:
+        """The paper's, then each added method against all before it."""
+        every = combinations(self.methods, 2)
+        return [*PAIRS, *((added, other) for other, added in every if added not in METHODS)]
+
     def accuracies(self, dataset: str, part: str, method: str) -> np.ndarray:
         return np.array([run[part][method] for run in self.runs[dataset]])
 
     def summary(self) -> Summary:
         """Tables 6 and 7."""
-        return {name: {method: self._figures(name, method) for method in METHODS} for name in self.runs}
+        return {name: {method: self._figures(name, method) for method in self.methods} for name in self.runs}
 
     def paper(self) -> Summary:
         """The paper's figures for those of these data sets that it has."""
@@ -62,7 +72,7 @@ class Results:
             (dataset, number, method, run["learn"][method], run["test"][method])
             for dataset, runs in self.runs.items()
             for number, run in enumerate(runs, start=1)
-            for method in METHODS
+            for method in self.methods
         )
         with path.open("w", newline="", encoding="utf-8", errors="replace") as file:
             write_table(file, ["dataset", "run", "method", "learn_accuracy", "test_accuracy"], rows)

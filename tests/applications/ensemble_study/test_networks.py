@@ -1,9 +1,18 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from sklearn.neural_network import MLPClassifier
 
 from applications.ensemble_study._data import Rows, load_bundled
-from applications.ensemble_study._networks import BACKENDS, Encoder, TorchNetworks, Training
+from applications.ensemble_study._networks import (
+    BACKPROP,
+    NETWORKS,
+    Encoder,
+    PatternNetworks,
+    TorchNetworks,
+    Training,
+)
 
 
 @pytest.fixture(scope="module")
@@ -30,10 +39,40 @@ def test_each_stacked_network_learns_as_an_mlpclassifier_would_alone(iris):
         assert outputs == pytest.approx(alone.predict_proba(x), abs=1e-4)
 
 
-@pytest.mark.parametrize("backend", BACKENDS)
+def test_each_pattern_is_a_step_down_the_squared_error_as_autograd_finds_it():
+    import torch
+
+    x, y = np.array([[0.3, -1.2], [0.5, 0.4]]), np.array([1, 0])
+    stack = PatternNetworks(x, y, replace(BACKPROP, networks=8, hidden=3), seed=0)
+    first, second = (parameter.clone().double() for parameter in stack.parameters)
+    assert 1.5 < second.abs().max() <= 2
+    stack.train(1)
+
+    def after(member, order):
+        w, v = first[:, :-1, member].clone().requires_grad_(), second[..., member].clone().requires_grad_()
+
+        def outputs(rows):
+            return ((torch.tensor(rows) @ w[:-1] + w[-1]).sigmoid() @ v[:, :-1].T + v[:, -1]).sigmoid()
+
+        descent = torch.optim.SGD([w, v], lr=2)
+        for row in order:
+            descent.zero_grad()
+            ((outputs(x[row]) - torch.eye(2)[y[row]]).square().sum() / 2).backward()
+            descent.step()
+        return outputs(x).detach().numpy()
+
+    matches = [
+        [np.allclose(outputs, after(member, order), atol=1e-5) for order in ([0, 1], [1, 0])]
+        for member, outputs in enumerate(stack.predict(x))
+    ]
+    assert np.any(matches, axis=1).all()
+    assert not np.all(matches, axis=0).any()  # the networks have orders of their own
+
+
+@pytest.mark.parametrize("backend", NETWORKS)
 def test_a_seed_fixes_networks_that_differ_from_each_other_and_learn(iris, backend):
     def outputs(seed):
-        networks = BACKENDS[backend](*iris, Training(epochs=30, networks=4), seed)
+        networks = NETWORKS[backend](*iris, Training(epochs=30, networks=4), seed)
         networks.train(30)
         return networks.predict(iris[0])
 

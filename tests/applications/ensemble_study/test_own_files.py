@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from scipy.io import arff
@@ -50,6 +52,62 @@ def test_row_numbers_and_names_are_left_out_with_a_note(write):
     assert sum("identifier" in note for note in dataset.notes) == 2
 
 
+def sorted_by_class(title, values):
+    return [f"{title},x,kind", *(f"{value},{i % 7},{'ab'[i >= 30]}" for i, value in enumerate(values))]
+
+
+_RNG = np.random.default_rng(0)
+_SPARSE = _RNG.choice(10**6, 60, replace=False)
+SERIALS = {
+    "with gaps": ("case", np.sort(_SPARSE)),
+    "falling": ("case", -np.sort(_SPARSE)),
+    "rising within each class": ("case", np.sort(_SPARSE.reshape(2, 30)).ravel()),
+    "shuffled, with gaps": ("case", _RNG.choice(200, 60, replace=False)),
+    "shuffled tens in two blocks": (
+        "case",
+        10 * np.r_[_RNG.permutation(50)[:30], 10**5 + _RNG.permutation(30)],
+    ),
+    "with an empty cell": ("case", ["", *_RNG.permutation(59)]),
+    "named": ("PassengerId", _SPARSE),
+    "named, and some repeated": ("Sample code no.", np.resize(_SPARSE[:40], 60)),
+}
+
+
+@pytest.mark.parametrize(("title", "values"), SERIALS.values(), ids=SERIALS)
+def test_serial_numbers_are_left_out_unless_kept(write, title, values):
+    path = write(sorted_by_class(title, values))
+    dataset = load_file(path)
+    assert dataset.rows.numeric.shape == (60, 1)
+    assert f"{title!r} is left out" in dataset.notes[1]
+    assert load_file(path, keep=(title,)).rows.numeric.shape == (60, 2)
+
+
+@pytest.mark.parametrize(
+    ("title", "values", "noted"),
+    [
+        ("income", _SPARSE, True),
+        ("paid", _SPARSE, True),
+        ("age", _RNG.integers(18, 90, 60), False),
+        ("floor number", _RNG.integers(0, 9, 60), False),
+        ("length", np.sort(_SPARSE) / 7, False),
+        ("empty", [""] * 60, False),
+    ],
+)
+def test_measurements_stay_with_a_note_if_they_could_be_serial_numbers(write, title, values, noted):
+    dataset = load_file(write(sorted_by_class(title, values)))
+    assert dataset.rows.numeric.shape == (60, 2)
+    assert any("--ignore" in note for note in dataset.notes) == noted
+
+
+def test_categories_and_classes_that_differ_only_in_case_or_spaces_get_a_note(write):
+    rows = ["1,New York,yes", "2,NewYork,Yes", "1,Oslo,no", '2,"Oslo ",no'] * 3
+    assert load_file(write(["x,town,kind", *rows])).notes[1:] == (
+        "in column 'kind', 'yes' and 'Yes' differ only in case or spaces, and are kept apart",
+        "in column 'town', 'New York' and 'NewYork' differ only in case or spaces, and are kept apart",
+        "in column 'town', 'Oslo' and 'Oslo ' differ only in case or spaces, and count as one",
+    )
+
+
 @pytest.mark.parametrize(
     ("lines", "message"),
     [
@@ -93,6 +151,8 @@ def test_arff_is_read_as_scipy_reads_it(name):
         ('2,"dark, 5% blue"', ["2", "dark, 5% blue"]),
         ("?,?", ["", ""]),
         ("?,'?'", ["", "?"]),
+        ("1.5,red,{1}", ["1.5", "red"]),
+        ("{0 4}, {1.0}", ["4", "red"]),
         ("{}", ["0", "red"]),
         ("{0 4, 1 'dark, 5% blue'}", ["4", "dark, 5% blue"]),
     ],
@@ -116,11 +176,15 @@ def test_arff_names_may_be_quoted_and_keywords_in_capitals(write):
         (ARFF_HEADER + "1,red,2", "line 5: 3 values for 2"),
         (ARFF_HEADER + "1,'red", "line 5: a misplaced quote"),
         (ARFF_HEADER + "{2 1}", "line 5: expected an index below 2"),
+        (ARFF_HEADER + "1,red,{5}", "line 5: {5} is an instance weight"),
+        (ARFF_HEADER + "1,red { 0.25 } % light", "line 5: {0.25} is an instance weight"),
+        (ARFF_HEADER + "{0 1}, {2e3}", "line 5: {2e3} is an instance weight"),
+        ("@attribute c {u,v} {2}\n@data", "line 1: {2} is an attribute weight"),
         ("@attribute bag relational\n@data", "line 1: the type of 'bag'"),
         ("a,b\n1,2", "line 1: expected '@attribute"),
         ("", "no @data"),
     ],
 )
 def test_a_broken_arff_file_is_refused_with_its_line(write, text, message):
-    with pytest.raises(TableError, match=message):
+    with pytest.raises(TableError, match=re.escape(message)):
         read_arff(write(text, "data.arff"))

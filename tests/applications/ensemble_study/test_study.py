@@ -9,7 +9,7 @@ from scipy.stats import ttest_rel
 from applications.ensemble_study import _protocol, calibrate
 from applications.ensemble_study.__main__ import main
 from applications.ensemble_study._data import Dataset, Rows, load_bundled, manifest
-from applications.ensemble_study._networks import Training
+from applications.ensemble_study._networks import BACKPROP, NETWORKS, Training
 from applications.ensemble_study._paper import METHODS, paper_summary
 from applications.ensemble_study._protocol import Ensemble, Source, plan, preset_epochs
 from applications.ensemble_study._results import PAIRS, Results, compare
@@ -87,7 +87,7 @@ def with_ruined_test_rows(dataset, split_seed):
     return replace(dataset, rows=rows)
 
 
-@pytest.mark.parametrize("backend", ["torch", "sklearn"])
+@pytest.mark.parametrize("backend", NETWORKS)
 def test_test_rows_touch_nothing_but_the_test_score(monkeypatch, backend):
     fitted = []
 
@@ -97,7 +97,9 @@ def test_test_rows_touch_nothing_but_the_test_score(monkeypatch, backend):
 
     monkeypatch.setattr(_protocol, "Ensemble", record)
     intact = load_bundled("horse")  # numbers, levels and missing values of both kinds
-    (task,) = plan(Source("horse"), intact, Training(5, backend=backend), budget=500, seed=0, runs=1)
+    (task,) = plan(
+        Source("horse"), intact, Training(5, backend=backend), budget=500, seed=0, runs=1, more=["auto"]
+    )
     before = task.function(**task.settings)
     ruined = with_ruined_test_rows(intact, task.settings["split_seed"])
     monkeypatch.setattr(_protocol, "_load", lambda *_: ruined)
@@ -110,18 +112,20 @@ def test_test_rows_touch_nothing_but_the_test_score(monkeypatch, backend):
 
 
 def test_calibration_does_not_look_at_test_rows(monkeypatch):
-    settings = {"name": "horse", "digest": "", "training": asdict(Training(3)), "seed": [0, 0]}
-    curve = calibrate.learning_curve(**settings)
+    settings = {"name": "horse", "digest": "", "training": asdict(Training(3)), "seed": 0, "enough": None}
+    curve = calibrate.mean_curve(**settings)
     split = Dataset.split
     monkeypatch.setattr(Dataset, "split", lambda self, seed: (split(self, seed)[0], None))
-    assert calibrate.learning_curve(**settings) == curve
+    assert calibrate.mean_curve(**settings) == curve
+    assert calibrate.mean_curve(**settings | {"enough": curve[1]}) == curve[:2]
 
 
-def test_the_calibrated_epochs_bring_bem_near_the_papers_learning_accuracy():
+@pytest.mark.parametrize(("preset", "rule"), [("calibrated", Training(0)), ("backprop", BACKPROP)])
+def test_the_calibrated_epochs_bring_bem_near_the_papers_learning_accuracy(preset, rule):
     gaps = []
     for name in ("autos", "glass", "heart", "liver", "lymphography", "vowel"):
-        training = asdict(Training(preset_epochs("calibrated", Source(name))))
-        accuracy = calibrate.learning_curve(name, "", training, seed=[7, 7])[-1]
+        training = replace(rule, epochs=preset_epochs(preset, Source(name)))
+        *_, accuracy = calibrate.learning_curve(name, training, seed=[7, 7])
         gaps.append(abs(accuracy - paper_summary()[name]["BEM"]["learn_mean"]))
     assert np.mean(gaps) < 0.02
 
@@ -158,6 +162,19 @@ def test_the_study_prints_the_tables_and_writes_results_and_a_report(study, tmp_
     assert "<b>" not in page
 
 
+def test_more_methods_join_the_tables_and_leave_the_papers_three_as_they_were(study, tmp_path):
+    study("--datasets", "zoo", out="three")
+    outcome = study("--datasets", "zoo", "--methods", "Auto, bem,greedy", "--methods", "auto", draw=True)
+    results = read_results(tmp_path / "out")
+    assert [row["method"] for row in results] == [*METHODS, "auto", "greedy"] * 2
+    assert [row for row in results if row["method"] in METHODS] == read_results(tmp_path / "three")
+    assert min(float(row["test_accuracy"]) for row in results) > 0.7
+    for text in (outcome.stdout, (tmp_path / "out/report.html").read_text(encoding="utf-8")):
+        assert all(
+            pair in text for pair in ("auto against CIXL2", "greedy against BEM", "greedy against auto")
+        )
+
+
 def test_one_run_of_a_set_without_paper_figures_gives_a_report(study, tmp_path):
     outcome = study("--datasets", "vehicle", "--runs", "1", "--epochs", "2", draw=True)
     assert outcome.exit_code == 0
@@ -182,6 +199,7 @@ def test_more_runs_reuse_the_earlier_ones_and_changed_settings_reuse_none(study)
         "--budget 200",
         "--backend sklearn",
         "--preset well-trained",
+        "--preset backprop",
     ):
         assert "0 reused" in study(*labor, *change.split()).stderr
 
@@ -209,6 +227,8 @@ def test_a_split_that_leaves_one_class_to_learn_is_refused():
         ("--device abacus", "PyTorch cannot use 'abacus'"),
         ("--device cuda:99", "PyTorch cannot use 'cuda:99'"),
         ("--device cuda --backend sklearn", "--device needs --backend torch"),
+        ("--preset backprop --backend sklearn", "backprop needs --backend torch"),
+        ("--methods auto,gredy", "'gredy' is not one of: auto, bem"),
         ("--runs 0", "--runs"),
     ],
 )
