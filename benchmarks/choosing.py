@@ -1,6 +1,6 @@
-"""Every single-objective algorithm with its defaults, on shifted problems: python -m benchmarks.choosing
+"""Every single-objective algorithm with its defaults, on shifted problems.
 
-Prints the Markdown tables of docs/simulators/choosing.md. Runs are kept in --out by algorithm, problem,
+Prints the tables of docs/measurements/algorithms.md. Runs are kept in --out by algorithm, problem,
 budget and seed, so a new algorithm costs only its own runs; delete the folder after changing one.
 """
 

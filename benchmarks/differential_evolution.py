@@ -1,4 +1,6 @@
-"""The CPU time that DE-EDM adds to the objective's: python benchmarks/differential_evolution.py [EVALUATIONS]
+"""The CPU time that DE-EDM adds to the objective's.
+
+    python -m benchmarks differential_evolution [EVALUATIONS]
 
 The default is the paper's 25 million.
 """
@@ -8,6 +10,7 @@ import time
 
 import asktell
 from asktell import problems
+from benchmarks._markdown import markdown_table
 
 
 def own_seconds(budget: int) -> float:
@@ -26,4 +29,5 @@ if __name__ == "__main__":
     own_seconds(1000)  # compiles the replacement
     budget = int(sys.argv[1]) if sys.argv[1:] else 25_000_000
     seconds = own_seconds(budget)
-    print(f"{budget:,} evaluations: {seconds:.1f} s, {seconds / budget * 1e6:.2f} µs each")
+    row = [f"{budget:,}", f"{seconds:.1f}", f"{seconds / budget * 1e6:.2f}"]
+    print(markdown_table(["Evaluations", "Seconds", "µs each"], [row]))

@@ -1,6 +1,6 @@
 """NSGA-II, MOEA/D and SMS-EMOA beside pymoo and pygmo: IGD+, and CPU time per evaluation.
 
-    python -m benchmarks.multi_objective
+    python -m benchmarks multi_objective
 
 Every library gets the same problem code, budget, population of 100, SBX (probability 0.9, index 20) and
 polynomial mutation (probability 1/n, index 20). pygmo has no SMS-EMOA, and its MOEA/D only knows DE.
@@ -14,8 +14,6 @@ from pathlib import Path
 
 import click
 import moocore
-from rich.console import Console
-from rich.table import Table
 from scipy.stats import gmean
 
 import asktell
@@ -23,6 +21,7 @@ from applications._runner import Task, run_tasks
 from asktell._base.simplex import weight_vectors
 from asktell.indicators import igd_plus
 from asktell.problems import multi
+from benchmarks._markdown import markdown_table
 
 SIZE, NEIGHBORS = 100, 10
 ALGORITHMS = ("nsga2", "moead", "smsemoa")
@@ -125,15 +124,15 @@ def microseconds(algorithm, library, budget):
 
 def show_times(budget=5000):
     for entry in ENTRIES:
-        microseconds(*entry, 3 * SIZE)  # imports and compilation
+        microseconds(*entry, 3 * SIZE)  # imports; numba loads during the first round
     rounds = [{entry: microseconds(*entry, budget) for entry in ENTRIES} for _ in range(3)]
     least = {entry: min(times[entry] for times in rounds) for entry in ENTRIES}
-    table = Table(
-        "algorithm", "library", "µs per evaluation", "pymoo's time over this", title="Best of 3 on ZDT1"
-    )
-    for (algorithm, library), spent in least.items():
-        table.add_row(algorithm, library, f"{spent:.1f}", f"{least[algorithm, 'pymoo'] / spent:.1f}")
-    Console(width=160).print(table)
+    rows = [
+        [algorithm, library, f"{spent:.1f}", f"{least[algorithm, 'pymoo'] / spent:.1f}"]
+        for (algorithm, library), spent in least.items()
+    ]
+    header = ["Algorithm", "Library", "µs per evaluation", "pymoo's time over this"]
+    click.echo(f"Best of 3 on ZDT1\n\n{markdown_table(header, rows)}")
 
 
 def show_quality(budget, runs, out, jobs):
@@ -149,11 +148,12 @@ def show_quality(budget, runs, out, jobs):
     for task, value in zip(tasks, run_tasks(tasks, out, jobs=jobs), strict=True):
         results[task.settings["algorithm"], task.settings["library"]][task.settings["problem"]].append(value)
     means = {entry: gmean(list(problems.values()), axis=1) for entry, problems in results.items()}
-    table = Table("algorithm", "library", *PROBLEMS, "over pymoo's", title="IGD+, geometric means")
+    rows = []
     for (algorithm, library), row in means.items():
         ratio = gmean(row / means[algorithm, "pymoo"])
-        table.add_row(algorithm, library, *(f"{value:.4f}" for value in row), f"{ratio:.2f}")
-    Console(width=160).print(table)
+        rows.append([algorithm, library, *(f"{value:.4f}" for value in row), f"{ratio:.2f}"])
+    header = ["Algorithm", "Library", *PROBLEMS, "Over pymoo's"]
+    click.echo(f"IGD+, geometric means\n\n{markdown_table(header, rows)}\n")
 
 
 @click.command(help=__doc__)
