@@ -20,6 +20,7 @@ BUDGETS_PER_VARIABLE = (30, 300, 3000)
 SOLVED = 1e-8
 NOISE = 0.1  # the deviation of the logarithm of a noisy value
 SAME_BY_DEFAULT = {"ga", "g3"}  # as cixl2 and g3pcx
+FOR_SMALL_BUDGETS = {"bayesiansearch", "trustregion"}  # milliseconds a step, so only at the first budget
 
 # Heading -> the suite and the function. All but the separable one are rotated.
 CASES = {
@@ -113,6 +114,7 @@ def main(dimension: int, runs: int, out: Path, jobs: int, seed: int, scheduler: 
         )
         medians = {name: [median_run([next(results) for _ in range(runs)]) for _ in CASES] for name in names}
         click.echo(f"### {budget:,} evaluations\n\n{table(medians)}\n")
+        names = [name for name in names if name not in FOR_SMALL_BUDGETS]
 
 
 if __name__ == "__main__":

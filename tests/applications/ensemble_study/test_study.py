@@ -117,15 +117,19 @@ def test_calibration_does_not_look_at_test_rows(monkeypatch):
     split = Dataset.split
     monkeypatch.setattr(Dataset, "split", lambda self, seed: (split(self, seed)[0], None))
     assert calibrate.mean_curve(**settings) == curve
-    assert calibrate.mean_curve(**settings | {"enough": curve[1]}) == curve[:2]
+    assert calibrate.mean_curve(**settings | {"enough": curve[0]}) == curve[:1]
 
 
-@pytest.mark.parametrize(("preset", "rule"), [("calibrated", Training(0)), ("backprop", BACKPROP)])
-def test_the_calibrated_epochs_bring_bem_near_the_papers_learning_accuracy(preset, rule):
+# Steps on single patterns make a run noisier, so that preset is judged on the mean of several.
+@pytest.mark.parametrize(
+    ("preset", "rule", "runs"), [("calibrated", Training(0), 1), ("backprop", BACKPROP, 3)]
+)
+def test_the_calibrated_epochs_bring_bem_near_the_papers_learning_accuracy(preset, rule, runs):
     gaps = []
     for name in ("autos", "glass", "heart", "liver", "lymphography", "vowel"):
         training = replace(rule, epochs=preset_epochs(preset, Source(name)))
-        *_, accuracy = calibrate.learning_curve(name, training, seed=[7, 7])
+        curves = [list(calibrate.learning_curve(name, training, seed=[7, 7 + run])) for run in range(runs)]
+        accuracy = np.mean(curves, axis=0)[-1]
         gaps.append(abs(accuracy - paper_summary()[name]["BEM"]["learn_mean"]))
     assert np.mean(gaps) < 0.02
 
