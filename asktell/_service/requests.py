@@ -25,19 +25,22 @@ def read_request(content: bytes, served: bool) -> Request:
     """Raises ValueError. `served` says whether it came to a server or to a pipe."""
     if len(content) > MOST_BYTES:
         raise ValueError(f"a line is limited to {MOST_BYTES} bytes")
+    text = content.decode("utf-8-sig", errors="replace")
     try:
-        request = _parse(content.decode("utf-8-sig", errors="replace"))
+        request = _parse(text)
     except (ValueError, RecursionError) as error:
         raise ValueError(f"the line is not JSON: {getattr(error, 'msg', error)!s:.200}") from None
     known = [op for op in OPERATIONS if served or op not in SERVED_ONLY]
     op = request.get("op") if isinstance(request, dict) else None
     if op not in known:
         raise ValueError(f'a request is an object like {{"op": "ask"}}; "op" is one of {", ".join(known)}')
-    fields = fields_of(op, served)
+    fields, is_garbled = fields_of(op, served), text.count("\ufffd") > content.count("\ufffd".encode())
     for name in request.keys() - {"op"}:
         if name not in fields:
             raise ValueError(f"{op} has no field {name!r:.80}; it has {', '.join(fields) or 'none'}")
         _check(name, request[name])
+        if is_garbled and name != "message" and "\ufffd" in str(request[name]):
+            raise ValueError(f"{name} has text that is not UTF-8")
     for name in set(OPERATIONS[op].needs) - request.keys():
         raise ValueError(f"{op} needs the field {name!r}")
     return request
