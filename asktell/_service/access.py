@@ -32,7 +32,7 @@ class Tokens:
         self._digests = _digest(self.writing), _digest(self.reading)
 
     def role(self, authorization: str) -> str | None:
-        """ "write", "read" or None. The time that it takes tells nothing of either token, or of its length."""
+        """One of "write", "read" and None. The time that it takes tells nothing of a token, or of its length."""
         scheme, _, token = authorization.partition(" ")
         writes, reads = (hmac.compare_digest(_digest(token.strip()), known) for known in self._digests)
         return None if scheme.lower() != "bearer" else "write" if writes else "read" if reads else None
