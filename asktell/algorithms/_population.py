@@ -17,6 +17,8 @@ class Population(Strategy):
     """
 
     tag_width = 1
+    overshoot = 1.0
+    """Under rules, founders are spread this much wider than the region: for a search that cannot leave them."""
 
     def __init__(self, size: int, run: Run) -> None:
         self.size = size
@@ -51,6 +53,8 @@ class Population(Strategy):
 
     def founders(self, n: int, run: Run) -> Sample:
         genes, given = run.uniform(n), run.take_x0(n)
+        if self.overshoot != 1 and run._rules is not None:
+            genes += (self.overshoot - 1) * (genes - genes.mean(axis=0))
         genes[: len(given)] = given
         return Sample(genes, np.full((n, self.tag_width), FOUNDER), keep=len(given) > 0)
 
