@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from asktell.models import kernel, warping
+from asktell.models import warping
 from asktell.models.features import codes
 from asktell.models.gaussian_process import GaussianProcess, fit, roughness
 
@@ -25,7 +25,7 @@ def best_after_noise(genes: np.ndarray, values: np.ndarray, categories: np.ndarr
         return best
     rows = np.square(x - x[best]).sum(axis=1).argsort(kind="stable")[:_MOST_POINTS]
     x, maps = x[rows] - x[best], warping.value_maps(values[rows])
-    process = fit(x, warping.compress(values[rows]), kernel.loud(kernel.prior(x.shape[1])), 15)
+    process = fit(x, warping.compress(values[rows]), steps=15)
     y = maps[0][:, warping.likeliest(maps, roughness(x, process.parameters, np.ones((len(x), 1))))]
     process = fit(x, y, process.parameters, 25)
     if process.noise < _LEAST_NOISE or _is_repeatable(x, y, process):

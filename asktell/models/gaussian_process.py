@@ -121,8 +121,13 @@ class GaussianProcess:
         twin._weights = np.concatenate([self._weights, np.zeros((len(x), *self._weights.shape[1:]))])
         return twin
 
+    @property
+    def cost(self) -> float:
+        """Minus the log posterior density of the parameters."""
+        return self.misfit + self.kernel.penalty()[0]
+
     def loss(self) -> tuple[float, np.ndarray]:
-        """Minus the log posterior density of the parameters, and its gradient."""
+        """`cost` and its gradient."""
         scaled = (self._weights / np.sqrt(self._variance)).reshape(len(self._z), -1)
         weights = scaled.shape[1] * (self._whitener.T @ self._whitener) - scaled @ scaled.T
         penalty, pull = self.kernel.penalty()
@@ -135,9 +140,14 @@ def fit(x: np.ndarray, y: np.ndarray, start: np.ndarray | None = None, steps: in
     Args:
         start: The parameters of an earlier fit, or `kernel.prior(...)` for a kernel that turns.
     """
-    start = kernels.prior(x.shape[1]) if start is None else start
+    start = kernels.loud(kernels.prior(x.shape[1])) if start is None else start
     if not steps or not np.ptp(y, axis=0).all():
         return GaussianProcess(x, y, start)
+
+    @property
+    def cost(self) -> float:
+        """Minus the log posterior density of the parameters."""
+        return self.misfit + self.kernel.penalty()[0]
 
     def loss(parameters: np.ndarray) -> tuple[float, np.ndarray, GaussianProcess]:
         process = GaussianProcess(x, y, parameters)

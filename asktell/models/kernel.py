@@ -2,10 +2,11 @@
 
 With z = x A and r = |z - z'|, it is Matérn-5/2(r) + a z·z' + b (z·z')² + c |z|² |z'|². The last three terms are a
 plane, any quadratic and a round bowl, so a function that is nearly quadratic is extrapolated as one. A divides each
-column by its length, and may then turn the first columns by the exponential of a symmetric matrix.
+column by its length, and may then turn the first columns by the exponential of a symmetric matrix. Part of a is in
+proportion to b + c: without it, the model would expect the bottom of a bowl to lie at x = 0.
 
-The parameters are the logarithms of the noise's variance, of a, b and c and of the lengths, and then that matrix's
-entries above the diagonal.
+The parameters are the logarithms of the noise's variance, of the rest of a, of b and c and of the lengths,
+and then that matrix's entries above the diagonal.
 """
 
 import math
@@ -20,7 +21,10 @@ _CENTRES, _WIDTHS = np.array([-12.0, -1.0, -1.0, -1.0]), np.array([8.0, 3.0, 3.0
 _LEVEL = 0.5  # the typical length, over the root of the number of columns
 _LEVEL_WIDTH = 1.0  # of the mean log length
 _LENGTH_WIDTH = 0.8  # of each log length about that mean
-_TURN_WIDTH = 0.3
+_TURN_WIDTH = 0.3  # of each entry of the symmetric matrix, with three columns; it narrows with more
+# Of log c - log b. A bowl alone could be bent by A to pass through every point, and would then be far too sure.
+_BOWL_WIDTH = 0.8
+_OFF_CENTRE = 0.25  # four times the variance of the place of a bowl's bottom
 
 
 @lru_cache(maxsize=8)
@@ -37,6 +41,11 @@ def prior(columns: int, turned: int = 0) -> np.ndarray:
 def loud(parameters: np.ndarray) -> np.ndarray:
     """The same, with plenty of noise."""
     return np.concatenate([[-3.0], parameters[1:]])
+
+
+def rounder(parameters: np.ndarray) -> np.ndarray:
+    """The same, with far more weight on the quadratic terms."""
+    return np.concatenate([parameters[:2], np.minimum(parameters[2:_SCALARS] + 3, 14), parameters[_SCALARS:]])
 
 
 def smoothed(parameters: np.ndarray, columns: int) -> np.ndarray:
@@ -59,8 +68,10 @@ class Kernel:
 
     def __init__(self, parameters: np.ndarray, columns: int) -> None:
         self.parameters = parameters
-        self.noise, self.plane, self.quadric, self.bowl = np.exp(parameters[:_SCALARS]).tolist()
+        self.noise, self._tilt, self.quadric, self.bowl = np.exp(parameters[:_SCALARS]).tolist()
         self.lengths = np.exp(parameters[_SCALARS : _SCALARS + columns])
+        self._tie = _OFF_CENTRE * math.exp(-2 * parameters[_SCALARS : _SCALARS + columns].sum() / columns)
+        self.plane = self._tilt + self._tie * (self.quadric + self.bowl)
         self.metric = np.diag(1 / self.lengths)
         turns = parameters[_SCALARS + columns :]
         self.turned = size = (1 + math.isqrt(1 + 8 * len(turns))) // 2 if len(turns) else 0
@@ -98,11 +109,14 @@ class Kernel:
         gaps = self.parameters - prior(columns, self.turned)
         lengths = gaps[_SCALARS : _SCALARS + columns]
         level = lengths.sum() / columns
-        gradient = gaps / _TURN_WIDTH**2
+        gradient = gaps * (max(self.turned / 3, 1) ** 0.6 / _TURN_WIDTH**2)
         gradient[:_SCALARS] = gaps[:_SCALARS] / _WIDTHS**2
         gradient[_SCALARS : _SCALARS + columns] = (lengths - level) / _LENGTH_WIDTH**2 + level / (
             columns * _LEVEL_WIDTH**2
         )
+        pull = (gaps[3] - gaps[2]) / _BOWL_WIDTH**2
+        gradient[2] -= pull
+        gradient[3] += pull
         return float(gaps @ gradient) / 2, gradient
 
 
@@ -122,16 +136,19 @@ class Covariance:
         """Of sum(weights * matrix), by the parameters. The weights are symmetric."""
         kernel, z, norms = self.kernel, self.z, self.norms
         bent, falls, bowls = weights * self._dots, weights * self._fall, weights @ norms
+        by_plane = bent.sum()
+        tied = kernel._tie * by_plane
         scalars = [
             kernel.noise * weights.trace(),
-            kernel.plane * bent.sum(),
-            kernel.quadric * np.vdot(bent, self._dots),
-            kernel.bowl * (bowls @ norms),
+            kernel._tilt * by_plane,
+            kernel.quadric * (np.vdot(bent, self._dots) + tied),
+            kernel.bowl * (bowls @ norms + tied),
         ]
         by_z = (kernel.plane * weights + 2 * (kernel.quadric * bent - falls)) @ z
         by_z += (2 * (falls.sum(axis=1) + kernel.bowl * bowls))[:, None] * z
         by_metric = 2 * (self.x.T @ by_z)
-        parts = [scalars, -(by_metric * kernel.metric).sum(axis=1)]
+        by_level = 2 * tied * (kernel.quadric + kernel.bowl) / len(kernel.lengths)
+        parts = [scalars, -(by_metric * kernel.metric).sum(axis=1) - by_level]
         if size := kernel.turned:
             # The derivative of a matrix exponential, by divided differences in its eigenbasis.
             rates, axes = kernel._rates, kernel._axes

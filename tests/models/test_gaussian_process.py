@@ -37,6 +37,7 @@ def test_the_posterior_and_the_likelihood_are_scikit_learns(turned):
     x, y, parameters, new = sample(0, turned)
     ours = GaussianProcess(x, y, parameters)
     noise, plane, quadric, bowl = np.exp(parameters[:4])
+    plane += 0.25 * (quadric + bowl) / np.exp(2 * parameters[4:8].mean())
     generator = np.zeros((4, 4))
     generator[np.triu_indices(turned, 1)] = parameters[8:]
     metric = np.diag(np.exp(-parameters[4:8])) @ expm(generator + generator.T)

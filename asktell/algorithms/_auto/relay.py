@@ -4,9 +4,10 @@ import numpy as np
 
 from asktell.algorithms._auto.portfolio import Portfolio
 from asktell.algorithms._model_based.opening import Opening
-from asktell.strategy import Evidence, Results, Run, Sample, Strategy
+from asktell.strategy import Evidence, Results, Run, Sample, Strategy, failed, values_of
 
 _MOST_OPENING = 500  # evaluations
+_FEW_DIGITS = 9
 
 
 class Relay(Strategy):
@@ -17,6 +18,8 @@ class Relay(Strategy):
     def __init__(self, opening: Opening | None, portfolio: Portfolio) -> None:
         self.opening, self.portfolio = opening, portfolio
         self.opened = 0  # results of the opening's own points
+        self.precise = False  # whether a value has had enough digits for finite differences
+        self.awkward = False  # whether there were failures, or results from outside
 
     @property
     def reads_everything(self) -> bool:  # type: ignore[override]
@@ -45,17 +48,28 @@ class Relay(Strategy):
             return
         self.opening.update(results, run)
         self.opened += len(results.genes)
+        self.awkward |= bool(failed(results.scores).any())
+        self.precise = self.precise or any(
+            float(f"{v:.{_FEW_DIGITS}g}") != v for v in values_of(results.scores)
+        )
         if self._is_time(self.opening, run):
             self.portfolio.plan.smooth = self.opening.converged
             self.opening = None
 
     def absorb(self, genes: np.ndarray, scores: np.ndarray, run: Run) -> None:
+        self.awkward = True
         (self.opening or self.portfolio).absorb(genes, scores, run)
 
     def _is_time(self, opening: Opening, run: Run) -> bool:
         d = run.dimension
         if len(run.x0) or (run.budget and run.budget - run.evaluations < 20 * d + 40):
             return False
-        # The models cost a hundred times the portfolio's CPU time, and a large budget tells of cheap evaluations.
-        allowance = max(10 * d + 20, _MOST_OPENING * min(1, _MOST_OPENING / (run.budget or 1)))
-        return self.opened >= allowance or min(self.opened, opening.idle) >= allowance / 10 + 2 * d
+        if self.awkward or not self.precise or run.n_constraints or run.steps.any():
+            most, wait = _MOST_OPENING, 30 + 4 * d
+        else:  # a model step costs the CPU time of fifty others, and a large budget tells of cheap evaluations
+            most = max(4 * d + 10, _MOST_OPENING**2 // max(run.budget or 1, _MOST_OPENING))
+            wait = min(15 + 4 * d, most // 10 + d)
+        return (
+            self.opened >= most * opening.patience
+            or min(self.opened, opening.idle) >= wait * opening.patience
+        )

@@ -12,7 +12,7 @@ from asktell.models.improvement import log_probability_below
 from asktell.models.kinks import unfold
 
 _MOST_CONSTRAINTS, _MOST_EQUALITIES = 60, 10  # the nearest to being broken are modelled
-_LEAST_RISK = 0.35  # of failure, that a step may always take
+_LEAST_RISK = 0.25  # of failure, that a step may always take
 _PRECISION = 1e-8  # of a step, as a share of a constraint's range
 
 
@@ -152,11 +152,11 @@ class Barriers:
             total += np.maximum(self.failure.mean(x) - self.risk, 0)
         return total
 
+    def log_success(self, x: np.ndarray) -> np.ndarray:
+        """The log chance that each point does not fail. It counts four times, since a failure teaches little."""
+        return 4 * np.log((1 - self.failure.mean(x)).clip(1e-6, 1)) if self.failure else np.zeros(len(x))
+
     def log_chance(self, x: np.ndarray) -> np.ndarray:
-        """That each point is feasible and does not fail. Failure weighs more, since it teaches nothing."""
-        total = np.zeros(len(x))
-        if self.limits:
-            total += log_probability_below(*self.limits.predict(x)).sum(axis=1)
-        if self.failure:
-            total += 4 * np.log((1 - self.failure.mean(x)).clip(1e-6, 1))
-        return total
+        """The same, for points that are to be feasible too."""
+        feasible = log_probability_below(*self.limits.predict(x)).sum(axis=1) if self.limits else 0
+        return self.log_success(x) + feasible

@@ -7,6 +7,7 @@ from asktell.models import kernel
 from asktell.models.gaussian_process import GaussianProcess, fit
 
 _COLD_STEPS, _WARM_STEPS = 30, 5
+_POINTS_PER_RESULT = 30
 
 
 class Fits(Stateful):
@@ -21,17 +22,23 @@ class Fits(Stateful):
     def start(self, name: str) -> np.ndarray:
         return self.parameters.get(name, self.first)
 
+    def is_due(self, name: str, points: int, time: int) -> bool:
+        """Among many points, one more changes little."""
+        return name not in self.times or time - self.times[name] > points // _POINTS_PER_RESULT
+
     def process(self, name: str, x: np.ndarray, y: np.ndarray, time: int) -> GaussianProcess:
         """`time` is the number of results so far."""
-        news = time - self.times.get(name, -_COLD_STEPS)
-        steps = min(_COLD_STEPS, _WARM_STEPS + (news - 1) // 2) if news else 0
-        process = fit(x, y, self.start(name), steps)
+        news = time - self.times.get(name, -3 * _COLD_STEPS)
+        if not self.is_due(name, len(x), time):
+            return GaussianProcess(x, y, self.start(name))
+        process = fit(x, y, self.start(name), min(_COLD_STEPS, _WARM_STEPS + news // 3))
+        # The lengths are far stiffer than the other parameters, so a few steps would hardly move those.
+        while (rival := GaussianProcess(x, y, kernel.rounder(process.parameters))).cost < process.cost:
+            process = rival
         # A fit that has ruled noise out is at a local optimum, from which it would never find any.
         loud = kernel.loud(self.first)
-        if steps and process.parameters[0] < loud[0] - 3 and time // 3 > (time - news) // 3:
-            loss = process.misfit + process.kernel.penalty()[0]
-            if GaussianProcess(x, y, loud).misfit < loss + 3:
-                rival = fit(x, y, loud, 2 * _WARM_STEPS)
-                process = rival if rival.misfit + rival.kernel.penalty()[0] < loss else process
+        is_quiet = process.parameters[0] < loud[0] - 3 and time // 3 > (time - news) // 3
+        if is_quiet and GaussianProcess(x, y, loud).misfit < process.cost + 3:
+            process = min(process, fit(x, y, loud, 2 * _WARM_STEPS), key=lambda each: each.cost)
         self.parameters[name], self.times[name] = process.parameters, time
         return process

@@ -32,7 +32,7 @@ class Forecast(Barriers):
         values = archive.values[self.rows]
         maps, self.unit = warping.value_maps(values), warping.gaps(values)[1]
         self.flat = not maps[0].any()
-        if fits.times.get("value") != archive.count:
+        if fits.is_due("value", len(values), archive.count):
             fits.map = warping.likeliest(
                 maps, roughness(self.x, fits.start("value"), np.ones((len(values), 1)))
             )

@@ -28,6 +28,8 @@ _TEMPER = 0.7  # the region is rounder than the models' metric
 # How many standard deviations below the mean a step hopes for: alone, and with others out or under noise.
 _BOLDNESS, _MUCH_BOLDNESS = 0.6, 2.0
 _CAUTION = 0.5
+_MOST_RETREATS = 3
+_GREEDY = 0.2  # the share of steps under noise that go to the bottom of the model
 
 
 class Nearby(Stateful):
@@ -57,7 +59,7 @@ class Nearby(Stateful):
         waiting = forecast.nearby(scene.waiting)
         taken = np.concatenate([waiting, forecast.lost])
         process = forecast.value.believing(taken)
-        boldness = 0.0 if forecast.flat else self._boldness(len(waiting), run)
+        boldness = 0.0 if forecast.flat else self._boldness(forecast, row, len(waiting), run)
 
         genes = _candidates(region, terrain, max(_CANDIDATES, 4 * n), run)
         features = terrain.features(genes)
@@ -82,6 +84,9 @@ class Nearby(Stateful):
         caution = _CAUTION * (1 + min(3, archive.ages[archive.scores.argmin()] / 2))
         subproblem = Subproblem(forecast, terrain, region, criterion, caution)
         step = subproblem.solve(genes[order[0]] if run.steps.any() or len(waiting) else region.centre, run)
+        for _ in range(_MOST_RETREATS):
+            if scene.is_doomed(terrain.features(step[None]))[0]:
+                step = terrain.snap(np.where(run.steps > 0, step, (step + region.centre) / 2)[None], run)[0]
         features = terrain.features(step[None])
         point = forecast.place(features)[0]
         length = np.abs(point - forecast.place(scene.x[row])).max()
@@ -94,10 +99,15 @@ class Nearby(Stateful):
             return genes[order[:1]]
         return step[None]
 
-    def _boldness(self, waiting: int, run: Run) -> float:
-        if waiting or (self.noisy and run.rng.random() < 0.7):
-            return _MUCH_BOLDNESS * run.rng.uniform(0.5, 1.5)
-        return _BOLDNESS
+    def _boldness(self, forecast: Forecast, row: int, waiting: int, run: Run) -> float:
+        """Under noise the bottom is found from the slopes around it, and so most steps keep away from it."""
+        boldness = _MUCH_BOLDNESS if waiting else _BOLDNESS
+        if self.noisy:
+            if run.rng.random() < _GREEDY or (run.budget and run.budget - run.evaluations <= 2):
+                return _MUCH_BOLDNESS * bool(waiting)
+            sd = forecast.value.predict(forecast.x[forecast.rows == row])[1][0]
+            boldness = max(_MUCH_BOLDNESS, min(forecast.value.noise / sd, 20))
+        return boldness * run.rng.uniform(0.5, 1.5)
 
     def _metric(self, columns: int) -> np.ndarray:
         """Where constraints bend, they are what limits a step."""
@@ -113,6 +123,8 @@ class Nearby(Stateful):
         count = _MOST_NOISY_POINTS if self.noisy else max(count, _LEAST_MIXED_POINTS * scene.run.steps.any())
         enough = np.searchsorted(np.cumsum(~scene.archive.failed[order]), count) + 1
         rows = order[: min(enough, count + _MOST_FAILURES)]
+        # A rare try of very wide bounds would swamp all the others.
+        rows = rows[(np.abs(x[rows]).max(axis=1) < 20) | (np.arange(len(rows)) < 3)]
         scale = math.sqrt(np.square(x[rows]).sum(axis=1).mean() / d) / _SIZE + 1e-30
         forecast = Forecast(scene.archive, rows, scene.x, (scene.x[row], scale), self.fits)
         self.noisy = bool(forecast.value.noise > _NOISY / (1 + self.noisy) and len(rows) > d + 5)
@@ -129,8 +141,9 @@ class Nearby(Stateful):
             z = (scene.x[:, :m] - scene.x[row, :m]) @ turn * stretches
             distances = np.sort(np.sqrt(np.square(z).sum(axis=1)))
             distances = distances[distances > 0]
-            nth = min(len(distances) // 2 if self.noisy else m + 1, len(distances) - 1)
-            radius = _REACH * distances[nth] if len(distances) else math.inf
+            radius = math.inf
+            if len(distances) and not self.noisy:
+                radius = _REACH * distances[min(m + 1, len(distances) - 1)]
             self.radius = radius = max(min(float(radius), longest * math.sqrt(m)), 1e-15)
             if len(scene.waiting):
                 radius *= 2 ** run.rng.uniform(-1, 1.5)

@@ -9,6 +9,8 @@ class Opening(Strategy):
     """It learns through `witness` alone, and its samples have no tags."""
 
     reads_everything = True
+    patience = 1
+    """How many times the usual number of evaluations it is given."""
 
     def describe(self) -> str:
         raise NotImplementedError

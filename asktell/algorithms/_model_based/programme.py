@@ -11,7 +11,7 @@ Constraints = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 _MOST_ITERATIONS = 30
 _ELASTIC = 100.0  # the price of passing a soft constraint by one unit of distance
-_TOLERANCE = 1e-7
+_TOLERANCE = 1e-6
 
 
 def minimise(

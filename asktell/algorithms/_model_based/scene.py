@@ -21,11 +21,24 @@ class Scene:
     @cached_property
     def isolation(self) -> np.ndarray:
         """In the order of `ranking`, the distance to the nearest better point, per root of a variable."""
-        x = self.x[self.ranking] - self.x[self.ranking[0]]
-        norms = np.square(x).sum(axis=1)
-        squares = np.maximum(norms[:, None] + norms - 2 * x @ x.T, 0)
-        squares[~np.tri(len(x), k=-1, dtype=bool)] = np.inf
-        return np.sqrt(squares.min(axis=1) / self.run.dimension)
+        x = self.x[self.ranking]
+        return np.where(np.tri(len(x), k=-1, dtype=bool), self._distances(x, x), np.inf).min(axis=1)
+
+    def clearance(self, x: np.ndarray) -> np.ndarray:
+        """The distance, likewise, from each row of features to the nearest point that is known or out."""
+        return self._distances(x, np.concatenate([self.x, self.waiting])).min(axis=1)
+
+    def is_doomed(self, x: np.ndarray) -> np.ndarray:
+        """For which features the two nearest results both failed. This is sharper than a smooth model of failure."""
+        failed = self.archive.failed
+        if not failed.any():
+            return np.zeros(len(x), bool)
+        return failed[self._distances(x, self.x).argpartition(1, axis=1)[:, :2]].all(axis=1)
+
+    def _distances(self, x: np.ndarray, others: np.ndarray) -> np.ndarray:
+        from scipy.spatial.distance import cdist
+
+        return cdist(x, others) / self.run.dimension**0.5
 
     def is_new(self, x: np.ndarray) -> np.ndarray:
         """Which features are neither out nor, unless repeats are allowed, in the archive."""

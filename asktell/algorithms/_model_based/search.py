@@ -17,13 +17,11 @@ from asktell.strategy import Evidence, Run, Sample, violation_of
 _OWN_BASIN = 0.1  # a point this far from every better one may start a descent
 _MANY_WAITING = 16  # beyond this, one fit gives several points
 _MOST_AT_ONCE = 64
-_LEAST_FAR, _MOST_FAR = (
-    0.1,
-    0.5,
-)  # the share of steps that look elsewhere, as a descent succeeds and as it fails
-_MIXED_FAR = 0.3
-# Gains, as shares of the typical gap between values: one that is mere polish, and one that is none.
-_FINE, _NOTHING = 1e-8, 1e-13
+# The share of steps that look elsewhere: while a descent succeeds, as it fails, in a mixed space, under noise.
+_LEAST_FAR, _MOST_FAR, _MIXED_FAR, _NOISY_FAR = 0.1, 0.5, 0.3, 0.25
+_BLIND = 0.3  # the share of those that ignore the model, once the descent has ended
+# Gains, as shares of the typical gap between values: small beside a change of choice, mere polish, and none.
+_SMALL, _FINE, _NOTHING = 1e-3, 1e-8, 1e-13
 
 
 class ModelSearch(Opening):
@@ -89,6 +87,7 @@ class ModelSearch(Opening):
             return genes
         n = max(self.batch, len(run.waiting) // 2 * (len(run.waiting) >= _MANY_WAITING))
         if usable >= 3:
+            self.terrain.follow(self.archive.genes[self.archive.scores.argmin()], run)
             return self._step(Scene(self.archive, self.terrain, run, self.repeats), n)
         return run.uniform(n) if not usable and len(self.archive) else self.terrain.design(n, run)
 
@@ -106,25 +105,34 @@ class ModelSearch(Opening):
     def _step(self, scene: Scene, n: int) -> np.ndarray:
         archive, run, best = self.archive, scene.run, scene.ranking[0]
         self.spread = gaps(archive.values[scene.ranking[scene.isolation > _OWN_BASIN / 2]])[1]
+        ended = archive.spent[best] or self.converged
         if self.only != "far":
             if not archive.spent[best] and run.rng.random() >= self._far_share(archive.ages[best], run):
                 return self._descend(scene, best, n)
             others = 1 + np.flatnonzero(((scene.isolation > _OWN_BASIN) & ~archive.spent[scene.ranking])[1:])
-            if (
-                len(others)
-                and (archive.spent[best] or self.converged)
-                and (self.only or run.rng.random() < 0.6)
-            ):
+            if len(others) and ended and (self.only or run.rng.random() < 0.5):
                 return self._descend_elsewhere(scene, others[0], n)
-        if self.only == "near":
+        # A model that has seen one smooth basin is sure that there is no other.
+        if self.only == "near" or ((ended or self.terrain.narrowed) and run.rng.random() < _BLIND):
             self.doing = "looking for another basin"
-            return run.uniform(n)
+            return self._far_from_all(scene, n)
         self.doing = "exploring on a model of the whole space"
-        return self.afar.step(scene, n)
+        return self.afar.step(scene, n, coarse=not (self.only or self.nearby.noisy))
+
+    def _far_from_all(self, scene: Scene, n: int) -> np.ndarray:
+        """Each is the loneliest of four random points."""
+        genes = self.terrain.snap(scene.run.uniform(4 * n), scene.run)
+        return genes[
+            scene.clearance(self.terrain.features(genes)).reshape(4, n).argmax(axis=0) * n + np.arange(n)
+        ]
 
     def _far_share(self, age: int, run: Run) -> float:
+        if self.nearby.noisy and not self.only:
+            return _NOISY_FAR
         if self.converged:
             return _MOST_FAR
+        if run.steps.any() and not self.only and self.nearby.is_within(_SMALL * self.spread, 0.1):
+            return 0.75
         least = _MIXED_FAR if run.steps.any() else _LEAST_FAR
         return 0 if self.only else min(_MOST_FAR, least + _MOST_FAR * age / (10 + 4 * run.dimension))
 

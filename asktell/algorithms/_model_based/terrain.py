@@ -7,6 +7,7 @@ from asktell._ledger.coding import Coding
 from asktell.models.features import codes
 from asktell.strategy import Run
 
+_CHOICE_DISTANCE = 0.6  # between two options, in ranges of an ordered variable
 _FIRST_STEP = 0.1  # of each range, from the user's start
 _INNER_SHARE = 0.6  # of each real range, in which the first points lie
 # A range is too wide to say anything of a variable's scale if it is this many times its starting value.
@@ -50,6 +51,13 @@ class Terrain(Stateful):
         self.upper = np.where(wide, np.minimum(middle + reach, run.upper), self.upper)
         self.narrowed = bool(wide.any())
 
+    def follow(self, best: np.ndarray, run: Run) -> None:
+        """Widen the ranges that the best point has left far behind."""
+        beyond = np.maximum(self.lower - best, best - self.upper)
+        left = beyond > self.widths
+        self.lower = np.where(left, np.maximum(np.minimum(self.lower, best - beyond), run.lower), self.lower)
+        self.upper = np.where(left, np.minimum(np.maximum(self.upper, best + beyond), run.upper), self.upper)
+
     def features(self, genes: np.ndarray) -> np.ndarray:
         """Those of an inactive parameter are 0."""
         coding = self.coding
@@ -60,7 +68,7 @@ class Terrain(Stateful):
         columns = [(x * active)[:, self.ordered]]
         for i, count in zip(self.choices, coding.categories[self.choices].tolist(), strict=True):
             options = np.rint(genes[:, i] / coding.stretch[i]).astype(int).clip(0, count - 1)
-            columns.append(codes(count)[options] * active[:, [i]])
+            columns.append(_CHOICE_DISTANCE * codes(count)[options] * active[:, [i]])
         return np.hstack(columns)
 
     def snap(self, genes: np.ndarray, run: Run) -> np.ndarray:

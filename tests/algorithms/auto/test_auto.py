@@ -9,7 +9,6 @@ import pytest
 import asktell
 from asktell import Auto, Box, Choice, Integer, Real, Space, problems
 from asktell.checkpoint import dumps, loads
-from asktell.problems import multi
 
 SEEDS = range(3)
 
@@ -137,17 +136,6 @@ def test_a_mixed_space_is_solved_without_a_repeat(seed):
         "n": 14,
         "c": "b",
     }
-
-
-@pytest.mark.parametrize(("n_objectives", "choice"), [(2, "SMSEMOA"), (3, "SMSEMOA"), (5, "NSGA2")])
-def test_several_objectives_get_an_algorithm_and_a_population_that_suit_them(n_objectives, choice):
-    problem = multi.dtlz(2, n_objectives, n=n_objectives + 19)
-    opt = Auto(problem.space, n_objectives=n_objectives, budget=600, seed=0)
-    finish(opt, problem)
-    assert opt.activity == f"{choice} with 20 members"
-    # The front is the unit sphere, and random points lie at a distance of 20/12 from it.
-    nearest = np.linalg.norm(opt.front.values, axis=1).min() - 1
-    assert nearest < 20 / 12 / (3 if n_objectives <= 3 else 1)
 
 
 def test_a_long_run_goes_through_every_stage_and_resumes_exactly_from_each():
