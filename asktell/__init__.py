@@ -26,7 +26,12 @@ from asktell.algorithms import (
     SMSEMOA,
     UMDA,
     Auto,
+    BayesianSearch,
+    EBOwithCMAR,
+    LSHADEEpSin,
     SelfAdaptiveES,
+    TrustRegion,
+    UMOEAsII,
 )
 from asktell.optimizer import Optimizer
 from asktell.space import Box, Choice, Integer, Real, Space
@@ -58,11 +63,14 @@ __all__ = [
     "UMDA",
     "Auto",
     "Batch",
+    "BayesianSearch",
     "Best",
     "Box",
     "Choice",
+    "EBOwithCMAR",
     "Front",
     "Integer",
+    "LSHADEEpSin",
     "Optimizer",
     "Point",
     "Real",
@@ -70,6 +78,8 @@ __all__ = [
     "SelfAdaptiveES",
     "Space",
     "Study",
+    "TrustRegion",
+    "UMOEAsII",
     "load",
     "minimize",
 ]
@@ -98,8 +108,6 @@ _SUBPACKAGES = (
 def __getattr__(name: str) -> Any:
     if name in _LAZY:
         return getattr(importlib.import_module(_LAZY[name]), name)
-    if name.lower() in ALGORITHMS and ALGORITHMS[name.lower()].__name__ == name:
-        return ALGORITHMS[name.lower()]
     if name in _SUBPACKAGES:
         return importlib.import_module(f"asktell.{name}")
     raise AttributeError(f"module 'asktell' has no attribute {name!r}")

@@ -116,7 +116,6 @@ def test_a_search_that_starts_far_outside_comes_in_from_the_plateau():
     assert opt.best.value <= 1e-8
 
 
-@pytest.mark.xfail(reason="its first sample does not reach past the boundary")
 def test_egna_reaches_a_curved_boundary():
     space = Box(-1, 1, 5, rules=" + ".join(f"{name}**2" for name in TEN[:5]) + " <= 0.2")
     opt = asktell.EGNA(space, population_size=500, budget=6000, seed=1, target=-0.999)
