@@ -1,17 +1,111 @@
-"""`Auto` for several objectives."""
-
-from collections.abc import Mapping
-from typing import Any
+"""`Auto` for several objectives: models of every result first, and a population once they stop paying."""
 
 import numpy as np
 
 from asktell._ledger.coding import Coding
-from asktell.algorithms._multi_objective.nsga2 import NSGA2
-from asktell.algorithms._multi_objective.smsemoa import SMSEMOA
-from asktell.space import Box, Space
-from asktell.strategy import Results, Run, Sample, Strategy
+from asktell.algorithms._model_based.front import MOST_OBJECTIVES, FrontSearch
+from asktell.algorithms._model_based.front_archive import FrontArchive
+from asktell.algorithms._multi_objective.base import MultiPopulation
+from asktell.algorithms._multi_objective.nsga2 import CrowdedPopulation
+from asktell.algorithms._multi_objective.smsemoa import HypervolumePopulation
+from asktell.algorithms._multi_objective.variation import Variation
+from asktell.algorithms._population import FOUNDER
+from asktell.strategy import Evidence, Results, Run, Sample, Strategy
 
 _MOST_FOR_HYPERVOLUME = 3  # objectives
+_MOST_MODELLED = 100  # variables
+_LEAST_OPENING, _MOST_OPENING = 100, 1000  # evaluations
+_LEAST_YIELD = 0.1
+
+
+class FrontRelay(Strategy):
+    """The models' points are tagged as founders, so that a population takes in those that come back late."""
+
+    def __init__(self, search: FrontSearch | MultiPopulation, front: FrontArchive) -> None:
+        self.search, self.front = search, front
+
+    @property
+    def reads_everything(self) -> bool:  # type: ignore[override]
+        return self.search.reads_everything
+
+    def describe(self) -> str:
+        if isinstance(self.search, FrontSearch):
+            return self.search.describe()
+        name = "SMSEMOA" if isinstance(self.search, HypervolumePopulation) else "NSGA2"
+        return f"{name} with {self.search.size} members"
+
+    def wanted(self, run: Run) -> int:
+        return self.search.wanted(run)
+
+    def sample(self, run: Run) -> Sample:
+        sample = self.search.sample(run)
+        if isinstance(self.search, FrontSearch):
+            return Sample(sample.genes, np.full((len(sample.genes), 1), FOUNDER))
+        return sample
+
+    def witness(self, evidence: Evidence, run: Run) -> None:
+        self.search.witness(evidence, run)
+
+    def update(self, results: Results, run: Run) -> None:
+        if not isinstance(self.search, FrontSearch):
+            self.front.add(results.genes, results.scores)
+            self.search.update(results, run)
+        elif _is_time(self.search, run):
+            self.search = _heir(self.search, run)
+
+    def absorb(self, genes: np.ndarray, scores: np.ndarray, run: Run) -> None:
+        if not isinstance(self.search, FrontSearch):
+            self.front.add(genes, scores)
+            self.search.absorb(genes, scores, run)
+
+    def members(self) -> tuple[np.ndarray, np.ndarray]:
+        """Thinning may have dropped members that the population keeps."""
+        genes, scores = map(np.concatenate, zip(self.front.members(), self.search.members(), strict=True))
+        return genes, scores
+
+
+def several_objectives(space: object, coding: Coding, run: Run, settings: object) -> FrontRelay:
+    if run.dimension > _MOST_MODELLED or run.n_objectives > MOST_OBJECTIVES:
+        return FrontRelay(_population(run), FrontArchive(run))
+    search = FrontSearch(coding, run)
+    return FrontRelay(search, search.front)
+
+
+def _is_time(search: FrontSearch, run: Run) -> bool:
+    if len(run.x0) or min(run.evaluations, run.horizon - run.evaluations) < _LEAST_OPENING:
+        return False
+    # The models cost hundreds of times a population's CPU time, and a large budget tells of cheap evaluations.
+    allowance = _MOST_OPENING * min(1, _MOST_OPENING / (run.budget or 1))
+    return run.evaluations >= allowance or search.recent_yield() < _LEAST_YIELD
+
+
+def _population(run: Run) -> MultiPopulation:
+    size = min(100, max(8, run.horizon // 30))
+    variation = Variation(
+        run,
+        "sbx",
+        crossover_probability=0.9,
+        eta=None,
+        f=0.5,
+        cr=0.3,
+        mutation_probability=None,
+        mutation_eta=20,
+    )
+    if run.n_objectives > _MOST_FOR_HYPERVOLUME:
+        return CrowdedPopulation(size, size, variation, run)
+    population = HypervolumePopulation(size, 1, variation, run)
+    population.offset, population.normalize = 10.0, True
+    return population
+
+
+def _heir(search: FrontSearch, run: Run) -> MultiPopulation:
+    """A population of the best that the models found."""
+    known = zip(search.members(), (search.archive.genes, search.archive.scores), strict=True)
+    genes, scores = map(np.concatenate, known)
+    rows = np.unique(genes, axis=0, return_index=True)[1]
+    population = _population(run)
+    population.absorb(genes[rows], scores[rows], run)
+    return population
 
 
 class Chosen(Strategy):
@@ -37,12 +131,3 @@ class Chosen(Strategy):
 
     def members(self) -> tuple[np.ndarray, np.ndarray]:
         return self.inner.members()
-
-
-def several_objectives(space: Box | Space, coding: Coding, run: Run, settings: Mapping[str, Any]) -> Chosen:
-    """`settings` are those that `Auto` was given, but for `n_objectives`."""
-    kind = SMSEMOA if run.n_objectives <= _MOST_FOR_HYPERVOLUME else NSGA2
-    size = min(100, max(8, run.horizon // 30))
-    # Dynamic SBX, their default, is made for runs far longer than a costly function allows.
-    chosen = kind(space, n_objectives=run.n_objectives, population_size=size, variation="sbx", **settings)
-    return Chosen(chosen._strategy, f"{kind.__name__} with {size} members")
