@@ -16,13 +16,22 @@ _MOST_FOR_HYPERVOLUME = 3  # objectives
 _MOST_MODELLED = 100  # variables
 _LEAST_OPENING, _MOST_OPENING = 100, 1000  # evaluations
 _LEAST_YIELD = 0.1
+_LONG_RUN = 3000  # evaluations
 
 
 class FrontRelay(Strategy):
-    """The models' points are tagged as founders, so that a population takes in those that come back late."""
+    """The models' points are tagged as founders, so that a population takes in those that come back late.
+
+    Attributes:
+        found: The genes and scores that the models leave to the population, until it has them.
+        due: The evaluation at which it gets them.
+        steered: Whether the user has given points, which are then not held back.
+    """
 
     def __init__(self, search: FrontSearch | MultiPopulation, front: FrontArchive) -> None:
         self.search, self.front = search, front
+        self.found: tuple[np.ndarray, np.ndarray] | None = None
+        self.due, self.steered = 0, False
 
     @property
     def reads_everything(self) -> bool:  # type: ignore[override]
@@ -38,6 +47,7 @@ class FrontRelay(Strategy):
         return self.search.wanted(run)
 
     def sample(self, run: Run) -> Sample:
+        self.steered |= len(run.x0) > 0
         sample = self.search.sample(run)
         if isinstance(self.search, FrontSearch):
             return Sample(sample.genes, np.full((len(sample.genes), 1), FOUNDER))
@@ -51,9 +61,13 @@ class FrontRelay(Strategy):
             self.front.add(results.genes, results.scores)
             self.search.update(results, run)
         elif _is_time(self.search, run):
-            self.search = _heir(self.search, run)
+            self._hand_over(self.search, run)
+        if self.found and run.evaluations >= self.due:
+            self.search.absorb(*self.found, run)
+            self.found = None
 
     def absorb(self, genes: np.ndarray, scores: np.ndarray, run: Run) -> None:
+        self.steered = True
         if not isinstance(self.search, FrontSearch):
             self.front.add(genes, scores)
             self.search.absorb(genes, scores, run)
@@ -62,6 +76,15 @@ class FrontRelay(Strategy):
         """Thinning may have dropped members that the population keeps."""
         genes, scores = map(np.concatenate, zip(self.front.members(), self.search.members(), strict=True))
         return genes, scores
+
+    def _hand_over(self, search: FrontSearch, run: Run) -> None:
+        known = zip(search.members(), (search.archive.genes, search.archive.scores), strict=True)
+        genes, scores = map(np.concatenate, known)
+        rows = np.unique(genes, axis=0, return_index=True)[1]
+        self.search, self.found = _population(run), (genes[rows], scores[rows])
+        # The models' points are so far ahead that a population would gather round them and never find the rest.
+        if run.budget and run.budget - run.evaluations >= _LONG_RUN and not self.steered:
+            self.due = run.budget // 2
 
 
 def several_objectives(space: object, coding: Coding, run: Run, settings: object) -> FrontRelay:
@@ -95,16 +118,6 @@ def _population(run: Run) -> MultiPopulation:
         return CrowdedPopulation(size, size, variation, run)
     population = HypervolumePopulation(size, 1, variation, run)
     population.offset, population.normalize = 10.0, True
-    return population
-
-
-def _heir(search: FrontSearch, run: Run) -> MultiPopulation:
-    """A population of the best that the models found."""
-    known = zip(search.members(), (search.archive.genes, search.archive.scores), strict=True)
-    genes, scores = map(np.concatenate, known)
-    rows = np.unique(genes, axis=0, return_index=True)[1]
-    population = _population(run)
-    population.absorb(genes[rows], scores[rows], run)
     return population
 
 

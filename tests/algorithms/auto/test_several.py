@@ -174,3 +174,12 @@ def test_a_small_budget_does_not_load_numba(root):
 @pytest.mark.parametrize("check", CHECKS, ids=str)
 def test_the_contract_holds_across_the_hand_over(check, short_opening):
     check(Auto, n_objectives=2)
+
+
+@pytest.mark.parametrize("steered", [False, True])
+def test_in_a_long_run_the_population_first_searches_on_its_own(steered):
+    opt = Auto(Box(-2, 2, 4), n_objectives=2, budget=20_000, seed=0, x0=[1, 1, 1, 1] if steered else None)
+    for n in [1] * 15 + [90, 100]:
+        batch = opt.ask(n)
+        opt.tell(batch, two_bowls(batch.x))
+    assert (np.median(np.abs(batch.x[:, 1:] - 0.8)) < 0.6) == steered
