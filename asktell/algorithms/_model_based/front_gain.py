@@ -27,8 +27,9 @@ def open_boxes(front: np.ndarray, corner: np.ndarray) -> Boxes:
         ceilings = np.minimum.accumulate(np.append(corner[1], y))
         lower = np.column_stack([np.append(0, x), np.zeros(len(ceilings))])
         return lower, np.column_stack([np.append(x, corner[0]), ceilings])
-    # A sweep up the third objective. Strip i spans edges[i] to edges[i + 1], below ceilings[i], since floors[i].
-    edges, heights, floors, boxes = [0.0, corner[0]], [corner[1]], [0.0], []
+    # A sweep up the third objective. Strip i spans edges[i] to edges[i + 1], below heights[i], from floors[i].
+    edges, heights, floors = [0.0, corner[0]], [corner[1]], [0.0]
+    boxes: list[tuple[float, ...]] = []
 
     def close(strips: range, z: float) -> None:
         boxes.extend((edges[i], 0, floors[i], edges[i + 1], heights[i], z) for i in strips)
