@@ -1,15 +1,25 @@
-"""CPU time and memory of fit_weights, and a race against Optuna: python benchmarks/ensemble_speed.py"""
+"""Time and memory of ensemble weights on large inputs, and a race against Optuna."""
 
+import os
+import subprocess
+import sys
+import tempfile
 import time
 import tracemalloc
+import warnings
 from pathlib import Path
 
+import click
 import numpy as np
-from ensemble_weights import loss_function, optuna_loop
+import pyarrow as pa
+from pyarrow import csv
 
 from asktell.ensemble import fit_weights
 from benchmarks._ensemble_models import predictions
+from benchmarks._markdown import markdown_table
+from benchmarks.ensemble_weights import loss_function, optuna_loop
 
+METRICS = ("accuracy", "log_loss", "roc_auc")
 TRIALS = 200
 SEEDS = 3
 
@@ -33,19 +43,46 @@ def timed(outputs: np.ndarray, y: np.ndarray, metric: str, **options) -> tuple[f
     return time.process_time() - started, fit.score if metric == "log_loss" else 1 - fit.score
 
 
-def scaling() -> None:
-    large = [("auto", "accuracy"), ("auto", "log_loss"), ("auto", "roc_auc")]
-    large += [("gem", "accuracy"), ("greedy", "accuracy"), ("cixl2", "accuracy"), ("cmaes", "log_loss")]
-    for rows, cases in ((25_000, large[:1]), (50_000, large[:1]), (100_000, large)):
-        outputs, y = simulated(30, rows, 10)
-        for method, metric in cases:
-            tracemalloc.start()
-            seconds, _ = timed(outputs, y, metric, method=method, seed=0)
-            extra = tracemalloc.get_traced_memory()[1] / outputs.nbytes
-            tracemalloc.stop()
-            print(
-                f"30 x {rows} x 10, {method}, {metric}: {seconds:.1f} s, {extra:.2f} x the input on top of it"
-            )
+def methods() -> None:
+    outputs, y = simulated(30, 100_000, 10)
+    rows = []
+    for method in ("auto", "gem", "greedy", "cmaes", "cixl2"):
+        seconds = [timed(outputs, y, metric, method=method, seed=0)[0] for metric in METRICS]
+        tracemalloc.start()
+        timed(outputs, y, METRICS[0], method=method, seed=0, budget=300)
+        extra = tracemalloc.get_traced_memory()[1] / outputs.nbytes
+        tracemalloc.stop()
+        rows.append([f"`{method}`", *(f"{each:.1f} s" for each in seconds), f"{extra:.1f}"])
+    print(markdown_table(["Method", *METRICS, "Added memory over the input's"], rows))
+
+
+def write_files(folder: Path, rows: int, models: int) -> None:
+    """The CSV files have an id, and each its own order of rows."""
+    rng = np.random.default_rng(0)
+    y = rng.integers(2, size=rows)
+    for number in range(models + 1):
+        name = f"model{number}" if number else "truth"
+        values = 1 / (1 + np.exp(1 - 2 * y + rng.normal(0, 2, rows))) if number else y
+        order = rng.permutation(rows)
+        np.save(folder / name, values)
+        csv.write_csv(pa.table({"id": order, "target": values[order]}), folder / f"{name}.csv")
+
+
+def files() -> None:
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        write_files(Path(folder), 1_000_000, 10)
+        for suffix in ("csv", "npy"):
+            models = sorted(map(str, Path(folder).glob(f"model*.{suffix}")))
+            command = ["weights", "--truth", f"{folder}/truth.{suffix}", "--metric", "roc_auc", *models]
+            started = time.monotonic()
+            process = subprocess.Popen([sys.executable, "-m", "asktell", *command], stdout=subprocess.DEVNULL)
+            _, status, usage = os.wait4(process.pid, 0)
+            process.returncode = status
+            assert status == 0
+            seconds = time.monotonic() - started, usage.ru_utime + usage.ru_stime
+            rows.append([suffix, *(f"{each:.1f} s" for each in seconds), f"{usage.ru_maxrss / 2**20:.2f} GB"])
+    print(markdown_table(["Files", "Wall time", "CPU time", "Peak memory"], rows))
 
 
 def speed_up(outputs: np.ndarray, y: np.ndarray, metric: str, seed: int) -> tuple[float, float]:
@@ -70,14 +107,24 @@ def race() -> None:
     for name in ("digits", "german", "randhie-health"):
         data = predictions(name, 0, Path("results/ensemble-weights/predictions"))
         cases[name] = data["fit"], data["fit_y"]
+    rows = []
     for name, (outputs, y) in cases.items():
-        for metric in ("accuracy", "log_loss"):
-            auto, cmaes = np.transpose([speed_up(outputs, y, metric, seed) for seed in range(SEEDS)])
-            print(
-                f"{name} {outputs.shape}, {metric}: auto {auto.round()}, cmaes {cmaes.round()} times sooner"
-            )
+        for metric in METRICS[:2]:
+            factors = np.transpose([speed_up(outputs, y, metric, seed) for seed in range(SEEDS)])
+            rows.append([name, metric, *(", ".join(f"{factor:.0f}" for factor in each) for each in factors)])
+    print(markdown_table(["Data", "Metric", "`auto`, times sooner", "`cmaes`, times sooner"], rows))
+
+
+PARTS = {"methods": methods, "files": files, "race": race}
+
+
+@click.command(help=__doc__)
+@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
+def main(parts: tuple[str, ...]) -> None:
+    warnings.simplefilter("ignore", UserWarning)
+    for part in parts or PARTS:
+        PARTS[part]()
 
 
 if __name__ == "__main__":
-    scaling()
-    race()
+    main()

@@ -1,9 +1,10 @@
 """Held-out loss of ways to blend 14 models, relative to greedy selection.
 
-python benchmarks/ensemble_weights.py [--half development]
+AutoGluon's row needs: pip install --no-deps autogluon.core autogluon.common autogluon.features
 """
 
 import warnings
+from importlib.util import find_spec
 from pathlib import Path
 
 import click
@@ -13,9 +14,10 @@ from sklearn.linear_model import LogisticRegression, RidgeCV
 
 from applications._runner import Task, run_tasks, runner_options
 from asktell.ensemble import fit_weights
-from asktell.ensemble._fit import read_task
+from asktell.ensemble._task import read_task
 from asktell.stats import sign_test
 from benchmarks._ensemble_models import REGRESSION, SPLITS, names, predictions
+from benchmarks._markdown import markdown_table
 
 LOSSES = {
     "accuracy": "error rate",
@@ -33,6 +35,7 @@ METHODS = {
     "cmaes": {"method": "cmaes", "budget": 1500},
 }
 TRIALS = 100
+AUTOGLUON_ROUNDS = 25  # its default
 # Added to both sides of a ratio of classification losses, so that a nearly solved data set cannot decide it.
 GUARD = 0.002
 
@@ -71,28 +74,41 @@ def stacking(fit: np.ndarray, y: np.ndarray, test: np.ndarray, metric: str) -> n
     return chances
 
 
-def held_out_losses(name: str, split: int, seed: int, cache: str) -> dict[str, dict[str, float]]:
-    data = predictions(name, split, Path(cache))
-    fit, y, test = data["fit"], data["fit_y"], data["test"]
+def autogluon(fit: np.ndarray, y: np.ndarray, test: np.ndarray, metric: str) -> np.ndarray:
+    """AutoGluon's own ensemble selection, on this benchmark's metric."""
+    from autogluon.core.metrics import make_scorer
+    from autogluon.core.models.greedy_ensemble.ensemble_selection import EnsembleSelection
+
+    def score(truth: np.ndarray, blend: np.ndarray) -> float:
+        return -loss_function(blend[None], y, metric)(np.ones(1))
+
+    classes = fit.ndim == 3
+    scorer = make_scorer(metric, score, optimum=0, needs_proba=classes, needs_pred=not classes)
+    selection = EnsembleSelection(AUTOGLUON_ROUNDS, "multiclass" if classes else "regression", scorer)
+    return selection.fit(list(fit), y).predict_proba(list(test))
+
+
+def blend(label: str, fit: np.ndarray, y: np.ndarray, test: np.ndarray, metric: str, seed: int) -> np.ndarray:
+    if label == "Optuna":
+        return np.tensordot(optuna_loop(loss_function(fit, y, metric), len(fit), TRIALS, seed)[0], test, 1)
+    if label not in METHODS:
+        return {"stacking": stacking, "AutoGluon": autogluon}[label](fit, y, test, metric)
     classes = range(fit.shape[2]) if fit.ndim == 3 else None
-    losses = {}
-    for metric in LOSSES:
-        if (metric == "rmse") != (name in REGRESSION.split()):
-            continue
-        blends = {
-            label: fit_weights(fit, y, metric=metric, classes=classes, seed=seed + split, **options).combine(
-                test
-            )
-            for label, options in METHODS.items()
-        }
-        blends["stacking"] = stacking(fit, y, test, metric)
-        weights, _ = optuna_loop(loss_function(fit, y, metric), len(fit), TRIALS, seed + split)
-        blends["Optuna"] = np.tensordot(weights, test, 1)
-        losses[metric] = {
-            label: loss_function(blend[None], data["test_y"], metric)(np.ones(1))
-            for label, blend in blends.items()
-        }
-    return losses
+    return fit_weights(fit, y, metric=metric, classes=classes, seed=seed, **METHODS[label]).combine(test)
+
+
+def held_out_losses(label: str, name: str, seed: int, cache: str) -> dict[str, float]:
+    """By metric, the mean over the splits."""
+    losses: dict[str, list[float]] = {
+        metric: [] for metric in LOSSES if (metric == "rmse") == (name in REGRESSION.split())
+    }
+    for split in range(SPLITS):
+        data = predictions(name, split, Path(cache))
+        for metric, own in losses.items():
+            with warnings.catch_warnings(action="ignore"):
+                blended = blend(label, data["fit"], data["fit_y"], data["test"], metric, seed + split)
+            own.append(loss_function(blended[None], data["test_y"], metric)(np.ones(1)))
+    return {metric: float(np.mean(own)) for metric, own in losses.items()}
 
 
 def cell(losses: np.ndarray, reference: np.ndarray, guard: float) -> str:
@@ -105,22 +121,20 @@ def cell(losses: np.ndarray, reference: np.ndarray, guard: float) -> str:
 @click.option(
     "--half", type=click.Choice(["reporting", "development"]), default="reporting", show_default=True
 )
+@click.option("--without", multiple=True, metavar="ROW", help="Leave out a slow peer, such as Optuna.")
 @runner_options("results/ensemble-weights")
-def main(half: str, out: Path, jobs: int, seed: int, scheduler: str | None) -> None:
+def main(half: str, without: tuple[str, ...], out: Path, jobs: int, seed: int, scheduler: str | None) -> None:
     sets = names(half, regression=False) + names(half, regression=True)
-    settings = [
-        {"name": name, "split": split, "seed": seed, "cache": str(out / "predictions")}
-        for split in range(SPLITS)
-        for name in sets
+    labels = [*METHODS, "stacking", *["AutoGluon"] * bool(find_spec("autogluon")), "Optuna"]
+    labels = [label for label in labels if label not in without]
+    shared = {"seed": seed, "cache": str(out / "predictions")}
+    tasks = [
+        Task(held_out_losses, shared | {"label": label, "name": name}) for label in labels for name in sets
     ]
-    results = run_tasks(
-        [Task(held_out_losses, each) for each in settings], out, jobs=jobs, scheduler=scheduler
-    )
-    by_set = {name: results[i :: len(sets)] for i, name in enumerate(sets)}
-    labels = [*METHODS, "stacking", "Optuna"]
+    results = list(zip(tasks, run_tasks(tasks, out, jobs=jobs, scheduler=scheduler), strict=True))
     means = {
         (metric, label): np.array(
-            [np.mean([run[metric][label] for run in runs]) for runs in by_set.values() if metric in runs[0]]
+            [run[metric] for task, run in results if task.settings["label"] == label and metric in run]
         )
         for metric in LOSSES
         for label in labels
@@ -132,10 +146,11 @@ def main(half: str, out: Path, jobs: int, seed: int, scheduler: str | None) -> N
     }
     print("Geometric mean of the ratios of held-out loss (data sets won-lost, sign test)")
     for title, rows in comparisons.items():
-        print(f"\n| {title} | {' | '.join(LOSSES.values())} |\n|{'---|' * (len(LOSSES) + 1)}")
-        for label, ours, theirs in rows:
-            cells = [cell(means[metric, ours], means[metric, theirs], guards[metric]) for metric in LOSSES]
-            print(f"| {label} | {' | '.join(cells)} |")
+        cells = [
+            [label, *(cell(means[metric, ours], means[metric, theirs], guards[metric]) for metric in LOSSES)]
+            for label, ours, theirs in rows
+        ]
+        print(f"\n{markdown_table([title, *LOSSES.values()], cells)}")
     for metric, title in LOSSES.items():
         ratios = (means[metric, "auto"] + guards[metric]) / (means[metric, "greedy"] + guards[metric])
         pairs = zip(names(half, metric == "rmse"), ratios, strict=True)

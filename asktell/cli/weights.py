@@ -1,9 +1,8 @@
 """`asktell weights`: fit a blend to files of predictions, and apply it to others."""
 
-import io
 import os
 import sys
-from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import click
@@ -11,51 +10,86 @@ import numpy as np
 from click.core import ParameterSource
 
 from asktell._base.files import write_atomically
-from asktell._base.tables import fold, write_table
-from asktell.cli._options import table_options
-from asktell.ensemble import Blend, _files
-from asktell.ensemble._files import Frame, Reading, Source
-from asktell.ensemble._fit import BUDGET, METHODS, Settings, Task, read_task
+from asktell.cli._options import note, printable, table_options
+from asktell.ensemble import Blend, _validation
+from asktell.ensemble._custom import read_metric
+from asktell.ensemble._diagnosis import diagnose
+from asktell.ensemble._files.applying import apply
+from asktell.ensemble._files.fitting import Data, Roles, as_label, read_files
+from asktell.ensemble._files.source import Reading
+from asktell.ensemble._fit import BUDGET, METHODS, Settings
 from asktell.ensemble._metrics import METRICS
-from asktell.ensemble._validation import cross_validate, deal_folds
+from asktell.ensemble._task import COMBINATIONS, Task, read_task
 
 _FILE = click.Path(exists=True, dir_okay=False)
 _NEW_FILE = click.Path(dir_okay=False)
-_FOR_APPLYING = ("files", "load", "out", "labels", "id_column", "encoding", "decimal")
+_FOR_APPLYING = ("files", "load", "out", "labels", "sample", "id_columns", "columns", "encoding", "decimal")
+_FOLDS = 5
+
+
+def _check_metric(context: click.Context, parameter: click.Parameter, name: str | None) -> str | None:
+    try:
+        if name is not None:
+            read_metric(name)
+    except ValueError as error:
+        raise click.BadParameter(str(error).replace("a callable, ", "")) from None
+    return name
 
 
 @click.command()
 @click.argument("files", nargs=-1, required=True, type=_FILE)
 @click.option("--truth", type=_FILE, help="The true labels or values of the rows in FILES.")
-@click.option("--metric", type=click.Choice(list(METRICS)), help="What the blend should be good at.")
+@click.option(
+    "--metric",
+    metavar="NAME",
+    callback=_check_metric,
+    help=f"What the blend should be good at: {', '.join(METRICS)}, or a scikit-learn scorer.",
+)
+@click.option("--quantile", type=float, help="The quantile of the metric pinball. Default: 0.5.")
 @click.option(
     "--method", type=click.Choice(METHODS), default="auto", metavar="NAME", help=f"{', '.join(METHODS)}."
 )
 @click.option(
-    "--id", "id_column", metavar="COLUMN", help="Match rows by this column. Default: id or the like."
+    "--id",
+    "id_columns",
+    multiple=True,
+    metavar="A,B,...",
+    help="Match rows by these columns. Default: by values.",
 )
-@click.option("--target", metavar="COLUMN", help="The column of true values, if --truth has several.")
-@click.option("--sample-weight", metavar="COLUMN", help="A column of --truth that weights the rows.")
+@click.option("--target", multiple=True, metavar="A,B,...", help="The columns of true values in --truth.")
+@click.option(
+    "--columns", multiple=True, metavar="A,B,...", help="The columns of predictions; * is any text."
+)
+@click.option("--sample-weight", metavar="COLUMN", help="A column that weights the rows.")
 @click.option("--classes", metavar="A,B,...", help="The label of each column of predictions.")
 @click.option("--pos-label", metavar="LABEL", help="The positive class. Default: the greater label.")
-@click.option("--combination", type=click.Choice(["sum", "vote"]), default="sum", show_default=True)
+@click.option("--combination", type=click.Choice(COMBINATIONS), default="sum", show_default=True)
+@click.option("--logits", is_flag=True, help="The models that give no probabilities give logits.")
 @click.option("--per-class", is_flag=True, help="One weight per model and class.")
 @click.option("--max-models", type=click.IntRange(min=1), help="Keep at most this many models.")
 @click.option("--budget", type=click.IntRange(min=1), default=BUDGET, help="Evaluations of an optimiser.")
-@click.option("--folds", type=click.IntRange(min=2), default=5, show_default=True, help="Folds of the score.")
+@click.option(
+    "--folds", type=click.IntRange(min=2), help=f"Folds of the score. Default: the files' own, or {_FOLDS}."
+)
+@click.option("--group", metavar="COLUMN", help="Keep rows with the same value in one fold.")
+@click.option("--fold-column", metavar="COLUMN", help="Take the folds from this column.")
+@click.option("--time", metavar="COLUMN", help="Score each period with weights from earlier ones.")
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="Fixes the folds and an optimiser.")
 @click.option("--save", type=_NEW_FILE, help="Write the weights to this JSON file.")
 @click.option("--load", type=_FILE, help="Fit nothing: apply these saved weights to FILES.")
 @click.option("--test", "tests", multiple=True, type=_FILE, help="Predictions to blend; once for each model.")
 @click.option("--out", type=_NEW_FILE, help="Write the blended predictions here, not to standard output.")
 @click.option("--labels", is_flag=True, help="Write the predicted labels, not probabilities.")
+@click.option(
+    "--sample-submission", "sample", type=_FILE, help="Write the header and rows that this file has."
+)
 @table_options
 @click.pass_context
 def weights(context: click.Context, /, **options: Any) -> None:
     """Find the weights that blend models best.
 
-    FILES are out-of-fold predictions as CSV or .npy, one file for each model, or one table with a column
-    for each model.
+    FILES are out-of-fold predictions as CSV, Parquet, Feather or .npy: one file for each model, or one table
+    that holds them all. How they were read is shown on standard error.
 
     \b
     Example:
@@ -63,23 +97,18 @@ def weights(context: click.Context, /, **options: Any) -> None:
       asktell weights --load weights.json test_a.csv test_b.csv --out blended.csv
     """
     _check_usage(context, options)
-    reading = Reading(options["id_column"], options["encoding"], options["decimal"])
+    reading = Reading(options["id_columns"], options["columns"], options["encoding"], options["decimal"])
     if options["load"]:
         blend, tests = Blend.load(options["load"]), options["files"]
     else:
-        task, tests = _read_task(options, reading), options["tests"]
-        settings = Settings(options["method"], options["max_models"], options["budget"], options["seed"])
-        blend = task.fit(settings)
-        report = _report(task, blend, settings, options["folds"], options["seed"])
-        click.echo(report, err=bool(tests) and not options["out"])
-        if options["save"]:
-            blend.save(options["save"])
+        blend, tests = _fit(options, reading), options["tests"]
     if tests:
-        text = _apply(blend, tests, reading, options["labels"])
+        result = apply(blend, tests, reading, options["labels"], options["sample"])
+        note("\n".join(result.notes))
         if options["out"]:
-            write_atomically(options["out"], text.encode())
+            write_atomically(options["out"], result.content(options["out"]))
         else:
-            sys.stdout.write(text)
+            sys.stdout.write(result.text())
 
 
 def _check_usage(context: click.Context, options: dict[str, Any]) -> None:
@@ -92,9 +121,15 @@ def _check_usage(context: click.Context, options: dict[str, Any]) -> None:
                 )
     elif not (options["truth"] and options["metric"]):
         raise click.UsageError("give --truth and --metric to fit weights, or --load to apply saved ones")
-    elif (options["out"] or options["labels"]) and not options["tests"]:
-        raise click.UsageError("--out and --labels are for --test predictions; --save writes the weights")
-    inputs = (*options["files"], *options["tests"], options["truth"], options["load"])
+    elif (options["out"] or options["labels"] or options["sample"]) and not options["tests"]:
+        raise click.UsageError(
+            "--out, --labels and --sample-submission are for --test predictions; --save writes the weights"
+        )
+    if sum(bool(options[name]) for name in ("group", "fold_column", "time")) > 1:
+        raise click.UsageError("give only one of --group, --fold-column and --time")
+    if options["fold_column"] and options["folds"]:
+        raise click.UsageError("--fold-column sets the folds; leave out --folds")
+    inputs = (*options["files"], *options["tests"], options["truth"], options["load"], options["sample"])
     taken = {os.path.realpath(path) for path in inputs if path}
     for option in ("save", "out"):
         if options[option]:
@@ -103,110 +138,99 @@ def _check_usage(context: click.Context, options: dict[str, Any]) -> None:
             taken.add(os.path.realpath(options[option]))
 
 
-def _by_column(frame: Frame) -> dict[str, Frame]:
-    if len(set(frame.columns)) < len(frame.columns):
-        raise ValueError(f"two models have the same name: {frame.columns}")
-    return {name: Frame(frame.values[:, [i]], []) for i, name in enumerate(frame.columns)}
-
-
-def _read_task(options: dict[str, Any], reading: Reading) -> Task:
-    paths, named = options["files"], [options["target"], options["sample_weight"]]
-    names = _files.model_names(paths)
-    truth = Source(options["truth"], reading, [name for name in named if name])
-    sources = [Source(path, reading) for path in paths]
-    _, orders = _files.match_rows([truth, *sources], lead_is_truth=True)
-    numeric = METRICS[options["metric"]].reads == "values"
-    y, weight, target = _files.read_truth(truth, options["target"], options["sample_weight"], numeric)
-    frames = [s.predictions(order, [target, *named]) for s, order in zip(sources, orders[1:], strict=True)]
-    models = dict(zip(names, frames, strict=True))
-    if len(frames) == 1:
-        models = _by_column(frames[0])
-        if len(models) < 2:
-            raise ValueError("a blend needs two models: give more files, or a table with a column for each")
-    classes = options["classes"] and [_files.as_label(label, y) for label in options["classes"].split(",")]
-    positive = options["pos_label"] and _files.as_label(options["pos_label"], y)
-    if not numeric:
-        labels = np.unique(y)
-        models = {name: _files.label_headers(frame, labels) for name, frame in models.items()}
-        if options["pos_label"] is None and not classes:
-            positive = _label_in_header(list(models.values()), labels)
-    return read_task(
-        models,
-        y,
-        metric=options["metric"],
-        classes=classes,
-        pos_label=positive,
-        sample_weight=weight,
-        combination=options["combination"],
-        per_class=options["per_class"],
+def _fit(options: dict[str, Any], reading: Reading) -> Blend:
+    roles = Roles(*(options[name] for name in ("target", "sample_weight", "group", "fold_column", "time")))
+    metric = read_metric(options["metric"], quantile=options["quantile"])
+    data = read_files(options["truth"], options["files"], reading, roles, metric, options["classes"])
+    if arrow := sys.modules.get("pyarrow"):  # it would keep the files' memory for itself
+        arrow.default_memory_pool().release_unused()
+    note("\n".join(data.notes))
+    task = read_task(
+        data.models,
+        data.y,
+        classes=options["classes"] and (data.labels or options["classes"].split(",")),
+        pos_label=options["pos_label"] and as_label(options["pos_label"], data.labels),
+        sample_weight=data.weight,
+        groups=data.group,
+        **{
+            name: options[name]
+            for name in ("metric", "quantile", "method", "combination", "logits", "per_class")
+        },
     )
+    data.models.clear()
+    splits, scheme = _splits(task, data, options)
+    settings = Settings(options["method"], options["max_models"], options["budget"], options["seed"])
+    blend = replace(settings.fit(task), _files=replace(data.layout, positive=task.problem.target.positive))
+    report = [*_reading(task), *_weights(task, blend), "", *_scores(task, settings, splits, scheme)]
+    click.echo(printable("\n".join(report)), err=bool(options["tests"]) and not options["out"])
+    for message in diagnose(task.problem, task.names):
+        note(f"Warning: {message}")
+    if options["save"]:
+        blend.save(options["save"])
+    return blend
 
 
-def _label_in_header(frames: Sequence[Frame], labels: np.ndarray) -> str | None:
-    """The class that single columns are named after, as in prob_churn. A number is more often a counter."""
-    headers = [f"_{fold(frame.columns[0])}" for frame in frames if len(frame.columns) == 1]
-    texts = sorted(labels.tolist(), key=len, reverse=True) if labels.dtype.kind == "U" else []
-    named = {next((text for text in texts if header.endswith(f"_{fold(text)}")), None) for header in headers}
-    named.discard(None)
-    if len(named) > 1:
-        raise ValueError(f"the models give the probabilities of different classes: {sorted(map(str, named))}")
-    return named.pop() if named else None
+def _splits(task: Task, data: Data, options: dict[str, Any]) -> tuple[list[_validation.Split], str]:
+    target, folds = task.problem.target, options["folds"] or _FOLDS
+    if data.time is not None:
+        splits, scheme = _validation.time_folds(target, data.time, folds), f" forward in {options['time']}"
+    elif data.group is not None:
+        splits = _validation.group_folds(target, folds, options["seed"])
+        scheme = f" of whole groups of {options['group']}"
+    elif data.fold is not None and not options["folds"]:
+        splits, scheme = _validation.given_folds(target, data.fold), f" from the column {data.fold_name}"
+    else:
+        splits, scheme = _validation.random_folds(target, folds, options["seed"]), ""
+    if not splits or not splits[0][0].any():
+        raise ValueError(f"folds{scheme} need at least two different values of it")
+    return splits, scheme
 
 
-def _report(task: Task, blend: Blend, settings: Settings, folds: int, seed: int) -> str:
-    problem, shared = task.problem, task.problem.shared()
+def _reading(task: Task) -> list[str]:
+    """What the numbers were taken for."""
+    layout, classes = task.layout, task.problem.target.classes
     lines = []
-    if blend.classes is not None and task.layout.columns == 1:
-        lines.append(f"Predictions are read as scores of the class {blend.classes[1]}.")
-    elif blend.classes is not None:
-        lines.append(f"Columns are read as the classes {', '.join(map(str, blend.classes))}.")
-    titles = [f"weight {label}" for label in blend.classes] if problem.per_class else ["weight"]  # type: ignore[union-attr]
-    alone = shared.score(np.eye(len(blend.names)))
-    numbers = np.column_stack([blend.weights, alone])
-    rows = [
-        [name, *(f"{w:.4f}" for w in row[:-1]), f"{row[-1]:#.5g}"]
-        for name, row in zip(blend.names, numbers, strict=True)
-    ]
-    lines += _aligned([["model", *titles, f"{blend.metric} alone"], *rows])
-
-    dealt = deal_folds(problem, folds, seed)
-    scores = {
-        f"blend ({blend.method})": cross_validate(problem, settings, dealt),
-        "uniform": cross_validate(shared, Settings("bem"), dealt),
-        "best single": cross_validate(shared, Settings("bem", max_models=1), dealt),
+    if layout.several:
+        lines.append(
+            f"Columns are read as the targets {', '.join(map(str, layout.headers or range(layout.columns)))}."
+        )
+    elif classes is not None and layout.ordinal:
+        lines.append(f"Predictions are read as values on the scale {', '.join(map(str, classes))}.")
+    elif classes is not None and layout.columns == 1:
+        lines.append(f"Predictions are read as scores of the class {classes[1]}.")
+    elif classes is not None:
+        lines.append(f"Columns are read as the classes {', '.join(map(str, classes))}.")
+    kinds = {
+        "Turned round, as their headers name the other class": layout.flipped,
+        "Read as labels, and counted as votes": layout.labelled,
+        "Read as logits": layout.logits,
+        "Blended by rank": layout.ranks,
     }
-    better = "higher" if problem.metric.maximize else "lower"
-    lines += [
-        "",
-        f"Cross-validated {blend.metric} ({folds} folds, {len(problem.target.truth)} rows; {better} is better)",
+    return lines + [f"{kind}: {', '.join(names)}." for kind, names in kinds.items() if names]
+
+
+def _weights(task: Task, blend: Blend) -> list[str]:
+    labels = task.layout.headers if task.layout.several else blend.classes
+    titles = ["weight"]
+    if blend.weights.ndim > 1:
+        titles = [f"weight {label}" for label in (range(task.layout.columns) if labels is None else labels)]
+    alone = task.problem.shared().score(np.eye(len(blend.names)))
+    rows = [
+        [name, *(f"{weight:.4f}" for weight in np.ravel(own)), f"{score:#.5g}"]
+        for name, own, score in zip(blend.names, blend.weights, alone, strict=True)
     ]
-    return "\n".join(lines + _aligned([[name, f"{score:#.5g}"] for name, score in scores.items()]))
+    return _aligned([["model", *titles, f"{blend.metric} alone"], *rows])
+
+
+def _scores(task: Task, settings: Settings, splits: list[_validation.Split], scheme: str) -> list[str]:
+    metric, rows = task.problem.metric, len(task.problem.target.weight)
+    methods = f"blend ({settings.method})", "uniform", "best single"
+    scores = _validation.cross_validate(task.problem, settings, splits)
+    better = "higher" if metric.maximize else "lower"
+    title = f"Cross-validated {metric.name} ({len(splits)} folds{scheme}, {rows} rows; {better} is better)"
+    return [title, *_aligned([[name, f"{score:#.5g}"] for name, score in zip(methods, scores, strict=True)])]
 
 
 def _aligned(rows: list[list[str]]) -> list[str]:
     first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     return ["  ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in rows]
-
-
-def _apply(blend: Blend, paths: Sequence[str], reading: Reading, labels: bool) -> str:
-    """The blended predictions as CSV, with the files' ids."""
-    sources = [Source(path, reading) for path in paths]
-    lead, orders = _files.match_rows(sources, lead_is_truth=False)
-    frames = [source.predictions(order) for source, order in zip(sources, orders, strict=True)]
-    if len(frames) == 1 and set(blend.kept) <= set(frames[0].columns):
-        models = _by_column(frames[0])
-    else:
-        names = _files.pair_with_models(paths, blend.names, blend.kept)
-        for name, path in zip(names, paths, strict=True):
-            click.echo(f"{path} is model {name}", err=True)
-        models = dict(zip(names, frames, strict=True))
-    if blend.classes is not None:
-        models = {name: _files.label_headers(frame, blend.classes) for name, frame in models.items()}
-    values = blend.predict(models) if labels else blend.combine(models)
-    header = ["prediction"] if values.ndim == 1 else [str(label) for label in blend.classes]  # type: ignore[union-attr]
-    columns = values.reshape(len(values), -1).T.tolist()
-    if lead.id_name() is not None:
-        header, columns = [lead.id_name() or "id", *header], [lead.ids(), *columns]
-    stream = io.StringIO()
-    write_table(stream, header, zip(*columns, strict=True))
-    return stream.getvalue()

@@ -3,79 +3,130 @@
 Searching a step-shaped metric itself fits the noise of the few rows that lie near a boundary.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from asktell.ensemble._inputs import Target
-from asktell.ensemble._likelihood import WEIGHT_PRIOR, Calibration, fit_probabilities, fit_values, row_counts
+from asktell.ensemble import _decisions
+from asktell.ensemble._inputs import Target, both_classes
+from asktell.ensemble._likelihood import fit_pool, fit_probabilities, fit_values, weight_prior
+from asktell.ensemble._metrics import relative_weight
 from asktell.ensemble._problem import Problem, mix
+from asktell.ensemble._steps import BlendStep, EachTarget, LogSum, Rule, ValueRange, shifted
 
-# Each class's probability is divided by this power of its frequency.
-_FREQUENCY_POWER = {"balanced_accuracy": 1.0, "f1_macro": 0.5}
 # How firmly the weights of one class are held at those of all classes.
 _PER_CLASS_PRIOR = 30.0
 
 
-def auto(problem: Problem, max_models: int) -> tuple[np.ndarray, Calibration]:
-    kept, shared, calibration = _fit_sparsely(problem, max_models)
-    weights = np.zeros(problem.shape)
-    if problem.per_class:
-        weights[kept] = np.transpose(
-            [_against_rest(problem, kept, shared, c) for c in range(weights.shape[1])]
-        )
-        blend = replace(problem, outputs=mix(weights[None], problem.outputs, probabilities=True))
-        _, calibration = fit_probabilities(blend, np.ones(1))
-    else:
-        weights[kept] = shared
-    if problem.metric.reads == "labels":
-        shift = _decision_shift(problem, calibration(mix(weights[None], problem.outputs, True)[0]))
-        calibration = replace(calibration, offset=calibration.offset + shift)
-    return weights, calibration
-
-
-def _fit(problem: Problem) -> tuple[np.ndarray, Calibration]:
-    prior = np.full(len(problem.outputs), WEIGHT_PRIOR / len(problem.outputs))
-    if problem.target.classes is None:
-        return fit_values(problem, prior, absolute=problem.metric.name == "mae")
-    return fit_probabilities(problem, prior)
-
-
-def _fit_sparsely(problem: Problem, max_models: int) -> tuple[np.ndarray, np.ndarray, Calibration]:
+def auto(problem: Problem, max_models: int) -> Rule:
     """Drop the lightest models a few at a time, so that near-copies pass their weight on to each other."""
     kept = np.arange(len(problem.outputs))
-    weights, calibration = _fit(problem)
     while (excess := len(kept) - max_models) > 0:
-        kept = np.sort(kept[np.argsort(weights, kind="stable")[max(1, excess // 2) :]])
-        weights, calibration = _fit(problem.models(kept))
-    return kept, weights, calibration
+        parts = _targets(problem.models(kept))
+        strength = np.mean([_weighted_sum(part).weights for part in parts], axis=0)
+        kept = np.sort(kept[np.argsort(strength, kind="stable")[max(1, excess // 2) :]])
+    chosen = problem if len(kept) == len(problem.outputs) else problem.models(kept)
+    rule = _several(chosen) if problem.target.several else _decided(*_scores_rule(*_targets(chosen)))
+    weights = np.zeros((len(problem.outputs), *rule.weights.shape[1:]))
+    weights[kept] = rule.weights
+    return replace(rule, weights=weights)
 
 
-def _against_rest(problem: Problem, kept: np.ndarray, shared: np.ndarray, column: int) -> np.ndarray:
+def within_range(problem: Problem) -> ValueRange:
+    truth = problem.target.as_outputs(problem.outputs.shape[1]).astype(float)
+    return ValueRange(truth.min(axis=1), truth.max(axis=1))
+
+
+def _targets(problem: Problem) -> Iterator[Problem]:
+    """A problem for each target, which knows how much its rows repeat each other."""
+    parts = map(problem.only, range(len(problem.target.truth))) if problem.target.several else [problem]
+    return (replace(part, target=replace(part.target, redundancy=_design_effect(part))) for part in parts)
+
+
+def _design_effect(problem: Problem) -> float:
+    """By what factor groups inflate the variance of the evidence for each model against the plain average."""
+    outputs, target = problem.outputs, problem.target
+    if target.groups is None:
+        return 1.0
+    average = outputs.mean(axis=0, dtype=np.float64)
+    residual = (target.as_outputs(len(average)) - average) * target.weight
+    by_group = by_row = 0.0
+    for model in outputs:
+        evidence = ((model - average) * residual).sum(axis=0)
+        evidence -= evidence.sum() * target.weight / target.weight.sum()
+        by_group += np.square(np.bincount(target.groups, evidence)).sum()
+        by_row += evidence @ evidence
+    return max(1.0, by_group / by_row) if by_row else 1.0
+
+
+def _weighted_sum(problem: Problem) -> Rule:
+    """One weight per model, with a slope and offsets."""
+    prior = weight_prior(problem)
+    if problem.probabilities:
+        weights, calibration = fit_probabilities(problem, prior)
+        return Rule(weights, (calibration,))
+    like, outputs = problem.metric.like, problem.outputs
+    target = replace(problem.target, truth=problem.target.as_outputs(1)[0].astype(float), classes=None)
+    if like == "mape":
+        target = replace(target, weight=relative_weight(target) / relative_weight(target).max())
+    elif like == "rmsle":
+        outputs, target = np.log1p(outputs), replace(target, truth=np.log1p(target.truth))
+    quantile = problem.metric.quantile if like in ("mae", "mape", "pinball") else None
+    weights, line = fit_values(replace(problem, outputs=outputs, target=target), prior, quantile)
+    step = LogSum(line.slope * weights, float(line.offset[0])) if like == "rmsle" else line
+    return Rule(weights, (step, within_range(problem)))
+
+
+def _scores_rule(problem: Problem) -> tuple[Problem, Rule]:
+    """The problem, and the rule for its most probable values or probabilities."""
+    rule = _weighted_sum(problem)
+    if not problem.probabilities:
+        return problem, rule
+    if problem.per_class:
+        columns = range(problem.outputs.shape[1])
+        weights = np.transpose([_against_rest(problem, rule.weights, column) for column in columns])
+        blend = replace(problem, outputs=mix(weights[None], problem.outputs, probabilities=True))
+        rule = Rule(weights, (fit_probabilities(blend, np.ones(1))[1],))
+    return problem, _then(rule, fit_pool(problem, rule))
+
+
+def _then(rule: Rule, step: BlendStep) -> Rule:
+    return replace(rule, steps=(*rule.steps, step))
+
+
+def _against_rest(problem: Problem, shared: np.ndarray, column: int) -> np.ndarray:
     """The weights that best tell one class from all others."""
-    chances = problem.outputs[kept, column]
-    target = Target((problem.target.truth == column).astype(int), problem.target.weight, np.arange(2))
-    binary = replace(problem, outputs=np.stack([1 - chances, chances], axis=1), target=target)
+    truth = (problem.target.truth == column).astype(int)
+    target = Target(truth, problem.target.weight, np.arange(2), redundancy=problem.target.redundancy)
+    binary = replace(problem, outputs=both_classes(problem.outputs[:, column : column + 1]), target=target)
     return fit_probabilities(binary, _PER_CLASS_PRIOR * shared)[0]
 
 
-def _decision_shift(problem: Problem, chances: np.ndarray) -> np.ndarray:
-    """What to add to the logits of calibrated `chances`, so that the largest is the best choice."""
-    target, name = problem.target, problem.metric.name
-    counts = row_counts(target.weight)
-    shift = np.zeros(len(chances))
-    if name == "f1":
-        threshold = _best_expected_f1(chances[target.positive], counts) / 2
-        shift[target.positive] = np.log((1 - threshold) / threshold)
-    elif name in _FREQUENCY_POWER:
-        frequency = np.bincount(target.truth, counts, len(chances))
-        frequency[frequency == 0] = frequency.max()  # nothing speaks for favouring a class that never came
-        shift -= _FREQUENCY_POWER[name] * np.log(frequency / frequency.max())
-    return shift
+def _decided(problem: Problem, rule: Rule) -> Rule:
+    metric, target = problem.metric, problem.target
+    if metric.reads != "labels" or metric.like == "accuracy":
+        return rule
+    scores = rule.scores(problem.outputs, problem.probabilities)
+    if len(scores) == 1 or (metric.like == "quadratic_kappa" and len(scores) > 2):
+        return replace(rule, cuts=_decisions.fit_cuts(metric, target, scores))
+    return _then(rule, shifted(_decisions.fit_shift(metric, target, scores)))
 
 
-def _best_expected_f1(chances: np.ndarray, counts: np.ndarray) -> float:
-    """The best F1 to expect from any threshold. Half of it is the threshold that reaches it."""
-    order = np.argsort(-chances)
-    hits = (chances * counts)[order].cumsum()
-    return max(float((2 * hits / (counts[order].cumsum() + hits[-1])).max()), 1e-12)
+def _several(problem: Problem) -> Rule:
+    """Each target gets its own blend. Only a metric that cannot be split decides the labels together."""
+    labels, together = problem.target.classes is not None, problem.metric.like is None
+
+    def joined(rules: list[Rule]) -> Rule:
+        weights = np.transpose([rule.weights for rule in rules])
+        return Rule(weights, (EachTarget([list(rule.steps) for rule in rules], labels),))
+
+    fits = map(_scores_rule, _targets(problem))
+    rules = [rule if together else _decided(part, rule) for part, rule in fits]
+    if together and problem.metric.reads == "labels":
+        chances = joined(rules).scores(problem.outputs, False)
+        shifts = _decisions.fit_label_shifts(problem.metric, problem.target, chances)
+        rules = [
+            _then(rule, shifted(np.array([0, shift]))) for rule, shift in zip(rules, shifts, strict=True)
+        ]
+    return joined(rules)

@@ -9,27 +9,21 @@ from typing import Any
 import numpy as np
 
 from asktell._base.files import write_atomically
-from asktell._base.state import Stateful
-from asktell.ensemble import _inputs
-from asktell.ensemble._likelihood import Calibration
-from asktell.ensemble._problem import mix
+from asktell.ensemble import _indexes, _inputs, _steps
+from asktell.ensemble._layout import FileLayout, Layout
+from asktell.ensemble._steps import BlendStep, CutPoints, Rule
 
-_FORMAT, _VERSION = "asktell-weights", 1
+_FORMAT, _VERSION = "asktell-weights", 2
 
 
-@dataclass(frozen=True)
-class Layout(Stateful):
-    """What the models' predictions looked like, and so what new ones must look like."""
+def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
+    """Its one calibration becomes a list of steps."""
+    steps = [{"kind": "calibration", **content["calibration"]}] if content["calibration"] else []
+    return content | {"version": 2, "steps": steps, "cuts": None, "files": None}
 
-    columns: int
-    headers: list[str] | None
-    probabilities: bool
-    vote: bool
 
-    @property
-    def normalised(self) -> bool:
-        """Whether the scores of a row's classes sum to one."""
-        return self.probabilities or self.vote
+# What takes each version to the next.
+_UPGRADES = {1: _from_version_1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +31,10 @@ class Blend:
     """What `fit_weights` returns.
 
     Attributes:
-        weights: (models,), or (models, classes) with `per_class`. They sum to one over the models.
+        weights: (models,), or (models, columns) with `per_class` and for `auto` on several targets. They sum to
+            one over the models.
         names: The models' names; "0", "1" and so on if they had none.
-        classes: The label of each column, or None for values.
+        classes: The label of each column, or None for values. For several labels, 0 and 1.
         score: The metric on the rows that the weights were fitted to, which flatters them.
     """
 
@@ -50,7 +45,19 @@ class Blend:
     method: str
     score: float
     _layout: Layout = field(repr=False)
-    _calibration: Calibration | None = field(repr=False)
+    _steps: tuple[BlendStep, ...] = field(repr=False)
+    _cuts: CutPoints | None = field(default=None, repr=False)
+    _files: FileLayout | None = field(default=None, repr=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_calibration" in state:  # as version 1 pickled it
+            calibration = vars(self).pop("_calibration")
+            vars(self)["_steps"] = (calibration,) if calibration else ()
+
+    @property
+    def _rule(self) -> Rule:
+        return Rule(self.weights, self._steps, self._cuts)
 
     @property
     def kept(self) -> tuple[str, ...]:
@@ -58,35 +65,29 @@ class Blend:
         return tuple(name for name, weight in zip(self.names, self.weights, strict=True) if weight.any())
 
     def combine(self, predictions: Any) -> np.ndarray:
-        """Blend new predictions: (rows, classes), or (rows,) if each model gives one column.
+        """Blend new predictions: (rows, classes or targets), or (rows,) if each model gives one column.
 
-        Named predictions are matched by name, and others by position.
+        Named predictions are matched by name, and others by position. The rows are in the first model's order.
         """
         scores = self._scores(predictions)
         return scores[-1] if self._layout.columns == 1 else np.ascontiguousarray(scores.T)
 
     def predict(self, predictions: Any) -> np.ndarray:
-        """The label with the highest blended score in each row, or the blended values."""
-        scores = self._scores(predictions)
-        return scores[0] if self.classes is None else self.classes[scores.argmax(axis=0)]
+        """The chosen label of each row, or the blended values."""
+        scores, several = self._scores(predictions), self._layout.several
+        if self.classes is None:
+            return np.ascontiguousarray(scores.T) if several else scores[0]
+        return self.classes[self._rule.choose(scores, self.classes, several).T]
 
     def _scores(self, predictions: Any) -> np.ndarray:
-        layout, kept = self._layout, self.kept
-        models = self._pick(predictions)
-        outputs = _inputs.stack(models, layout.headers or _inputs.shared_headers(models, self.classes))
-        if outputs.shape[1] != layout.columns:
-            raise ValueError(
-                f"model {kept[0]!r} has {outputs.shape[1]} columns, "
-                f"but the weights were fitted to {layout.columns}"
-            )
-        if layout.probabilities:
-            _inputs.refuse_improbable(_inputs.improbable(outputs, kept), "this blend")
-        if self.classes is not None:
-            outputs = _inputs.as_class_scores(outputs, layout.probabilities, layout.vote)
-        weights = self.weights[[name in kept for name in self.names]]
-        scores = mix(weights[None], outputs, layout.normalised)[0]
-        scores = self._calibration(scores) if self._calibration else scores
-        return np.minimum(scores, 1) if layout.normalised else scores
+        given = _indexes.aligned(self._pick(predictions))
+        models = {name: _inputs.as_frame(model, name) for name, model in given.items()}
+        # The headers of a table of models name these, and no classes.
+        layout = (
+            self._layout if _inputs.is_table(predictions) else self._layout.following(models, self.classes)
+        )
+        outputs = layout.scale(layout.stack(models, self.classes), self.kept, self.classes)
+        return self._rule.scores(outputs, layout.normalised)
 
     def _pick(self, predictions: Any) -> dict[str, Any]:
         models, named = _inputs.split_models(predictions)
@@ -110,10 +111,12 @@ class Blend:
             "score": self.score if np.isfinite(self.score) else None,
             "weights": dict(zip(self.names, self.weights.tolist(), strict=True)),
             "classes": None if self.classes is None else self.classes.tolist(),
-            "calibration": self._calibration.to_json() if self._calibration else None,
+            "steps": _steps.to_json(self._steps),
+            "cuts": self._cuts and _steps.to_json(self._cuts),
             # The order is stated apart from the weights, since tools that rewrite JSON may sort its keys.
             "models": self.names,
             "inputs": vars(self._layout),
+            "files": self._files and vars(self._files),
         }
         write_atomically(path, (json.dumps(content, indent=2, ensure_ascii=False) + "\n").encode())
 
@@ -122,22 +125,41 @@ class Blend:
         """Read what `save` wrote. Raises ValueError for any other file."""
         try:
             return cls._from_content(json.loads(Path(path).read_bytes()))
-        except (ValueError, TypeError, KeyError, RecursionError) as error:
+        except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else error
             raise ValueError(f"{os.fspath(path)} does not hold saved weights: {cause}") from None
 
     @classmethod
     def _from_content(cls, content: Any) -> "Blend":
-        if content["format"] != _FORMAT or content["version"] != _VERSION:
-            raise ValueError(f"its format is not {_FORMAT} version {_VERSION}")
+        if content["format"] != _FORMAT:
+            raise ValueError(f"its format is not {_FORMAT}")
+        while content["version"] in _UPGRADES:
+            content = _UPGRADES[content["version"]](content)
+        if content["version"] != _VERSION:
+            raise ValueError(f"its version is {content['version']!r}, not up to {_VERSION}: upgrade asktell")
         names, layout = tuple(content["models"]), Layout(**content["inputs"])
         weights = np.array([content["weights"][name] for name in names], float)
         classes = None if content["classes"] is None else np.array(content["classes"])
-        width = 1 if classes is None else len(classes)
+        width = layout.columns if layout.several else 1 if classes is None or layout.ordinal else len(classes)
         if weights.shape[1:] not in ((), (width,)) or not np.allclose(weights.sum(axis=0), 1, atol=1e-3):
             raise ValueError("the weights must be one per model, or per model and class, and sum to 1")
         if layout.columns not in (width, 1 if width == 2 else width):
             raise ValueError("its classes do not match its number of columns")
-        calibration = Calibration.from_json(content["calibration"], width) if content["calibration"] else None
-        score = np.nan if content["score"] is None else float(content["score"])
-        return cls(weights, names, classes, content["metric"], content["method"], score, layout, calibration)
+        facts = (
+            content["metric"],
+            content["method"],
+            np.nan if content["score"] is None else float(content["score"]),
+        )
+        steps, cuts = tuple(map(_steps.from_json, content["steps"])), content["cuts"]
+        files = content["files"] and FileLayout(**content["files"])
+        blend = cls(weights, names, classes, *facts, layout, steps, cuts and _steps.from_json(cuts), files)
+        # Parts that do not fit together show on any row.
+        probe = np.full((len(names), layout.columns), 1 / max(layout.columns, 2))
+        with np.errstate(all="ignore"):
+            outputs = layout.scale(probe[:, :, None], names, classes)
+            scores = blend._rule.scores(outputs, layout.normalised)
+        if not np.isfinite(scores).all() or (
+            blend._cuts and len(blend._cuts.cuts) + 1 != len(content["classes"])
+        ):
+            raise ValueError("its steps do not fit its weights and classes")
+        return blend

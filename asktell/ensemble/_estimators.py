@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn import get_config
@@ -12,58 +12,27 @@ from sklearn.base import (
     ClassifierMixin,
     MetaEstimatorMixin,
     RegressorMixin,
-    clone,
     is_classifier,
 )
 from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, check_cv
-from sklearn.pipeline import Pipeline
-from sklearn.utils import Bunch, _safe_indexing, assert_all_finite, check_random_state, get_tags, indexable
-from sklearn.utils.multiclass import check_classification_targets, unique_labels
+from sklearn.utils import Bunch, assert_all_finite, check_random_state, get_tags, indexable
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
+from sklearn.utils.multiclass import check_classification_targets, type_of_target, unique_labels
 from sklearn.utils.parallel import Parallel, delayed
-from sklearn.utils.validation import check_is_fitted, column_or_1d, has_fit_parameter
+from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from asktell._base.publishing import published
-from asktell.ensemble import _inputs, _metrics
-from asktell.ensemble._fit import BUDGET, Settings, fit_weights
+from asktell.ensemble import _indexes, _inputs, _members
+from asktell.ensemble._custom import read_metric
+from asktell.ensemble._diagnosis import diagnose
+from asktell.ensemble._fit import BUDGET, Settings
+from asktell.ensemble._task import read_task
 
-_OWN_PARAMETERS = ("estimators", "cv", "n_jobs", "random_state")
-
-
-def _weight_keyword(model: Any) -> str | None:
-    """The argument through which a model's `fit` takes sample weights."""
-    if not isinstance(model, Pipeline):
-        return "sample_weight" if has_fit_parameter(model, "sample_weight") else None
-    step, last = model.steps[-1]
-    inner = _weight_keyword(last)
-    return f"{step}__{inner}" if inner and not get_config()["enable_metadata_routing"] else inner
-
-
-def _fitted(model: Any, X: Any, y: np.ndarray, weight: np.ndarray | None) -> Any:
-    if isinstance(model, FrozenEstimator):
-        return model
-    keyword = None if weight is None else _weight_keyword(model)
-    return clone(model).fit(X, y, **({keyword: weight} if keyword else {}))
-
-
-def _output(model: Any, X: Any, classes: np.ndarray | None) -> np.ndarray:
-    """Values, or a column for each of `classes`: zero for those that this model never saw."""
-    if classes is None:
-        return column_or_1d(model.predict(X))
-    if not hasattr(model, "predict_proba"):
-        return (column_or_1d(model.predict(X))[:, None] == classes).astype(float)
-    own = np.asarray(model.predict_proba(X))
-    aligned = np.zeros((len(own), len(classes)))
-    aligned[:, np.searchsorted(classes, model.classes_)] = own
-    return aligned
-
-
-def _fold_output(
-    model: Any, X: Any, y: np.ndarray, weight: np.ndarray | None, fold: Any, classes: np.ndarray | None
-) -> np.ndarray:
-    learn, held_out = fold
-    model = _fitted(model, _safe_indexing(X, learn), y[learn], None if weight is None else weight[learn])
-    return _output(model, _safe_indexing(X, held_out), classes)
+_NOT_FOR_READING = ("estimators", "cv", "n_jobs", "random_state", "max_models", "budget")
+_USELESS = (
+    "no estimator is better than chance on held-out folds. If the rows are sorted, use a cv that shuffles"
+)
 
 
 class _WeightedEnsemble(MetaEstimatorMixin, BaseEstimator):
@@ -77,43 +46,96 @@ class _WeightedEnsemble(MetaEstimatorMixin, BaseEstimator):
     n_jobs: int | None
     random_state: Any
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
+    # The weights use both, so a search or a pipeline hands them on without being asked.
+    __metadata_request__fit: ClassVar = {"sample_weight": True, "groups": True}
+    # By name, the labels of the members that were taught 0, 1, 2 in their place.
+    _numbered: dict[str, np.ndarray] | None = None
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, **fit_params: Any) -> Self:
         """Fit the weights to out-of-fold predictions, then the models that have a weight to all rows.
 
-        `groups` goes to the splitter; with a number as `cv`, each group stays within one fold.
+        `groups` goes to the splitter; with a number as `cv`, each group stays within one fold. `fit_params` are
+        named `estimator__parameter`, or with metadata routing go to the estimators that request them.
         """
         models = self._checked_models()
         if y is None:
             raise ValueError(f"{type(self).__name__} requires y to be passed, but the target y is None")
-        X, y, groups = indexable(X, column_or_1d(y, warn=True), groups)
+        indexes = _indexes.index_of(X), _indexes.index_of(y)
+        if not any(index is None for index in indexes) and not indexes[0].equals(indexes[1]):
+            warnings.warn("X and y have different indexes, and are matched by position", stacklevel=2)
+        y = y.toarray() if hasattr(y, "toarray") else y
+        y = np.asarray(y) if np.asarray(y).shape[1:] > (1,) else column_or_1d(y, warn=True)
+        X, y, groups = indexable(X, y, groups)
         assert_all_finite(y, input_name="y")
-        weight = None if sample_weight is None else _checked_weight(sample_weight, len(y), models)
+        weight = None if sample_weight is None else _inputs.read_sample_weight(sample_weight, len(y), "y")
         classes = self._classes(y, models)
-        if all(isinstance(model, FrozenEstimator) for model in models.values()):
-            rows, outputs = np.arange(len(y)), [_output(model, X, classes) for model in models.values()]
+        parameters = self._member_parameters(models, weight, groups, fit_params)
+        prefit = all(isinstance(model, FrozenEstimator) for model in models.values())
+        if prefit:
+            rows = np.arange(len(y))
+            outputs = [_members.output(model, None, X, classes, y.ndim > 1) for model in models.values()]
         else:
-            rows, outputs = self._out_of_fold(models, X, y, weight, groups, classes)
+            rows, outputs = self._out_of_fold(models, parameters, X, y, groups, classes)
 
-        options = {
-            key: value for key, value in self.get_params(deep=False).items() if key not in _OWN_PARAMETERS
-        }
-        self.blend_ = fit_weights(
+        options = {key: value for key, value in self.get_params(False).items() if key not in _NOT_FOR_READING}
+        task = read_task(
             dict(zip(models, outputs, strict=True)),
             y[rows],
             classes=classes,
             sample_weight=None if weight is None else weight[rows],
-            seed=self._seed(),
+            groups=None if groups is None else np.asarray(groups)[rows],
             **options,
         )
+        doubts = diagnose(task.problem, task.names)
+        if not prefit:  # the predictions were made here, so nothing was misread
+            useless = sum("than chance" in doubt for doubt in doubts) == len(models)
+            doubts = [_USELESS] if useless else []
+        for message in doubts:
+            warnings.warn(message, stacklevel=2)
+        self.blend_ = Settings(self.method, self.max_models, self.budget, self._seed()).fit(task)
         self.weights_ = self.blend_.weights
         kept = self.blend_.kept
-        self.estimators_ = Parallel(self.n_jobs)(
-            delayed(_fitted)(models[name], X, y, weight) for name in kept
+        fitted = Parallel(self.n_jobs)(
+            delayed(_members.fitted)(models[name], X, y, parameters[name]) for name in kept
         )
+        self.estimators_ = [model for model, _ in fitted]
         self.named_estimators_ = Bunch(**dict(zip(kept, self.estimators_, strict=True)))
+        self._numbered = {name: labels for name, (_, labels) in zip(kept, fitted, strict=True)}
         if classes is not None:
-            self.classes_ = classes
+            self.classes_ = classes if y.ndim == 1 else np.arange(y.shape[1])
         return self
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """`fit` hands each estimator the metadata that it requests."""
+        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
+        for name, model in self._named().items():
+            if hasattr(model, "fit") and not isinstance(model, FrozenEstimator) and self.cv != "prefit":
+                router.add(method_mapping=MethodMapping().add(caller="fit", callee="fit"), **{name: model})
+        return router
+
+    def _member_parameters(
+        self, models: dict[str, Any], weight: np.ndarray | None, groups: Any, given: dict[str, Any]
+    ) -> dict[str, dict[str, Any]]:
+        """The arguments of each model's `fit`."""
+        if get_config()["enable_metadata_routing"]:
+            shared = {"sample_weight": weight, "groups": groups}
+            metadata = {key: value for key, value in shared.items() if value is not None}
+            routed = process_routing(self, "fit", **metadata, **given) if metadata or given else {}
+            return {name: dict(routed[name]["fit"]) if name in routed else {} for name in models}
+        parameters: dict[str, dict[str, Any]] = {name: {} for name in self._named()}
+        for key, value in given.items():
+            name, _, parameter = key.partition("__")
+            if name not in parameters or not parameter:
+                raise ValueError(f"fit got {key!r}: write estimator__parameter, for one of {list(models)}")
+            parameters[name][parameter] = value
+        for name, model in models.items():
+            if weight is not None and not isinstance(model, FrozenEstimator):
+                if keyword := _members.weight_keyword(model):
+                    parameters[name].setdefault(keyword, weight)
+                else:
+                    message = f"estimator {name!r} takes no sample_weight and is fitted without it"
+                    warnings.warn(message, stacklevel=3)
+        return parameters
 
     def predict(self, X: Any) -> np.ndarray:
         """The blend's label or value for each row."""
@@ -130,8 +152,10 @@ class _WeightedEnsemble(MetaEstimatorMixin, BaseEstimator):
 
     def _outputs(self, X: Any) -> dict[str, np.ndarray]:
         check_is_fitted(self)
+        classes, several = self.blend_.classes if is_classifier(self) else None, self.blend_._layout.several
         return {
-            name: _output(model, X, self.blend_.classes) for name, model in self.named_estimators_.items()
+            name: _members.output(model, (self._numbered or {}).get(name), X, classes, several)
+            for name, model in self.named_estimators_.items()
         }
 
     def _classes(self, y: np.ndarray, models: dict[str, Any]) -> np.ndarray | None:
@@ -152,10 +176,11 @@ class _WeightedEnsemble(MetaEstimatorMixin, BaseEstimator):
     def _checked_models(self) -> dict[str, Any]:
         """The models by name, frozen if prefit. Wrong settings are refused here, before any training."""
         Settings(self.method, self.max_models, self.budget)
-        if not callable(self.metric):
-            for_values = _metrics.built_in(self.metric, self.maximize).reads == "values"
-            if for_values == is_classifier(self):
-                raise ValueError(f"{type(self).__name__} cannot use the metric {self.metric}")
+        metric = read_metric(self.metric, self.maximize, getattr(self, "on_labels", False))
+        ordinal = metric.like == "quadratic_kappa" or (metric.reads == "labels" and callable(self.metric))
+        for_values, open_ended = metric.reads == "values", metric.reads in ("predictions", "anything")
+        if for_values if is_classifier(self) else not (for_values or open_ended or ordinal):
+            raise ValueError(f"{type(self).__name__} cannot use the metric {metric.name}")
         named = self._named()
         if not named or len(named) != len(self.estimators):
             raise ValueError("estimators must be a list of (name, estimator) pairs with different names")
@@ -178,29 +203,29 @@ class _WeightedEnsemble(MetaEstimatorMixin, BaseEstimator):
     def _out_of_fold(
         self,
         models: dict[str, Any],
+        parameters: dict[str, dict[str, Any]],
         X: Any,
         y: np.ndarray,
-        weight: np.ndarray | None,
         groups: Any,
         classes: np.ndarray | None,
     ) -> tuple[np.ndarray, list[np.ndarray]]:
         """The rows that some fold holds out, and each model's mean prediction for them."""
         cv = 5 if self.cv is None else self.cv
         if groups is not None and isinstance(cv, Integral):
-            cv = GroupKFold(cv) if classes is None else StratifiedGroupKFold(cv)
+            cv = GroupKFold(cv) if classes is None or y.ndim > 1 else StratifiedGroupKFold(cv)
         folds = list(check_cv(cv, y, classifier=classes is not None).split(X, y, groups))
-        if (
-            classes is not None
-        ):  # few classifiers can be fitted to one class, and none then differs from another
+        # Few classifiers can be fitted to one class, and none then differs from another.
+        if classes is not None:
             folds = [fold for fold in folds if len(np.unique(y[fold[0]])) > 1]
         if not folds:
             raise ValueError("cv gives no fold to learn from; a classifier needs more than 1 class in one")
         parts = Parallel(self.n_jobs, return_as="generator")(
-            delayed(_fold_output)(model, X, y, weight, fold, classes)
-            for model in models.values()
+            delayed(_members.fold_output)(model, X, y, parameters[name], fold, classes)
+            for name, model in models.items()
             for fold in folds
         )
-        totals = np.zeros((len(models), len(y), 1 if classes is None else len(classes)))
+        width = y.shape[1] if y.ndim > 1 else 1 if classes is None else len(classes)
+        totals = np.zeros((len(models), len(y), width))
         times = np.zeros(len(y))
         for position, part in enumerate(parts):
             model, fold = divmod(position, len(folds))
@@ -235,14 +260,6 @@ class _WeightedEnsemble(MetaEstimatorMixin, BaseEstimator):
         return tags
 
 
-def _checked_weight(sample_weight: Any, rows: int, models: dict[str, Any]) -> np.ndarray:
-    weight = _inputs.read_sample_weight(sample_weight, rows, "y")
-    for name, model in models.items():
-        if not isinstance(model, FrozenEstimator) and not _weight_keyword(model):
-            warnings.warn(f"estimator {name!r} takes no sample_weight and is fitted without it", stacklevel=3)
-    return weight
-
-
 @published("asktell.ensemble")
 class WeightedEnsembleClassifier(ClassifierMixin, _WeightedEnsemble):
     """Classifiers blended by `fit_weights`, which describes the arguments that are not listed here.
@@ -258,7 +275,7 @@ class WeightedEnsembleClassifier(ClassifierMixin, _WeightedEnsemble):
         weights_: The weight of each estimator that is not "drop", in their order.
         blend_: The `Blend`.
         estimators_, named_estimators_: The fitted models that have a weight other than zero.
-        classes_: The labels of `y` and of the prefit models, sorted.
+        classes_: The labels of `y` and of the prefit models, sorted; for several labels, their column numbers.
     """
 
     def __init__(
@@ -284,12 +301,16 @@ class WeightedEnsembleClassifier(ClassifierMixin, _WeightedEnsemble):
         self.budget, self.n_jobs, self.random_state = budget, n_jobs, random_state
 
     def predict_proba(self, X: Any) -> np.ndarray:
-        """A column for each of `classes_`. `predict` gives the label of the largest."""
+        """A column for each of `classes_`. `predict` gives the label of the largest, but for ordinal cut points."""
         outputs = self._outputs(X)
         return self.blend_.combine(outputs)
 
     def _classes(self, y: np.ndarray, models: dict[str, Any]) -> np.ndarray:
         check_classification_targets(y)
+        if y.ndim > 1:
+            if type_of_target(y) != "multilabel-indicator":
+                raise ValueError("a y of several columns must hold 0 and 1, one column for each label")
+            return np.arange(2)
         classes = np.unique(y)
         known = [model.classes_ for model in models.values() if isinstance(model, FrozenEstimator)]
         if known:
@@ -303,6 +324,8 @@ class WeightedEnsembleClassifier(ClassifierMixin, _WeightedEnsemble):
 class WeightedEnsembleRegressor(RegressorMixin, _WeightedEnsemble):
     """Regressors blended by `fit_weights`. Arguments and attributes are as in `WeightedEnsembleClassifier`."""
 
+    quantile: float | None = None  # for pickles from before it was a parameter
+
     def __init__(
         self,
         estimators: list[tuple[str, Any]],
@@ -312,10 +335,11 @@ class WeightedEnsembleRegressor(RegressorMixin, _WeightedEnsemble):
         cv: Any = 5,
         max_models: int | None = None,
         maximize: bool | None = None,
+        quantile: float | None = None,
         budget: int = BUDGET,
         n_jobs: int | None = None,
         random_state: Any = None,
     ) -> None:
         self.estimators, self.metric, self.method, self.cv = estimators, metric, method, cv
-        self.max_models, self.maximize = max_models, maximize
+        self.max_models, self.maximize, self.quantile = max_models, maximize, quantile
         self.budget, self.n_jobs, self.random_state = budget, n_jobs, random_state

@@ -1,69 +1,132 @@
-"""The most probable weights, slope and offsets of a blend, under priors that hold them near a plain average.
+"""The most probable parameters of a blend, under priors that hold them near a plain average.
 
 The priors have a fixed strength, so they decide on few rows and fade on many.
 """
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from asktell._base.state import Stateful
+from asktell.ensemble._inputs import Target
 from asktell.ensemble._newton import minimise
 from asktell.ensemble._problem import Problem, blocks
+from asktell.ensemble._steps import Calibration, LogPool, Rule, centred_logs, log_softmax
 
 # Precisions of the priors. They were chosen on the development half of benchmarks/ensemble_weights.py.
-WEIGHT_PRIOR = 2.5
+_WEIGHT_PRIOR, _CROWDING_PRIOR = 2.5, 3.0
 _CLASS_SLOPE_PRIOR, _CLASS_OFFSET_PRIOR = 5.0, 1.5
 _VALUE_SLOPE_PRIOR, _VALUE_OFFSET_PRIOR = 150.0, 100.0
+_QUANTILE_OFFSET_PRIOR = 2.0  # the models may aim at the middle
+# Of a pool's exponents: their expected sum and its variance, and the variances of the models' own parts and
+# of their parts for each class, summed over the models.
+_POOL_SUM, _POOL_SUM_VARIANCE, _POOL_VARIANCE, _POOL_CLASS_VARIANCE = 1.15, 0.16, 0.9, 0.3
+_MOST_CLASS_EXPONENTS = 400
+_SHARE_PRIOR = 30.0
 # The class frequencies are mixed in with the weight 10 / (rows + 500), so that being certain and wrong costs
-# a finite amount, and yet a rare class's small probabilities are not drowned.
+# a finite amount, and yet a rare class's small probabilities are not drowned. A product needs more of them.
 _FLOOR_ROWS, _FLOOR_BASE = 10.0, 500.0
+_POOL_FLOOR_RANGE = (0.002, 0.4)
 # The absolute error is rounded off within this share of the best model's mean absolute error.
 _ROUNDING = 0.1
+# With over three times as many rows, Newton's method starts from the solution for a sample of this size.
+_SAMPLE = 20_000
+# A step that then promises less than this share of the loss leaves nothing that matters to gain.
+_TRUSTED_GAIN = 0.004
+
+_Functions = tuple[Callable[[np.ndarray], float], Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]]
 
 
-@dataclass(frozen=True)
-class Calibration(Stateful):
-    """Maps a weighted sum s to `slope * s + offset`, or to `softmax(slope * log(s + floor) + offset)`."""
-
-    slope: float
-    offset: np.ndarray
-    floor: np.ndarray
-
-    def to_json(self) -> dict[str, Any]:
-        return {"slope": self.slope, "offset": self.offset.tolist(), "floor": self.floor.tolist()}
-
-    @classmethod
-    def from_json(cls, content: Any, columns: int) -> "Calibration":
-        slope = float(content["slope"])
-        offset, floor = np.array(content["offset"], float), np.array(content["floor"], float)
-        if not offset.shape == floor.shape == (columns,) or not np.isfinite(slope + offset + floor).all():
-            raise ValueError(f"its calibration must be a slope, {columns} offsets and as many floors")
-        return cls(slope, offset, floor)
-
-    def __call__(self, scores: np.ndarray) -> np.ndarray:
-        """`scores` is (columns, rows); one column means values."""
-        if len(scores) == 1:
-            return self.slope * scores + self.offset
-        return np.exp(self.log_probabilities(np.log(scores + self.floor[:, None])))
-
-    def log_probabilities(self, log_scores: np.ndarray) -> np.ndarray:
-        logits = self.slope * log_scores + self.offset[:, None]
-        logits -= logits.max(axis=0)
-        return logits - np.log(np.exp(logits).sum(axis=0))
-
-
-def row_counts(weight: np.ndarray) -> np.ndarray:
+def row_counts(target: Target) -> np.ndarray:
     """How many rows each row stands for: whole weights are repeats, others add up to Kish's sample size."""
-    if np.array_equal(weight, weight.round()):
-        return weight
-    weight = weight / weight.max()
-    return weight * weight.sum() / (weight @ weight)
+    weight = target.weight
+    if not np.array_equal(weight, weight.round()):
+        weight = weight / weight.max()
+        weight = weight * weight.sum() / (weight @ weight)
+    return weight / target.redundancy
+
+
+def weight_prior(problem: Problem) -> np.ndarray:
+    """Each model's Dirichlet pseudo-count. With few rows for each model, weights could fit any noise."""
+    models = len(problem.outputs)
+    crowding = min(1.0, models / row_counts(problem.target).sum())
+    return np.full(models, _WEIGHT_PRIOR / models + _CROWDING_PRIOR * crowding**2)
 
 
 def _tolerance(counts: np.ndarray) -> float:
     return 1e-3 + 1e-6 * counts.sum()
+
+
+def _parts(problem: Problem) -> list[slice]:
+    """Blocks of rows. Several temporary arrays are in use at once."""
+    models, classes, rows = problem.outputs.shape
+    return list(blocks(rows, 3 * models * min(classes, 30)))
+
+
+def _frequencies(problem: Problem, counts: np.ndarray) -> np.ndarray:
+    frequency = np.bincount(problem.target.truth, counts, problem.outputs.shape[1]) + 1
+    return frequency / frequency.sum()
+
+
+def _counted(problem: Problem) -> Problem:
+    return replace(problem, target=replace(problem.target, weight=row_counts(problem.target)))
+
+
+def _solve(
+    functions: Callable[[Problem], _Functions], problem: Problem, start: np.ndarray, barrier: np.ndarray
+) -> np.ndarray:
+    """`functions` gets problems whose weights are row counts."""
+    problem = _counted(problem)
+    counts = problem.target.weight
+    trusted = 0.0
+    if len(counts) > 3 * _SAMPLE:
+        value, derivatives = functions(problem.sample(_SAMPLE))
+        start = minimise(value, derivatives, start, barrier, 100 * _tolerance(counts))
+        trusted = _TRUSTED_GAIN * value(start)
+    return minimise(*functions(problem), start, barrier, _tolerance(counts), trusted)
+
+
+def _surprise(log_chances: np.ndarray, target: Target) -> float:
+    return -np.take_along_axis(log_chances, target.truth[None], axis=0)[0] @ target.weight
+
+
+def _add_derivatives(
+    gradient: np.ndarray,
+    fisher: np.ndarray,
+    moves: np.ndarray,
+    own: np.ndarray,
+    log_chances: np.ndarray,
+    target: Target,
+) -> None:
+    """Add those of the log loss of a softmax. The shared variables come first, and then each class's own.
+
+    `moves` (variables, classes, rows) is how the logits change with the former, and is overwritten. `own`
+    (classes, variables, rows) is how each class's logit changes with the latter.
+    """
+    (variables, classes, rows), width = moves.shape, own.shape[1]
+    shared, rest = slice(variables), slice(variables, None)
+    chances = np.exp(log_chances)
+    expected = chances * target.weight
+    excess = expected - target.as_outputs(classes) * target.weight
+    gradient[shared] += moves.reshape(variables, -1) @ excess.ravel()
+    gradient[rest] += (own @ excess[:, :, None]).ravel()
+    weighted = own * expected[:, None]
+    spread = (own * (chances * np.sqrt(target.weight))[:, None]).reshape(-1, rows)
+    fisher[rest, rest] -= spread @ spread.T
+    places = variables + np.arange(classes * width).reshape(classes, width)
+    fisher[places[:, :, None], places[:, None]] += weighted @ own.transpose(0, 2, 1)
+    if classes == 2:  # only the difference of the two logits counts
+        flat, curvature = moves[:, 1] - moves[:, 0], expected[0] * chances[1]
+        across = ((own * curvature) @ flat.T * np.reshape([-1, 1], (2, 1, 1))).reshape(-1, variables)
+        flat *= np.sqrt(curvature)
+    else:
+        moves -= np.einsum("vkn,kn->vn", moves, chances)[:, None]
+        across = (weighted @ moves.transpose(1, 2, 0)).reshape(-1, variables)
+        moves *= np.sqrt(expected)
+        flat = moves.reshape(variables, -1)
+    fisher[shared, shared] += flat @ flat.T
+    fisher[rest, shared] += across
+    fisher[shared, rest] += across.T
 
 
 def fit_probabilities(problem: Problem, prior: np.ndarray) -> tuple[np.ndarray, Calibration]:
@@ -72,59 +135,115 @@ def fit_probabilities(problem: Problem, prior: np.ndarray) -> tuple[np.ndarray, 
     The variables are (weights, slope, offsets). The loss does not depend on the weights' sum, so
     independent gamma priors stand in for the Dirichlet prior and bring that sum to one.
     """
-    outputs, truth, counts = problem.outputs, problem.target.truth, row_counts(problem.target.weight)
-    models, classes, rows = outputs.shape
-    frequency = np.bincount(truth, counts, classes) + 1
-    floor = frequency / frequency.sum() * _FLOOR_ROWS / (counts.sum() + _FLOOR_BASE)
+    (models, classes, _), counts = problem.outputs.shape, row_counts(problem.target)
+    floor = _frequencies(problem, counts) * _FLOOR_ROWS / (counts.sum() + _FLOOR_BASE)
     rates = np.concatenate([np.full(models, prior.sum()), [_CLASS_SLOPE_PRIOR], np.zeros(classes)])
     ridge = np.concatenate([np.zeros(models + 1), np.full(classes, _CLASS_OFFSET_PRIOR)])
 
-    def forward(x: np.ndarray, part: slice) -> tuple[np.ndarray, np.ndarray]:
-        blend = x[:models] @ outputs[:, :, part].transpose(1, 0, 2) + floor[:, None] * x[:models].sum()
-        return blend, Calibration(float(x[models]), x[models + 1 :], floor).log_probabilities(np.log(blend))
+    def functions(problem: Problem) -> _Functions:
+        outputs, target = problem.outputs, problem.target
+        parts = _parts(problem)
 
-    def value(x: np.ndarray) -> float:
-        total = rates @ x + ridge @ x**2 / 2
-        for part in blocks(rows, models * classes):
-            log_chances = forward(x, part)[1]
-            total -= log_chances[truth[part], np.arange(log_chances.shape[1])] @ counts[part]
-        return float(total)
+        def forward(x: np.ndarray, part: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+            blend = x[:models] @ outputs[:, :, part].transpose(1, 0, 2) + floor[:, None] * x[:models].sum()
+            logs = np.log(blend)
+            return blend, logs, log_softmax(x[models] * logs + x[models + 1 :, None])
 
-    def derivatives(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        gradient, fisher = rates + ridge * x, np.diag(ridge)
-        shared, offsets = slice(models + 1), slice(models + 1, None)
-        for part in blocks(rows, models * classes):
-            blend, log_chances = forward(x, part)
-            chances, count = np.exp(log_chances), counts[part]
-            # How each logit moves with each weight and the slope, less the mean over the classes.
-            moves = np.empty((models + 1, *blend.shape))
-            np.add(outputs[:, :, part], floor[:, None], out=moves[:models], dtype=np.float64)
-            moves[:models] *= x[models] / blend
-            moves[models] = np.log(blend)
-            moves -= np.einsum("vkn,kn->vn", moves, chances)[:, None]
-            expected = chances * count
-            gradient[shared] -= moves[:, truth[part], np.arange(len(count))] @ count
-            gradient[offsets] += expected.sum(axis=1) - np.bincount(truth[part], count, classes)
-            fisher[offsets, offsets] += np.diag(expected.sum(axis=1)) - expected @ chances.T
-            fisher[offsets, shared] += (moves.transpose(1, 0, 2) @ expected[:, :, None])[:, :, 0]
-            moves *= np.sqrt(expected)
-            flat = moves.reshape(models + 1, -1)
-            fisher[shared, shared] += flat @ flat.T
-        fisher[shared, offsets] = fisher[offsets, shared].T
-        return gradient, fisher
+        def value(x: np.ndarray) -> float:
+            penalty = rates @ x + ridge @ x**2 / 2
+            return penalty + sum(_surprise(forward(x, part)[2], target[part]) for part in parts)
+
+        def derivatives(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            gradient, fisher = rates + ridge * x, np.diag(ridge)
+            for part in parts:
+                blend, logs, log_chances = forward(x, part)
+                moves = np.empty((models + 1, *blend.shape))
+                np.add(outputs[:, :, part], floor[:, None], out=moves[:models], dtype=np.float64)
+                moves[:models] *= x[models] / blend
+                moves[models] = logs
+                ones = np.ones((classes, 1, blend.shape[1]))
+                _add_derivatives(gradient, fisher, moves, ones, log_chances, target[part])
+            return gradient, fisher
+
+        return value, derivatives
 
     start = np.concatenate([prior / prior.sum(), [1], np.zeros(classes)])
-    x = minimise(value, derivatives, start, np.append(prior, _CLASS_SLOPE_PRIOR), _tolerance(counts))
+    x = _solve(functions, problem, start, np.append(prior, _CLASS_SLOPE_PRIOR))
     return x[:models] / x[:models].sum(), Calibration(float(x[models]), x[models + 1 :], floor)
 
 
-def fit_values(problem: Problem, prior: np.ndarray, absolute: bool) -> tuple[np.ndarray, Calibration]:
-    """Maximise the likelihood of normal, or if `absolute` of Laplace errors, whatever their size.
+def fit_pool(problem: Problem, rule: Rule) -> LogPool:
+    """Minimise the log loss of a product of the models' probabilities, and find its share beside `rule`.
+
+    The variables are the models' exponents, then for each class its offset and its changes to the exponents.
+    """
+    (models, classes, _), counts = problem.outputs.shape, row_counts(problem.target)
+    mass = np.clip(2 * classes * _FLOOR_ROWS / (counts.sum() + _FLOOR_BASE), *_POOL_FLOOR_RANGE)
+    floor = _frequencies(problem, counts) * mass
+    changes = models if classes > 2 and models * classes <= _MOST_CLASS_EXPONENTS else 0
+    own = np.append(_CLASS_OFFSET_PRIOR, np.full(changes, models / _POOL_CLASS_VARIANCE))
+    precision = np.diag(np.append(np.zeros(models), np.tile(own, classes)))
+    covariance = _POOL_VARIANCE / models * np.eye(models) + _POOL_SUM_VARIANCE / models**2
+    precision[:models, :models] = np.linalg.inv(covariance)
+    centre = np.append(np.full(models, _POOL_SUM / models), np.zeros(classes * len(own)))
+
+    def pool(x: np.ndarray) -> LogPool:
+        by_class, exponents = x[models:].reshape(classes, -1).T, np.tile(x[:models, None], classes)
+        exponents[:changes] += by_class[1:]
+        return LogPool(1.0, exponents, by_class[0].copy(), floor)
+
+    def functions(problem: Problem) -> _Functions:
+        outputs, target = problem.outputs, problem.target
+        parts = _parts(problem)
+
+        def value(x: np.ndarray) -> float:
+            chances = (pool(x).log_probabilities(centred_logs(outputs[:, :, part], floor)) for part in parts)
+            total = sum(_surprise(each, target[part]) for each, part in zip(chances, parts, strict=True))
+            return total + (x - centre) @ precision @ (x - centre) / 2
+
+        def derivatives(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            gradient, fisher = precision @ (x - centre), precision.copy()
+            for part in parts:
+                logs = centred_logs(outputs[:, :, part], floor)
+                moves = np.ones((classes, len(own), logs.shape[2]))
+                moves[:, 1:] = logs[:changes].transpose(1, 0, 2)
+                _add_derivatives(gradient, fisher, logs, moves, pool(x).log_probabilities(logs), target[part])
+            return gradient, fisher
+
+        return value, derivatives
+
+    fitted = pool(_solve(functions, problem, centre, np.empty(0)))
+    return replace(fitted, share=_share(_counted(problem).sample(5 * _SAMPLE), rule, fitted))
+
+
+def _share(problem: Problem, rule: Rule, pool: LogPool) -> float:
+    """The most probable share of the pool, under a beta prior around one half."""
+    truth, counts = problem.target.truth[None], problem.target.weight
+    scores, pooled = (each.scores(problem.outputs, True) for each in (rule, replace(rule, steps=(pool,))))
+    plain = np.take_along_axis(scores, truth, axis=0)[0] + 1e-300
+    gain = np.take_along_axis(pooled, truth, axis=0)[0] - plain
+
+    def derivatives(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        slopes = gain / (plain + x[0] * gain)
+        curvature = counts @ slopes**2 + _SHARE_PRIOR * (x**-2 + (1 - x) ** -2)
+        return -counts @ slopes - _SHARE_PRIOR * (1 / x - 1 / (1 - x)), curvature[None]
+
+    def value(x: np.ndarray) -> float:
+        if not 0 < x[0] < 1:
+            return np.inf
+        return -counts @ np.log(plain + x[0] * gain) - _SHARE_PRIOR * np.log(x[0] * (1 - x[0]))
+
+    return float(minimise(value, derivatives, np.array([0.5]), np.empty(0), _tolerance(counts))[0])
+
+
+def fit_values(problem: Problem, prior: np.ndarray, quantile: float | None) -> tuple[np.ndarray, Calibration]:
+    """Maximise the likelihood of normal errors, or of Laplace errors around a `quantile`, of any size.
 
     The variables are (slope * weights, offset), in units of the best model's error.
     """
-    outputs, truth, counts = problem.outputs[:, 0], problem.target.truth, row_counts(problem.target.weight)
-    models, size = len(outputs), counts.sum()
+    outputs, truth, counts = problem.outputs[:, 0], problem.target.truth, row_counts(problem.target)
+    models, size, absolute = len(outputs), counts.sum(), quantile is not None
+    tilt = 0.0 if quantile is None else 1 - 2 * quantile
     centre = counts @ truth / size
     errors = np.array([counts @ np.abs(model - truth) / size for model in outputs])
     unit = max(errors.min(), 1e-6 * counts @ np.abs(truth - centre) / size, 1e-12 * abs(centre)) or 1.0
@@ -133,14 +252,14 @@ def fit_values(problem: Problem, prior: np.ndarray, absolute: bool) -> tuple[np.
     features[:models] /= unit
     wanted = (truth - centre) / unit
     is_weight = np.append(np.ones(models), 0)
-    precision = _VALUE_SLOPE_PRIOR * np.outer(is_weight, is_weight) + np.diag(
-        _VALUE_OFFSET_PRIOR * (1 - is_weight)
-    )
+    precision = _VALUE_SLOPE_PRIOR * np.outer(is_weight, is_weight)
+    precision[models, models] = _QUANTILE_OFFSET_PRIOR if tilt else _VALUE_OFFSET_PRIOR
     start = np.append(prior / prior.sum(), 0)
     exponent = size if absolute else size / 2
 
     def mean_loss(residual: np.ndarray) -> float:
-        return counts @ (np.hypot(residual, _ROUNDING) if absolute else residual**2) / size + 1e-10
+        losses = np.hypot(residual, _ROUNDING) + tilt * residual if absolute else residual**2
+        return counts @ losses / size + 1e-10
 
     def value(x: np.ndarray) -> float:
         penalty = prior.sum() * is_weight @ x + (x - start) @ precision @ (x - start) / 2
@@ -151,7 +270,8 @@ def fit_values(problem: Problem, prior: np.ndarray, absolute: bool) -> tuple[np.
         first = second = counts / mean_loss(residual)
         if absolute:
             length = np.hypot(residual, _ROUNDING)
-            first = first / length
+            first = second / length
+            residual = residual + tilt * length
             # A little of the reweighted least-squares curvature keeps steps short while residuals are large.
             second = first * (0.02 + (_ROUNDING / length) ** 2)
         gradient = features @ (first * residual) + prior.sum() * is_weight + precision @ (x - start)

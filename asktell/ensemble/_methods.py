@@ -5,12 +5,15 @@ from collections.abc import Callable
 import numpy as np
 
 from asktell.algorithms import ALGORITHMS
-from asktell.ensemble._problem import Problem, blocks
+from asktell.ensemble._problem import Problem
 from asktell.space import Box
 
 GREEDY_ROUNDS = 50
 # Directions of the error correlation matrix below this share of its trace count as singular.
 _SINGULAR = 1e-12
+# How many blended scores a search on a large problem may take in all, if they are summed and if they are sorted.
+_MOST_SUMMED, _MOST_SORTED = 10**9, 15 * 10**7
+_FEWEST_SCORES = 15_000
 
 
 def bem(problem: Problem, max_models: int) -> np.ndarray:
@@ -19,20 +22,6 @@ def bem(problem: Problem, max_models: int) -> np.ndarray:
     if max_models < len(weights):
         weights[np.argsort(problem.single_losses(), kind="stable")[max_models:]] = 0
     return weights / weights.sum(axis=0)
-
-
-def misfit_correlation(problem: Problem) -> np.ndarray:
-    """C of equation 20 for each column: (columns, models, models)."""
-    models, columns, rows = problem.outputs.shape
-    if problem.target.truth.dtype.kind in "OU":
-        raise ValueError("gem needs classes= to compare one column with labels of text")
-    correlation = np.zeros((columns, models, models))
-    for part in blocks(rows, models * columns):
-        target = problem.target[part]
-        misfit = problem.outputs[:, :, part].astype(np.float64) - target.as_outputs(columns)
-        misfit = (misfit * np.sqrt(target.weight)).transpose(1, 0, 2)
-        correlation += misfit @ misfit.transpose(0, 2, 1)
-    return correlation / problem.target.weight.sum()
 
 
 def _least_error(correlation: np.ndarray) -> np.ndarray:
@@ -51,7 +40,7 @@ def _least_error(correlation: np.ndarray) -> np.ndarray:
 
 def gem(problem: Problem, max_models: int) -> np.ndarray:
     """Equation 20, on models chosen one at a time by their squared error if not all may stay."""
-    correlation = misfit_correlation(problem)
+    correlation = problem.misfit_correlation()
     pooled = correlation.sum(axis=0)
 
     def error(members: list[int]) -> float:
@@ -68,13 +57,26 @@ def gem(problem: Problem, max_models: int) -> np.ndarray:
     return weights.reshape(problem.shape)
 
 
+def _affordable(problem: Problem, evaluations: int) -> Problem:
+    """A sample of the rows, unless the metric is the user's, which is promised all of them."""
+    scores = (_MOST_SUMMED if problem.metric.additive else _MOST_SORTED) // evaluations
+    rows = max(scores, _FEWEST_SCORES) // problem.outputs.shape[1]
+    return problem.sample(max(rows, 1000)) if problem.metric.built_in else problem
+
+
 def greedy(problem: Problem, max_models: int) -> np.ndarray:
     """Caruana's selection with replacement: add the model that helps most, and keep the best prefix.
 
     With a weight per class, as many rounds again each add one model to one class.
     """
     models = len(problem.outputs)
-    counts = _add_greedily(problem.shared().loss, np.zeros(models), max_models)
+    shared = problem.shared()
+    loss: Callable[[np.ndarray], np.ndarray] = shared.loss
+    if shared.large:
+        loss = (
+            shared if shared.metric.additive else _affordable(shared, GREEDY_ROUNDS * models)
+        ).repeated_loss()[0]
+    counts = _add_greedily(loss, np.zeros(models), max_models)
     if problem.per_class:
         counts = _add_greedily(problem.loss, np.outer(counts, np.ones(problem.shape[1])), max_models)
     return counts / counts.sum(axis=0)
@@ -119,6 +121,8 @@ def _with_spread(losses: np.ndarray, weights: np.ndarray) -> np.ndarray:
 def search(problem: Problem, max_models: int, algorithm: str, budget: int, seed: int | None) -> np.ndarray:
     """The best weights that an optimiser finds, or BEM's if it finds none as good."""
     loss, floor = problem.repeated_loss()
+    if problem.large and loss == problem.loss:  # the metric has no quick form
+        loss = _affordable(problem, budget).loss
     optimizer = ALGORITHMS[algorithm](Box(0, 1, int(np.prod(problem.shape))), budget=budget, seed=seed)
     best, best_loss = None, np.inf
     while not optimizer.done and best_loss > floor:

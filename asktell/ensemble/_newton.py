@@ -14,19 +14,25 @@ def minimise(
     x: np.ndarray,
     barrier: np.ndarray,
     tolerance: float,
+    trusted: float = 0.0,
 ) -> np.ndarray:
     """Minimise `value(x) - barrier @ log(x[:len(barrier)])` until a step gains less than `tolerance`.
 
     `derivatives` gives the gradient of `value` and a positive semi-definite stand-in for its Hessian. They
-    cost a pass over the data, so each step solves the quadratic model under the exact barrier.
+    cost a pass over the data, so each step solves the quadratic model under the exact barrier. A step that promises
+    less than `trusted` is the last, and is taken unchecked.
     """
 
     def total(x: np.ndarray) -> float:
         return value(x) - barrier @ np.log(x[: len(barrier)])
 
-    current = total(x)
+    current = None
     for _ in range(_MOST_STEPS):
-        step = _solve_model(*derivatives(x), x, barrier) - x
+        gradient, hessian = derivatives(x)
+        step = _solve_model(gradient, hessian, x, barrier) - x
+        if step @ hessian @ step / 2 < trusted:
+            return x + step
+        current = total(x) if current is None else current
         for _ in range(_MOST_HALVINGS):
             reached = total(x + step)
             if reached <= current:
@@ -65,4 +71,4 @@ def _solve_model(
 
 def _room(x: np.ndarray, step: np.ndarray) -> float:
     """The share of a step that keeps every entry above a hundredth of its value."""
-    return 0.99 / max(0.99, float((-step / x).max()))
+    return 0.99 / max(0.99, float((-step / x).max(initial=0)))

@@ -6,16 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from asktell.ensemble._inputs import Target
-from asktell.ensemble._metrics import METRICS, Metric, surprise
+from asktell.ensemble._inputs import Target, both_classes
+from asktell.ensemble._metrics import Metric, of_one_target, surprise
 
 # Numbers per temporary array: it stays in the processor's cache, and memory does not grow with rows.
 _BLOCK = 2**18
+# Numbers in all models' outputs, above which searches take short cuts.
+_LARGE = 2**22
+# Numbers in a product so small that BLAS does not first copy the matrices.
+_SMALL_PRODUCT = 30_000
 
 
-def blocks(length: int, width: int) -> Iterator[slice]:
+def blocks(length: int, width: int, numbers: int | None = None) -> Iterator[slice]:
     """Slices of `length` items, few enough at a time for `width` numbers each."""
-    step = max(1, _BLOCK // width)
+    step = max(1, (numbers or _BLOCK) // width)
     return (slice(start, start + step) for start in range(0, length, step))
 
 
@@ -55,6 +59,28 @@ class Problem:
     def models(self, models: Any) -> "Problem":
         return replace(self, outputs=self.outputs[models])
 
+    def only(self, column: int) -> "Problem":
+        """One of several targets."""
+        outputs, labels = self.outputs[:, column : column + 1], self.target.classes is not None
+        target = replace(self.target.only(column), flat=True)
+        return Problem(
+            both_classes(outputs) if labels else outputs, target, of_one_target(self.metric), labels
+        )
+
+    def sample(self, size: int) -> "Problem":
+        """About `size` evenly spaced rows, weighted to stand for all. Rare classes keep more of theirs."""
+        truth, rows = self.target.truth, len(self.target.weight)
+        if rows <= size:
+            return self
+        strata = np.zeros(rows, int) if self.target.classes is None or self.target.several else truth
+        sizes = np.bincount(strata)
+        strides = np.ceil(np.sqrt(sizes) * np.sqrt(sizes).sum() / size).astype(int)
+        kept = np.sort(
+            np.concatenate([np.flatnonzero(strata == s)[:: strides[s]] for s in sizes.nonzero()[0]])
+        )
+        part = self.rows(kept)
+        return replace(part, target=replace(part.target, weight=part.target.weight * strides[strata[kept]]))
+
     def shared(self) -> "Problem":
         """The same problem with one weight per model."""
         return replace(self, per_class=False)
@@ -67,10 +93,11 @@ class Problem:
         models, columns, rows = self.outputs.shape
         metric, target = self.metric, self.target
         if not metric.additive:
-            parts = blocks(len(weights), columns * rows)
+            # Each product is a pass over all outputs, so it should serve several blends.
+            parts = blocks(len(weights), min(columns * rows, _BLOCK // max(1, models // 4)))
             return np.concatenate([metric(self._mix(weights[part], slice(None)), target) for part in parts])
         parts = blocks(rows, columns * max(len(weights), models))
-        total = sum(metric.tally(self._mix(weights, part), target[part]) for part in parts)
+        total = sum(metric.count(self._mix(weights, part), target[part]) for part in parts)
         return metric.finish(np.asarray(total), target)
 
     def _mix(self, weights: np.ndarray, rows: slice) -> np.ndarray:
@@ -78,19 +105,45 @@ class Problem:
 
     def loss(self, weights: np.ndarray) -> np.ndarray:
         """The score turned so that lower is better, and infinite where it is undefined."""
-        values = self.score(weights)
-        return np.where(np.isnan(values), np.inf, -values if self.metric.maximize else values)
+        return self.metric.as_loss(self.score(weights))
+
+    @property
+    def large(self) -> bool:
+        return self.outputs.size > _LARGE
 
     def repeated_loss(self) -> tuple[Callable[[np.ndarray], np.ndarray], float]:
         """A function that ranks non-negative weights as `loss` does, and a value that none can beat.
 
-        It is prepared once, for methods that call it many times.
+        It is prepared once, for methods that call it many times. Its rounding may break ties in another way
+        than that of `loss`.
         """
-        if not self.per_class and self.metric is METRICS["accuracy"]:
-            return _AvoidableErrors(self.outputs, self.target), 0.0
-        if not self.per_class and self.metric is METRICS["log_loss"]:
+        target = self.target
+        plain = self.metric.built_in and not self.per_class and not target.several
+        name = self.metric.like if plain else None
+        if name == "accuracy":
+            return _AvoidableErrors(self.outputs, target), 0.0
+        if name == "log_loss":
             return self._true_class_loss(), -np.inf
+        if name == "balanced_accuracy" and self.large:
+            support = np.maximum(np.bincount(target.truth, target.weight), 1e-300)[target.truth]
+            return _AvoidableErrors(self.outputs, replace(target, weight=target.weight / support)), 0.0
+        if name in ("brier", "rmse", "r2") and self.large:
+            pooled = self.misfit_correlation().sum(axis=0)
+            return lambda weights: (weights @ pooled * weights).sum(axis=1), -np.inf
         return self.loss, -np.inf
+
+    def misfit_correlation(self) -> np.ndarray:
+        """C of equation 20 for each column: (columns, models, models)."""
+        models, columns, rows = self.outputs.shape
+        if self.target.truth.dtype.kind in "OU":
+            raise ValueError("gem needs classes= to compare one column with labels of text")
+        correlation = np.zeros((columns, models, models))
+        for part in blocks(rows, models * columns):
+            target = self.target[part]
+            misfit = self.outputs[:, :, part].astype(np.float64) - target.as_outputs(columns)
+            misfit = (misfit * np.sqrt(target.weight)).transpose(1, 0, 2)
+            correlation += misfit @ misfit.transpose(0, 2, 1)
+        return correlation / self.target.weight.sum()
 
     def _true_class_loss(self) -> Callable[[np.ndarray], np.ndarray]:
         truth, weight = self.target.truth, self.target.weight
@@ -135,19 +188,21 @@ class _AvoidableErrors:
             margins[np.abs(margins) < 1e-20] = 0  # subnormal products are slow
             # A tie goes to the earlier column; the last row tips it, against a constant weight of 1.
             tips = np.where(other < truth[row], -1e-30, 1e-30)
-            table = np.empty((models + 1, len(row)), np.float32)
-            table[:-1], table[-1] = margins, tips
+            table = np.empty((len(row), models + 1), np.float32)
+            table[:, :-1], table[:, -1] = margins.T, tips
             self._blocks.append((table, sizes, target.weight[members]))
 
     def __call__(self, weights: np.ndarray) -> np.ndarray:
         errors = np.zeros(len(weights))
-        extended = np.ones((len(weights), weights.shape[1] + 1), np.float32)
-        extended[:, :-1] = weights
+        extended = np.ones((weights.shape[1] + 1, len(weights)), np.float32)
+        extended[:-1] = weights.T
         for table, sizes, weight in self._blocks:
-            lost = extended @ table < 0
+            lost = np.empty((len(table), len(weights)), bool)
+            for part in blocks(len(table), len(weights), _SMALL_PRODUCT):
+                np.less(table[part] @ extended, 0, out=lost[part])
             start = sizes[0]
             for size in sizes[1:]:
-                lost[:, :size] |= lost[:, start : start + size]
+                lost[:size] |= lost[start : start + size]
                 start += size
-            errors += lost[:, : sizes[0]] @ weight
+            errors += weight @ lost[: sizes[0]]
         return errors

@@ -2,37 +2,77 @@
 
 import numpy as np
 
-from asktell.ensemble._fit import Settings, blended
+from asktell.ensemble._fit import Settings
+from asktell.ensemble._inputs import Target
 from asktell.ensemble._problem import Problem
 
+# Enough to tell the best single model, or one that is as good.
+_BASELINE_ROWS = 100_000
 
-def deal_folds(problem: Problem, folds: int, seed: int) -> list[np.ndarray]:
-    """Rows that have a weight, dealt out at random so that each fold gets its share of every class."""
-    target = problem.target
+# The rows to learn from, and those held out, as masks.
+Split = tuple[np.ndarray, np.ndarray]
+
+
+def given_folds(target: Target, fold: np.ndarray) -> list[Split]:
+    """Each fold in turn is held out. Rows without weight take no part."""
+    used = target.weight > 0
+    return [(used & (fold != each), used & (fold == each)) for each in np.unique(fold[used])]
+
+
+def random_folds(target: Target, folds: int, seed: int) -> list[Split]:
+    """Rows dealt out at random, so that each fold gets its share of every class."""
     rows = np.random.default_rng(seed).permutation(np.flatnonzero(target.weight))
     if len(rows) < folds:
         raise ValueError(f"{folds} folds need at least {folds} rows, and there are {len(rows)}")
-    if target.classes is not None:
+    if target.classes is not None and not target.several:
         rows = rows[np.argsort(target.truth[rows], kind="stable")]
-    return [np.sort(rows[fold::folds]) for fold in range(folds)]
+    fold = np.zeros(len(target.weight), int)
+    fold[rows] = np.arange(len(rows)) % folds
+    return given_folds(target, fold)
 
 
-def cross_validate(problem: Problem, settings: Settings, folds: list[np.ndarray]) -> float:
-    """The metric of all folds' predictions together, each blended with weights from the other folds.
+def group_folds(target: Target, folds: int, seed: int) -> list[Split]:
+    """Whole groups dealt out back and forth in the order of their sizes, so that the folds are about as large."""
+    assert target.groups is not None
+    sizes = np.bincount(target.groups, target.weight > 0)
+    groups = np.random.default_rng(seed).permutation(np.flatnonzero(sizes))
+    turn = np.arange(len(groups)) % (2 * folds)
+    fold = np.zeros(len(sizes), int)
+    fold[groups[np.argsort(-sizes[groups], kind="stable")]] = np.minimum(turn, 2 * folds - 1 - turn)
+    return given_folds(target, fold[target.groups])
 
-    ROC AUC is the mean over the folds that hold two classes, since scores of different blends do not rank
-    against each other.
+
+def time_folds(target: Target, time: np.ndarray, folds: int) -> list[Split]:
+    """Periods of about as many rows, each predicted from those before it. Rows of one time stay together."""
+    used = target.weight > 0
+    ascending = np.sort(time[used])
+    period = np.searchsorted(ascending, time) * (folds + 1) // len(ascending)
+    return [(used & (period < each), used & (period == each)) for each in np.unique(period[used])[1:]]
+
+
+def cross_validate(problem: Problem, settings: Settings, splits: list[Split]) -> list[float]:
+    """The metric of all held-out predictions together: of the method, equal weights and the best single model.
+
+    A metric of ranks is the mean over the folds that hold two classes, since scores of different blends do not
+    rank against each other.
     """
     metric, target = problem.metric, problem.target
-    parts = []
-    for fold in folds:
-        others = np.setdiff1d(np.concatenate(folds), fold)
-        if metric.reads == "ranks" and min(np.ptp(target.truth[fold]), np.ptp(target.truth[others])) == 0:
-            continue
-        parts.append((fold, blended(problem.rows(fold), *settings.solve(problem.rows(others)))[None]))
-    if not parts:
+    ranks = metric.reads == "ranks"
+    splits = [
+        split for split in splits if not ranks or all(np.ptp(target.truth[..., rows]) for rows in split)
+    ]
+    if not splits:
         raise ValueError(f"cross-validating {metric.name} needs at least two rows of each of two classes")
-    if metric.reads == "ranks":
-        return float(np.mean([metric(scores, target[fold]) for fold, scores in parts]))
-    rows, scores = zip(*parts, strict=True)
-    return float(metric(np.concatenate(scores, axis=2), target[np.concatenate(rows)])[0])
+    answers: list[list[np.ndarray]] = [[], [], []]
+    for learn, held_out in splits:
+        known, new = problem.rows(np.flatnonzero(learn)), problem.rows(np.flatnonzero(held_out))
+        plain = known.shared().sample(_BASELINE_ROWS)
+        rules = [settings.solve(known), *(Settings("bem", most).solve(plain) for most in (None, 1))]
+        for parts, rule in zip(answers, rules, strict=True):
+            parts.append(rule.answers(new))
+        del known
+    targets = [target[held_out] for _, held_out in splits]
+    if ranks:
+        return [float(np.mean(list(map(metric.of_one, parts, targets)))) for parts in answers]
+    together = target[np.concatenate([np.flatnonzero(held_out) for _, held_out in splits])]
+    return [metric.of_one(np.concatenate(parts, axis=-1), together) for parts in answers]

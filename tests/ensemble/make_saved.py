@@ -49,6 +49,20 @@ def python_cases():
     yield "logits", np.log(three + 1e-4).round(4), y3, {"method": "bem"}
     yield "regression", values, y, {"metric": "rmse"}
     yield "regression-plain", values, y, {"metric": "mae", "method": "cmaes", "budget": 200, "seed": 0}
+    yield "kappa-of-values", values, np.minimum(y, 4), {"metric": "quadratic_kappa"}
+    yield "kappa-of-classes", three, y3, {"metric": "quadratic_kappa"}
+    yield "rmsle", values - 0.5, y, {"metric": "rmsle"}
+    yield "ranks", two[:, :, 1] * [[1], [30], [1000]], y2, {"metric": "average_precision"}
+    yield "logits-fitted", np.log(three + 1e-4).round(4), y3, {"metric": "mcc"}
+    yield "labels", PETS[three.argmax(axis=2)], PETS[y3], {}
+    labels = np.column_stack([y2, y3 == 0])
+    yield "several-labels", np.stack([two[:, :, 1], three[:, :, 0]], axis=2), labels, {"metric": "f1_micro"}
+    yield (
+        "several-targets",
+        np.stack([values, two[:, :, 1]], axis=2),
+        np.column_stack([y, y2]),
+        {"metric": "r2"},
+    )
 
 
 def command_cases():
@@ -65,6 +79,7 @@ def command_cases():
     yield "command-votes", y3, tables(three, ["p0", "p1", "p2"]), "--metric f1_macro --combination vote"
     yield "command-one-column", PETS[y2], tables(two[:, :, 0], ["p_cat"]), "--metric f1"
     yield "command-target", y2, tables(two[:, :, 1], ["target"]), "--metric roc_auc"
+    yield "command-first-class", y2, tables(two[:, :, 0], ["prob_0"]), "--metric log_loss"
     yield "command-table", y, {"all": pd.DataFrame(values.T, columns=list("xyz"))}, "--metric rmse"
 
 

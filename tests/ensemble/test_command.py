@@ -1,35 +1,17 @@
 import io
 import re
-import shlex
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 from sklearn.metrics import roc_auc_score
 
-from asktell.cli import main
-from asktell.ensemble import Blend, fit_weights
+from asktell.ensemble import fit_weights
+from tests.ensemble.command import run, saved, write
 
 FIT = "--truth y.csv --metric roc_auc oof_a.csv oof_b.csv"
 PETS = np.array(["cat", "dog", "eel"])
-
-
-def run(arguments, status=0):
-    result = CliRunner().invoke(main, ["weights", *shlex.split(arguments)], catch_exceptions=False)
-    assert result.exit_code == status, result.output
-    return result
-
-
-def saved(arguments):
-    run(f"{arguments} --save w.json")
-    return Blend.load("w.json")
-
-
-def write(name, shuffle=None, **columns):
-    frame = pd.DataFrame(columns)
-    (frame if shuffle is None else frame.sample(frac=1, random_state=shuffle)).to_csv(name, index=False)
 
 
 @pytest.fixture(autouse=True)
@@ -154,7 +136,7 @@ def test_one_column_can_be_the_probability_of_the_lesser_label(binary, header, o
 )
 def test_a_faulty_file_is_named_with_the_cause(change, message):
     change(pd.read_csv("oof_b.csv")).to_csv("oof_b.csv", index=False)
-    assert re.search(message, run(FIT, 1).stderr)
+    assert re.search(message, run(FIT.replace("roc_auc", "log_loss"), 1).stderr)
 
 
 def test_rows_without_ids_are_not_guessed_when_the_others_disagree(binary):
@@ -191,8 +173,9 @@ def test_options_that_do_not_go_together_are_refused(arguments, message):
 
 def test_the_commands_of_the_manual_run(root):
     commands = re.findall(
-        r"^asktell weights (.*)", (root / "docs/ensembles/weights.md").read_text("utf-8"), re.M
+        r"^asktell weights (.*)", (root / "docs/ensembles/files.md").read_text("utf-8"), re.M
     )
+    write("sample_submission.csv", id=[f"{row:03}" for row in range(10)], target=0.5)
     for command in commands:
         run(command)
     assert len(pd.read_csv("blended.csv")) == 10

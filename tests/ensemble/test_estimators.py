@@ -1,21 +1,27 @@
+import pickle
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
-from sklearn import config_context
-from sklearn.compose import make_column_transformer
+from sklearn import config_context, metrics
+from sklearn.compose import TransformedTargetRegressor, make_column_transformer
 from sklearn.datasets import load_iris, make_regression
 from sklearn.dummy import DummyClassifier
-from sklearn.exceptions import NotFittedError
+from sklearn.ensemble import VotingClassifier
+from sklearn.exceptions import NotFittedError, UnsetMetadataPassedError
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge, RidgeClassifier
 from sklearn.model_selection import (
     GridSearchCV,
     GroupKFold,
+    KFold,
     RepeatedKFold,
     TimeSeriesSplit,
     cross_val_predict,
 )
+from sklearn.multiclass import OneVsRestClassifier
 from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
@@ -178,3 +184,98 @@ def test_labels_of_pure_noise_stay_at_chance():
 def test_wrong_settings_are_named(models, options, message):
     with pytest.raises(ValueError, match=message):
         WeightedEnsembleClassifier(models, **options).fit(X, Y)
+
+
+BINARY = (IRIS == 1) * 1
+SHUFFLED = KFold(3, shuffle=True, random_state=0)
+WEIGHT = np.where(BINARY, 20.0, 1)
+
+
+@pytest.mark.parametrize(
+    "metric",
+    [metrics.roc_auc_score, metrics.get_scorer("neg_log_loss"), "neg_brier_score", "mcc"],
+    ids=range(4),
+)
+def test_scorers_and_functions_work_on_two_classes_and_pickle_without_private_names(metric):
+    ensemble = WeightedEnsembleClassifier(MODELS, metric=metric, cv=SHUFFLED).fit(
+        X, np.array(["no", "yes"])[BINARY]
+    )
+    content = pickle.dumps(ensemble)
+    assert not re.findall(rb"asktell[\w.]*\._\w+", content)
+    assert np.mean((pickle.loads(content).predict(X) == "yes") == BINARY) > 0.9
+
+
+@pytest.mark.parametrize(
+    ("wrap", "inner"),
+    [
+        (lambda m: GridSearchCV(m, {}, cv=2), lambda m: m.best_estimator_),
+        (
+            lambda m: GridSearchCV(make_pipeline(StandardScaler(), m), {}, cv=2),
+            lambda m: m.best_estimator_[-1],
+        ),
+        (lambda m: VotingClassifier([("one", m)], voting="soft"), lambda m: m.estimators_[0]),
+        (OneVsRestClassifier, lambda m: m.estimators_[0]),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:The scoring")
+def test_sample_weights_reach_into_meta_estimators(wrap, inner):
+    ensemble = WeightedEnsembleClassifier([("m", wrap(GaussianNB()))], cv=2).fit(X, BINARY, WEIGHT)
+    assert inner(ensemble.estimators_[0]).class_count_.tolist() == [100, 1000]
+
+
+def test_sample_weights_reach_a_transformed_target():
+    model = TransformedTargetRegressor(Ridge())
+    ensemble = WeightedEnsembleRegressor([("m", model)], method="bem", cv=2).fit(X, IRIS, WEIGHT)
+    assert ensemble.predict(X) == pytest.approx(model.fit(X, IRIS, sample_weight=WEIGHT).predict(X))
+
+
+def test_fit_parameters_go_to_the_estimator_that_they_name():
+    ensemble = WeightedEnsembleClassifier([("a", GaussianNB()), ("b", GaussianNB())], cv=2)
+    ensemble.fit(X, BINARY, b__sample_weight=WEIGHT)
+    assert [model.class_count_[1] for model in ensemble.estimators_] == [50, 1000]
+    with pytest.raises(ValueError, match="estimator__parameter"):
+        ensemble.fit(X, BINARY, verbose=True)
+
+
+def test_metadata_routing_is_followed_also_from_an_outer_search():
+    with config_context(enable_metadata_routing=True):
+        requests = {"a": False, "b": True, "c": "other"}
+        members = [(name, GaussianNB().set_fit_request(sample_weight=ask)) for name, ask in requests.items()]
+        ensemble = WeightedEnsembleClassifier(members, cv=2).set_score_request(sample_weight=False)
+        search = GridSearchCV(ensemble, {}, cv=2).fit(X, BINARY, sample_weight=WEIGHT, other=WEIGHT / 2)
+        assert [model.class_count_[1] for model in search.best_estimator_.estimators_] == [50, 1000, 500]
+        with pytest.raises(UnsetMetadataPassedError):
+            WeightedEnsembleClassifier(MODELS).fit(X, BINARY, sample_weight=WEIGHT)
+
+
+@pytest.mark.filterwarnings("ignore:The least populated class")
+@pytest.mark.parametrize("y", [Y, IRIS, 5 * IRIS], ids=["text", "numbered", "numbers"])
+def test_xgboost_takes_any_labels_and_folds_that_lack_a_class(y):
+    xgboost = pytest.importorskip("xgboost")
+    rows = np.r_[:51, 100:150]
+    model = xgboost.XGBClassifier(n_estimators=3, n_jobs=1, min_child_weight=0)
+    ensemble = WeightedEnsembleClassifier([("x", model)], cv=2)
+    ensemble.fit(X[rows], y[rows], x__eval_set=[(X, y)], x__verbose=False)
+    assert pickle.loads(pickle.dumps(ensemble)).predict(X[[0, 120]]).tolist() == y[[0, 120]].tolist()
+    assert ensemble.blend_.score > 0.9
+
+
+def test_several_labels_and_several_targets():
+    labels = np.column_stack([IRIS > 0, IRIS > 1]) * 1
+    members = [("tree", TREE), ("rest", OneVsRestClassifier(GaussianNB()))]
+    ensemble = WeightedEnsembleClassifier(members, metric="f1_macro").fit(X, labels)
+    assert ensemble.predict_proba(X).shape == (150, 2)
+    assert ensemble.score(X, labels) > 0.9
+    regressor = WeightedEnsembleRegressor([("ridge", Ridge()), ("near", KNeighborsRegressor())], metric="r2")
+    assert regressor.fit(X[:, :2], X[:, 2:]).score(X[:, :2], X[:, 2:]) > 0.75
+
+
+def test_regressors_predict_ordinal_labels_for_kappa():
+    members = [("ridge", Ridge()), ("near", KNeighborsRegressor())]
+    ensemble = WeightedEnsembleRegressor(members, metric="quadratic_kappa", cv=SHUFFLED)
+    assert np.mean(ensemble.fit(X, IRIS).predict(X) == IRIS) > 0.9
+
+
+def test_folds_that_mislead_every_estimator_cause_a_warning():
+    with pytest.warns(UserWarning, match="cv that shuffles"):
+        WeightedEnsembleClassifier(MODELS, cv=2).fit(X, BINARY)

@@ -144,7 +144,10 @@ def test_saved_weights_blend_exactly_as_before_even_with_sorted_keys(simulate, t
 @pytest.mark.parametrize(
     "change",
     [
-        {"version": 2},
+        {"version": 3},
+        {"steps": [{"kind": "calibration", "slope": 1, "offset": [0, 0, 0], "floor": [0, 0]}]},
+        {"steps": [{"kind": "range", "low": None, "high": [1]}]},
+        {"cuts": {"kind": "cut_points", "cuts": [1, 2], "levels": [0, 1]}},
         {"weights": {"0": 1}},
         {"weights": {"0": 1, "1": 1}},
         {"classes": [0, 1, 2]},

@@ -153,10 +153,16 @@ def test_a_callable_can_get_labels_and_sample_weights(simulate):
     def hits(truth, chosen, sample_weight):
         return np.average(truth == chosen, weights=sample_weight)
 
-    own = fit_weights(outputs, labels, metric=hits, maximize=True, on_labels=True, sample_weight=weight)
-    assert own.score == pytest.approx(
+    options = {"metric": hits, "maximize": True, "on_labels": True, "sample_weight": weight}
+    own, greedy = (
+        fit_weights(outputs, labels, **options),
+        fit_weights(outputs, labels, method="greedy", **options),
+    )
+    assert greedy.score == pytest.approx(
         fit_weights(outputs, labels, method="greedy", sample_weight=weight).score
     )
+    assert own.score == pytest.approx(hits(labels, own.predict(outputs), weight))
+    assert own.score >= greedy.score
 
 
 @pytest.mark.parametrize("method", ["auto", "gem", "greedy"])
@@ -274,4 +280,4 @@ def test_fitting_needs_only_numpy(root):
         "from asktell.ensemble import WeightedEnsembleClassifier"
     )
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, cwd=root)
-    assert result.stderr.endswith("pip install 'asktell[sklearn]'\n")
+    assert result.stderr.endswith("pip install scikit-learn\n")

@@ -2,14 +2,21 @@ import numpy as np
 import pytest
 from sklearn import metrics
 
-from asktell.ensemble import _problem, fit_weights
-from asktell.ensemble._fit import read_task
+from asktell.ensemble import _likelihood, _methods, _problem, fit_weights
+from asktell.ensemble._task import read_task
 
 ORACLES = {
     "accuracy": lambda y, p, w: metrics.accuracy_score(y, p.argmax(1), sample_weight=w),
     "balanced_accuracy": lambda y, p, w: metrics.balanced_accuracy_score(y, p.argmax(1), sample_weight=w),
     "f1": lambda y, p, w: metrics.f1_score(y, p.argmax(1), sample_weight=w),
     "f1_macro": lambda y, p, w: metrics.f1_score(y, p.argmax(1), average="macro", sample_weight=w),
+    "mcc": lambda y, p, w: metrics.matthews_corrcoef(y, p.argmax(1), sample_weight=w),
+    "quadratic_kappa": lambda y, p, w: metrics.cohen_kappa_score(
+        y, p.argmax(1), weights="quadratic", sample_weight=w
+    ),
+    "average_precision": lambda y, p, w: metrics.average_precision_score(
+        y, p[:, 1] if p.shape[1] == 2 else p, sample_weight=w
+    ),
     "roc_auc": lambda y, p, w: metrics.roc_auc_score(
         y, p[:, 1] if p.shape[1] == 2 else p, multi_class="ovr", sample_weight=w
     ),
@@ -54,10 +61,18 @@ def test_a_class_that_is_absent_from_y_counts_as_in_scikit_learn(metric):
 
 
 @pytest.mark.parametrize(
-    ("metric", "oracle"), [("rmse", metrics.root_mean_squared_error), ("mae", metrics.mean_absolute_error)]
+    ("metric", "oracle"),
+    [
+        ("rmse", metrics.root_mean_squared_error),
+        ("mae", metrics.mean_absolute_error),
+        ("rmsle", metrics.root_mean_squared_log_error),
+        ("mape", metrics.mean_absolute_percentage_error),
+        ("r2", metrics.r2_score),
+        ("pinball", metrics.mean_pinball_loss),
+    ],
 )
 def test_regression_metrics_equal_those_of_scikit_learn(regression, metric, oracle):
-    outputs, y = regression
+    outputs, y = np.abs(regression[0]), regression[1]
     weight = np.random.default_rng(0).random(len(y))
     problem = read_task(outputs, y, metric=metric, sample_weight=weight).problem
     expected = [oracle(y, blend, sample_weight=weight) for blend in POPULATION @ outputs]
@@ -84,3 +99,31 @@ def test_the_positive_class_is_the_greater_label_unless_named(simulate):
         assert fit.score == pytest.approx(metrics.f1_score(labels, fit.predict(outputs), pos_label=positive))
     flat = fit_weights(outputs[:, :, 1], labels, metric="f1", pos_label="churn")
     assert flat.score == pytest.approx(fit.score)
+
+
+@pytest.mark.parametrize(
+    "metric", ["accuracy", "balanced_accuracy", "log_loss", "brier", "f1_macro", "roc_auc"]
+)
+@pytest.mark.parametrize("method", ["greedy", "cmaes"])
+def test_the_short_cuts_for_large_inputs_find_as_good_a_blend(simulate, monkeypatch, method, metric):
+    monkeypatch.setattr(_problem, "_BLOCK", 2**18)
+    outputs, y = simulate(models=4, rows=3000, prior=[0.7, 0.2, 0.1])
+    options = {"metric": metric, "method": method, "budget": 200, "seed": 0}
+    exact = fit_weights(outputs, y, **options)
+    monkeypatch.setattr(_problem, "_LARGE", 0)
+    monkeypatch.setattr(_methods, "_FEWEST_SCORES", 4500)
+    monkeypatch.setattr(_methods, "_MOST_SORTED", 0)
+    assert fit_weights(outputs, y, **options).score == pytest.approx(
+        exact.score, rel=0.01 if metric == "roc_auc" else 1e-3
+    )
+
+
+@pytest.mark.parametrize("classes", [2, 3])
+def test_starting_from_a_sample_of_rows_leads_to_the_same_blend(simulate, monkeypatch, classes):
+    monkeypatch.setattr(_problem, "_BLOCK", 2**18)
+    outputs, y = simulate(rows=3000, classes=classes)
+    exact = fit_weights(outputs, y, metric="log_loss")
+    monkeypatch.setattr(_likelihood, "_SAMPLE", 300)
+    quick = fit_weights(outputs, y, metric="log_loss")
+    assert quick.score == pytest.approx(exact.score, rel=5e-4)
+    assert quick.weights == pytest.approx(exact.weights, abs=0.02)

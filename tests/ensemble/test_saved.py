@@ -24,7 +24,9 @@ def test_a_saved_blend_predicts_as_when_it_was_written(path, saved_again, tmp_pa
     if "files" not in expected:
         blend = Blend.load(path)
         np.testing.assert_allclose(blend.combine(expected["predictions"]), expected["combine"], rtol=1e-12)
-        assert blend.predict(expected["predictions"]).tolist() == pytest.approx(expected["predict"])
+        assert blend.predict(expected["predictions"]).ravel().tolist() == pytest.approx(
+            np.ravel(expected["predict"]).tolist()
+        )
         return
     for name, text in expected["files"].items():
         Path(name).write_text(text)

@@ -1,0 +1,1 @@
+"""Predictions and true values from files: one reading, checked against the data."""

@@ -1,0 +1,229 @@
+"""From users' predictions and options to a checked problem."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from asktell._base import checks
+from asktell.ensemble import _headers, _indexes, _inputs
+from asktell.ensemble._classes import read_classes
+from asktell.ensemble._custom import read_metric
+from asktell.ensemble._diagnosis import follows_from
+from asktell.ensemble._inputs import Frame, Target
+from asktell.ensemble._layout import Layout, rank_scale
+from asktell.ensemble._metrics import Metric, of_several_targets
+from asktell.ensemble._problem import Problem
+
+COMBINATIONS = ("sum", "vote", "rank")
+# Scores whose spreads differ by more than this factor are on unlike scales.
+_ALIKE = 3.0
+_ADVICE = (
+    ". For logits pass logits=True (--logits), and for other scores combination='rank' (--combination rank)"
+)
+
+
+@dataclass(frozen=True)
+class Task:
+    problem: Problem
+    names: tuple[str, ...]
+    layout: Layout
+
+
+def read_task(
+    predictions: Any,
+    y: Any,
+    *,
+    metric: str | Callable[..., float],
+    method: str = "auto",
+    classes: Any = None,
+    pos_label: Any = None,
+    sample_weight: Any = None,
+    groups: Any = None,
+    combination: str = "sum",
+    logits: bool = False,
+    per_class: bool = False,
+    maximize: bool | None = None,
+    on_labels: bool = False,
+    quantile: float | None = None,
+) -> Task:
+    """The arguments are those of `fit_weights`."""
+    checks.one_of("combination", combination, COMBINATIONS)
+    per_class, logits = checks.flag("per_class", per_class), checks.flag("logits", logits)
+    scorer = read_metric(metric, maximize, on_labels, quantile)
+    models, y, titles, target = _read_rows(predictions, y, sample_weight, groups)
+    width = next(iter(models.values())).width
+    separate = classes is not None and np.array_equal(classes, (0, 1))  # each column's classes
+    if y.ndim == 2 and scorer.reads != "values" and not separate and _is_one_hot(y, models):
+        classes = (titles or range(y.shape[1])) if classes is None else classes
+        y = np.asarray(classes)[y.argmax(axis=1)]
+    several = y.ndim == 2
+    target = replace(target, classes=None if classes is None else np.array(_inputs.to_array(classes)))
+    layout = Layout(width, None, False, combination == "vote", several)
+
+    said = combination != "sum" or logits or classes is not None or pos_label is not None
+    about_classes = said or (not several and (width > 1 or per_class))
+    if scorer.reads == "predictions":
+        scorer = replace(scorer, reads="labels" if about_classes or _are_chances(models, y) else "anything")
+    if scorer.reads == "values" and about_classes:
+        raise ValueError(
+            f"{scorer.name} is for regression: one value per model, row and target, and no classes, pos_label, "
+            "logits, vote, rank or per_class. For probabilities, use brier"
+        )
+    about_classes = about_classes or scorer.reads not in ("values", "anything")
+    if several:
+        target, layout = _read_targets(models, y, titles, target, layout, about_classes)
+        scorer = of_several_targets(scorer) if scorer.built_in else scorer
+    elif about_classes:
+        target, layout = read_classes(models, y, target, scorer, layout, pos_label)
+        if scorer.like == "f1" and len(target.levels) > 2:
+            raise ValueError(f"f1 is for two classes, and there are {len(target.levels)}; use f1_macro")
+    else:
+        # To a function of the user's, whole numbers and text may be labels.
+        as_given = scorer.reads == "anything" and (
+            y.dtype.kind in "biu" or all(isinstance(v, str) for v in y)
+        )
+        truth = y.copy() if as_given else _inputs.numbers(y, "y").astype(np.float64)
+        target = replace(target, truth=truth, flat=True)
+    if scorer.like == "rmsle":
+        if target.truth.min() < 0:
+            raise ValueError(
+                f"{scorer.name} needs true values of 0 or more, and y has {target.truth.min():g}"
+            )
+        layout = replace(layout, nonnegative=True)
+
+    names = tuple(models)
+    outputs = layout.stack(models, target.classes)
+    if about_classes and not layout.ordinal:
+        layout = _choose_scale(outputs, names, layout, scorer, method == "auto", combination, logits)
+    outputs = layout.scale(outputs, names, target.classes)
+    return Task(Problem(outputs, target, scorer, layout.normalised, per_class), names, layout)
+
+
+def _read_rows(
+    predictions: Any, y: Any, sample_weight: Any, groups: Any
+) -> tuple[dict[str, Frame], np.ndarray, list[str], Target]:
+    """The models, `y` and its headers, and a target that has its weights and groups, all in one order of rows."""
+    y = _inputs.without_arrow(y)
+    given = _indexes.aligned(_inputs.split_models(predictions)[0], y)
+    models = {name: _inputs.as_frame(model, name) for name, model in given.items()}
+    first, rows = next((f"model {name!r}", len(model.values)) for name, model in models.items())
+    truth = _inputs.to_array(y)
+    if truth.ndim and len(truth) == len(models) != rows:
+        raise ValueError(
+            f"y has {len(truth)} rows, but {first} has {rows}: predictions must be {_inputs.SHAPES}"
+        )
+    for name, model in models.items():
+        if len(model.values) != rows:
+            raise ValueError(f"model {name!r} has {len(model.values)} rows, but {first} has {rows}")
+    if truth.ndim != 2 or truth.shape[1] < 2 or len(truth) != rows:
+        truth = _inputs.one_per_row(
+            truth[:, 0] if truth.ndim == 2 and truth.size else truth, "y", rows, first
+        )
+        if _inputs.is_table(predictions):
+            models = _without_copies(models, truth)
+
+    sample_weight = _indexes.in_order_of(y, sample_weight, "sample_weight", "y", related=False)
+    if groups is not None:
+        groups = _inputs.to_array(_indexes.in_order_of(y, groups, "groups", "y", related=False))
+        groups = _inputs.distinct(_inputs.one_per_row(groups, "groups", rows, first), "groups")[1]
+    weight = _inputs.read_sample_weight(sample_weight, rows, first)
+    target = Target(truth, weight, groups=groups, weighted=sample_weight is not None)
+    return models, truth, _inputs.headers_of(y), target
+
+
+def _without_copies(models: dict[str, Frame], y: np.ndarray) -> dict[str, Frame]:
+    """A table of predictions often holds the truth as well."""
+    truth = _inputs.distinct(y, "y")[1] if y.dtype == object else y
+    copies = [name for name, model in models.items() if follows_from(model.values[:, 0], truth)]
+    if not copies or len(copies) == len(models):
+        return models
+    warnings.warn(f"the columns {copies} follow from y alone, and are left out as no models", stacklevel=5)
+    return {name: model for name, model in models.items() if name not in copies}
+
+
+def _is_one_hot(y: np.ndarray, models: Mapping[str, Frame]) -> bool:
+    """Whether `y` marks one class in each row, and the models do not treat these as separate labels."""
+    y = _inputs.numbers(y, "y")
+    if not np.isin(y, (0, 1)).all() or (y.sum(axis=1) != 1).any():
+        return False
+    name = next(iter(models))
+    first = _inputs.stack({name: models[name]}, None)
+    return not _inputs.improbable(first, [name]) or bool(_inputs.improbable(first, [name], exclusive=False))
+
+
+def _are_chances(models: Mapping[str, Frame], y: np.ndarray) -> bool:
+    """Whether `y` holds labels for these models: text, or two values beside outputs between 0 and 1."""
+    if isinstance(y.flat[0], str):
+        return True
+    return len(np.unique(y)) == 2 and not _inputs.improbable(_inputs.stack(models, None), list(models), False)
+
+
+def _read_targets(
+    models: Mapping[str, Frame],
+    y: np.ndarray,
+    titles: list[str],
+    target: Target,
+    layout: Layout,
+    labels: bool,
+) -> tuple[Target, Layout]:
+    truth = np.ascontiguousarray(_inputs.numbers(y, "y").T, np.float64)
+    if layout.columns != len(truth):
+        raise ValueError(f"y has {len(truth)} columns, but model {next(iter(models))!r} has {layout.columns}")
+    if labels and not np.isin(truth, (0, 1)).all():
+        raise ValueError(
+            "a y of several columns must hold 0 and 1 for labels, or have a metric of regression"
+        )
+    for name, model in models.items() if titles else ():
+        _headers.match(model.columns, titles, f"model {name!r}")
+    headers = next(filter(None, (titles, *(model.columns for model in models.values()))), None)
+    target = replace(
+        target, truth=truth.astype(int) if labels else truth, classes=np.arange(2) if labels else None
+    )
+    return target, replace(layout, headers=headers)
+
+
+def _choose_scale(
+    outputs: np.ndarray,
+    names: tuple[str, ...],
+    layout: Layout,
+    metric: Metric,
+    auto: bool,
+    combination: str,
+    logits: bool,
+) -> Layout:
+    """Whether scores of classes are probabilities, are made into them, or are blended as they are."""
+    single = layout.columns == 1 or layout.several  # each column stands alone, and is decided at 0.5
+    faults = _inputs.improbable(outputs, names, not single)
+    everyone, by_order = len(faults) == len(names), metric.reads in ("ranks", "anything")
+    if single:
+        needed_by = "a vote of one column" if layout.vote else None if by_order else metric.name
+    else:
+        needed_by = metric.name if metric.reads in ("ranks", "probabilities") and not layout.vote else None
+    if auto and not needed_by and not layout.vote and (layout.several or not (by_order and everyone)):
+        needed_by = "the method auto"
+
+    ranks = combination == "rank"
+    if auto and faults and not (ranks or logits or layout.vote):
+        unlike = single and not (everyone and _alike(outputs))
+        logits = bool(needed_by) and everyone and not unlike and outputs.min(axis=(1, 2)).max() < -0.5
+        ranks = (
+            single and not logits and (everyone or metric.reads == "ranks") and (unlike or bool(needed_by))
+        )
+    if ranks:
+        scales = {name: list(map(rank_scale, model)) for name, model in zip(names, outputs, strict=True)}
+        return replace(layout, probabilities=True, ranks=scales)
+    if logits:
+        return replace(layout, probabilities=True, logits=list(faults))
+    if needed_by:
+        _inputs.refuse_improbable(faults, needed_by, _ADVICE)
+    return replace(layout, probabilities=not faults)
+
+
+def _alike(outputs: np.ndarray) -> bool:
+    """Whether the models' scores spread about as widely, both in the middle and in the tails."""
+    edges = np.quantile(outputs[:, :, :: 1 + outputs.shape[2] // 10_000], [0.01, 0.25, 0.75, 0.99], axis=2)
+    spreads = edges[[3, 2]] - edges[[0, 1]]
+    return bool((spreads.max(axis=1) <= _ALIKE * spreads.min(axis=1)).all())
