@@ -99,7 +99,7 @@ def _is_time(search: FrontSearch, run: Run) -> bool:
         return False
     # The models cost hundreds of times a population's CPU time, and a large budget tells of cheap evaluations.
     allowance = _MOST_OPENING * min(1, _MOST_OPENING / (run.budget or 1))
-    return run.evaluations >= allowance or search.recent_yield() < _LEAST_YIELD
+    return run.evaluations >= allowance or search.joined.mean() < _LEAST_YIELD
 
 
 def _population(run: Run) -> MultiPopulation:

@@ -14,6 +14,7 @@ MOST_OBJECTIVES = 10
 _MOST_FIRST_POINTS = 30
 _CANDIDATES = 200
 _LEAST_PARENTS = 5
+_RECENT = 40
 _MANY_WAITING, _MOST_AT_ONCE = 24, 1000
 
 
@@ -22,6 +23,7 @@ class FrontSearch(Strategy):
 
     Attributes:
         front: The non-dominated results.
+        joined: Whether each of the latest 40 results joined the front when it came.
     """
 
     reads_everything = True
@@ -29,24 +31,23 @@ class FrontSearch(Strategy):
     def __init__(self, coding: Coding, run: Run, repeats: bool = False) -> None:
         self.terrain, self.archive, self.front = Terrain(coding, run), SpreadArchive(run), FrontArchive(run)
         self.fits, self.repeats = Fits(self.terrain.columns), repeats
+        self.joined = np.zeros(0, bool)
         self.design: np.ndarray | None = None
         self.doing = "spreading its first points"
 
     def describe(self) -> str:
         return self.doing
 
-    def recent_yield(self) -> float:
-        """The share of the latest 40 results that are in the front."""
-        latest, front = self.archive.scores[-40:], self.front.members()[1]
-        # Results that only tie with a member add nothing.
-        return np.count_nonzero((front[:, None] == latest).all(axis=2).any(axis=1)) / len(latest)
-
     def wanted(self, run: Run) -> int:
         return 1
 
     def witness(self, evidence: Evidence, run: Run) -> None:
+        before = {row.tobytes() for row in self.front.members()[1]}
         self.archive.add(evidence)
         self.front.add(evidence.genes, evidence.scores)
+        new = {row.tobytes() for row in self.front.members()[1]} - before
+        joined = [row.tobytes() in new for row in evidence.scores[-_RECENT:]]
+        self.joined = np.append(self.joined, joined)[-_RECENT:]
 
     def update(self, results: Results, run: Run) -> None:
         """`witness` has seen them."""

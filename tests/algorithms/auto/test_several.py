@@ -183,3 +183,11 @@ def test_in_a_long_run_the_population_first_searches_on_its_own(steered):
         batch = opt.ask(n)
         opt.tell(batch, two_bowls(batch.x))
     assert (np.median(np.abs(batch.x[:, 1:] - 0.8)) < 0.6) == steered
+
+
+def test_models_stay_while_each_result_pushes_the_last_out_of_the_front():
+    opt = Auto(Box(-2, 2, 2), n_objectives=2, budget=900, seed=0)
+    opt.tell(opt.ask(95), np.ones((95, 2)))
+    for level in range(10):
+        opt.tell(opt.ask(1), [[-level, -level]])
+    assert (len(opt.front), opt.activity) == (1, MODELS)
