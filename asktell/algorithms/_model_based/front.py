@@ -77,7 +77,7 @@ class FrontSearch(Strategy):
             genes, self.design = self.design[:1].copy(), self.design[1:]
             return genes
         # A model for each of very many points would take long, and know little more than one for them all.
-        n = 1 if len(run.waiting) < _MANY_WAITING else min(len(run.waiting) // 2, _MOST_AT_ONCE)
+        n = 1 if len(run.waiting) < _MANY_WAITING else min(len(run.waiting) // 4, _MOST_AT_ONCE)
         if usable >= 3:
             return self._step(n, run)
         return run.uniform(n) if not usable and len(archive) else terrain.design(n, run)

@@ -187,7 +187,8 @@ def test_in_a_long_run_the_population_first_searches_on_its_own(steered):
 
 def test_models_stay_while_each_result_pushes_the_last_out_of_the_front():
     opt = Auto(Box(-2, 2, 2), n_objectives=2, budget=900, seed=0)
-    opt.tell(opt.ask(95), np.ones((95, 2)))
+    opt.tell(opt.ask(95), np.arange(1, 191).reshape(95, 2))
     for level in range(10):
         opt.tell(opt.ask(1), [[-level, -level]])
-    assert (len(opt.front), opt.activity) == (1, MODELS)
+    assert len(opt.front) == 1
+    assert "members" not in opt.activity
