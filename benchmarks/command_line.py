@@ -83,10 +83,14 @@ def main() -> None:
         paths = (Path(name, f"{i}.db") for i in itertools.count())
         if part != "busy":
             settings = [(), ("--algorithm", "de"), ("--objectives", "2")]
-            print(markdown_table(["Study", "`ask`", "`tell`"], (start_up(next(paths), *s) for s in settings)))
+            print(
+                markdown_table(
+                    ["Study", "`ask` (CPU)", "`tell` (CPU)"], (start_up(next(paths), *s) for s in settings)
+                )
+            )
         if part != "calls":
-            cases = [case] if case else [["4", "0.1:2"], ["32", "0.1:2"]]
-            rows = (worker_use(next(paths), int(jobs), seconds) for jobs, seconds in cases)
+            jobs, seconds = case or ["4", "0.1:2"]
+            rows = [worker_use(next(paths), int(jobs), seconds)]
             print(markdown_table(["Evaluations take", "`-j`", "Busy under `run`", "Under `xargs`"], rows))
 
 
