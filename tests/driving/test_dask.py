@@ -53,9 +53,8 @@ def test_both_workers_run_at_once_and_a_repeated_point_is_evaluated_again(cluste
         return 1.0
 
     forms = {"client": client, "executor": client.get_executor(), "cluster": cluster}
-    result = minimize(
-        f, {"c": Choice(["only"])}, budget=6, executor=forms.get(form, cluster.scheduler_address)
-    )
+    executor = forms.get(form, cluster.scheduler_address)
+    result = minimize(f, {"c": Choice(["only"])}, algorithm="de", budget=6, executor=executor)
     assert (result.failures, len(list(tmp_path.iterdir()))) == (0, 6)
     assert client.status == "running"
 
@@ -83,7 +82,7 @@ def test_nothing_is_lost_when_a_worker_is_killed_in_an_evaluation(client, tmp_pa
 
 def test_a_point_that_kills_every_worker_is_one_failure(client):
     def f(x):
-        return psutil.Process().kill() if x[0] == 1 else x @ x
+        return psutil.Process().kill() if (x == 1).all() else x @ x
 
     with pytest.warns(UserWarning, match="the worker died"):
         result = minimize(f, BOX, x0=[1, 1, 1], budget=4, executor=client, workers=1)

@@ -46,7 +46,7 @@ def test_a_lambda_runs_in_as_many_processes_as_asked_and_they_end(tmp_path):
 @posix
 def test_a_worker_that_dies_fails_its_own_point_and_no_other(tmp_path):
     def f(x):
-        if x[0] == 1:
+        if x.tolist() == [1, 0, 0]:
             os.kill(os.getpid(), signal.SIGKILL)
         while x[0] == 2 and not (tmp_path / "third").exists():  # runs all through the other's death
             time.sleep(0.01)
@@ -92,7 +92,9 @@ def test_a_function_that_cannot_be_pickled_is_refused_at_once():
 def test_a_users_pool_that_breaks_ends_the_run_and_fails_no_point():
     pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
     with pool, pytest.raises(BrokenExecutor) as caught:
-        minimize(lambda x: 1.0 if x[0] == 1 else os._exit(1), BOX, x0=[1, 1, 1], budget=10, executor=pool)
+        minimize(
+            lambda x: 1.0 if (x == 1).all() else os._exit(1), BOX, x0=[1, 1, 1], budget=10, executor=pool
+        )
     result = caught.value.result
     assert (result.evaluations, result.failures, len(result.optimizer.pending)) == (1, 0, 0)
 
