@@ -4,7 +4,8 @@ from typing import Any
 
 from asktell.algorithms import Auto
 from asktell.algorithms._auto.relay import Relay
-from asktell.algorithms._auto.several import Chosen
+from asktell.algorithms._auto.several import FrontRelay
+from asktell.algorithms._model_based.front_archive import FrontArchive
 from asktell.algorithms._model_based.lattice import Lattice, Unrepeated
 
 RETIRED = (
@@ -17,15 +18,16 @@ def upgrade(optimizer: Any) -> None:
     """The run goes on with the search that it had, since it has kept no results for models."""
     if not isinstance(optimizer, Auto):
         return
-    state, strategy = vars(optimizer), optimizer._strategy
-    portfolio, choice = state.pop("_portfolio"), state.pop("_choice")
+    strategy, portfolio = optimizer._strategy, vars(optimizer).pop("_portfolio")
+    del vars(optimizer)["_choice"]
     lattice = Lattice(optimizer._coding)
     if isinstance(strategy, Unrepeated):
-        kind, lattice, strategy = lattice.hashes.dtype, strategy.lattice, strategy.inner
-        lattice.hashes = lattice.hashes.astype(kind)
-        del vars(lattice)["size"]
+        del vars(strategy.lattice)["size"]
+        if strategy.lattice.hashes.dtype != lattice.hashes.dtype:  # points with reals have another hash now
+            strategy.lattice.hashes = lattice.hashes
+        lattice, strategy = strategy.lattice, strategy.inner
     if portfolio is None:
-        optimizer._search = Chosen(strategy, choice)
+        optimizer._search = FrontRelay(strategy, FrontArchive(optimizer._run))
     else:
         del portfolio.plan.de_horizon
         # The results of a dropped search still reach the incumbent.

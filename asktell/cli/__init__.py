@@ -3,6 +3,7 @@
 import importlib
 import io
 import sys
+from importlib.util import find_spec
 from typing import Any
 
 import click
@@ -36,7 +37,7 @@ _MODULES = {
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(_MODULES)
+        return [name for name, module in _MODULES.items() if find_spec(f"asktell.cli.{module}")]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _MODULES:

@@ -65,6 +65,6 @@ SCENARIOS = {
 
 # The parts that are left out in turn, where they are meant to pay.
 ABLATIONS = {
-    "bbob-5": ("newton", "separability", "surrogate", "multistart"),
+    "bbob-5": ("models", "newton", "separability", "surrogate", "multistart"),
     "mixed": ("neighbours", "reals"),
 }

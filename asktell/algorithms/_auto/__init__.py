@@ -45,7 +45,7 @@ class Auto(Optimizer):
         super().__init__(space, **settings)
         run, lattice, repeats = self._run, Lattice(self._coding), checks.flag("repeats", repeats)
         self._search = (
-            several_objectives(space, self._coding, run, settings)
+            several_objectives(self._coding, run, repeats)
             if run.n_objectives > 1
             else Relay(
                 self._opening(repeats), Portfolio(run, Plan(run, lattice if run.steps.any() else None))

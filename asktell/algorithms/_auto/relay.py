@@ -67,7 +67,7 @@ class Relay(Strategy):
         if self.awkward or not self.precise or run.n_constraints or run.steps.any():
             most, wait = _MOST_OPENING, 30 + 4 * d
         else:  # a model step costs the CPU time of fifty others, and a large budget tells of cheap evaluations
-            most = max(4 * d + 10, _MOST_OPENING**2 // max(run.budget or 1, _MOST_OPENING))
+            most = max(2 * d + 5, _MOST_OPENING**2 // max(run.budget or 1, _MOST_OPENING))
             wait = min(15 + 4 * d, most // 10 + d)
         return (
             self.opened >= most * opening.patience

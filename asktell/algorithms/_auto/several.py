@@ -87,10 +87,10 @@ class FrontRelay(Strategy):
             self.due = run.budget // 2
 
 
-def several_objectives(space: object, coding: Coding, run: Run, settings: object) -> FrontRelay:
+def several_objectives(coding: Coding, run: Run, repeats: bool) -> FrontRelay:
     if run.dimension > _MOST_MODELLED or run.n_objectives > MOST_OBJECTIVES:
         return FrontRelay(_population(run), FrontArchive(run))
-    search = FrontSearch(coding, run)
+    search = FrontSearch(coding, run, repeats)
     return FrontRelay(search, search.front)
 
 
@@ -119,28 +119,3 @@ def _population(run: Run) -> MultiPopulation:
     population = HypervolumePopulation(size, 1, variation, run)
     population.offset, population.normalize = 10.0, True
     return population
-
-
-class Chosen(Strategy):
-    """Another algorithm's strategy, and the words for it."""
-
-    def __init__(self, inner: Strategy, name: str) -> None:
-        self.inner, self.name = inner, name
-
-    def describe(self) -> str:
-        return self.name
-
-    def wanted(self, run: Run) -> int:
-        return self.inner.wanted(run)
-
-    def sample(self, run: Run) -> Sample:
-        return self.inner.sample(run)
-
-    def update(self, results: Results, run: Run) -> None:
-        self.inner.update(results, run)
-
-    def absorb(self, genes: np.ndarray, scores: np.ndarray, run: Run) -> None:
-        self.inner.absorb(genes, scores, run)
-
-    def members(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.inner.members()

@@ -46,6 +46,8 @@ class Surrogate(Stateful):
 
     def fit(self, frame: Gaussian, recent: int) -> None:
         """Weighted least squares, with as many terms as the points allow."""
+        from scipy.linalg import lapack
+
         count, self.trusted, self.coefficients = len(self.genes), False, self.outputs[:0]
         terms = max([n for n in self.terms if _POINTS_PER_TERM * n <= count], default=0)
         self.origin, self.whitener = frame.mean, frame.whitener()
@@ -60,11 +62,11 @@ class Surrogate(Stateful):
         normal = design.T.dot(design)
         diagonal = normal.reshape(-1)[:: terms + 1]
         diagonal += 1e-13 * diagonal + 1e-200
-        try:
-            coefficients = np.linalg.solve(normal, design.T.dot((outputs - outputs[0]) * weights))
-        except np.linalg.LinAlgError:
-            return
-        if np.abs(coefficients).max() < 1e150:
+        right = design.T.dot((outputs - outputs[0]) * weights)
+        _, coefficients, fault = lapack.dposv(normal, right)
+        if fault:  # rounding has left it indefinite
+            _, _, coefficients, fault = lapack.dgesv(normal, right)
+        if not fault and np.abs(coefficients).max() < 1e150:
             coefficients[0, 1:] += outputs[0, 1:]
             self.coefficients, latest = coefficients, slice(-max(_LEAST_COMPARED, recent), None)
             self.trusted = _kendall(self._scores(features[latest]), self.scores[latest]) >= _LEAST_AGREEMENT

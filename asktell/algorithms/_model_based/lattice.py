@@ -1,6 +1,7 @@
 """Never paying twice for a point."""
 
 import math
+import zlib
 from typing import Any
 
 import numpy as np
@@ -44,12 +45,12 @@ class Lattice(Stateful):
 
     def __init__(self, coding: Coding) -> None:
         self.coding = coding
-        self.hashes = np.zeros(0, np.uint64 if np.isfinite(coding.counts).all() else np.uint32)
+        self.hashes = np.zeros(0, np.uint64 if coding.size < math.inf else np.uint32)
 
     @property
     def left(self) -> float:
         """How many points are still to be had, if they can all be remembered."""
-        size = self.coding.size
+        size = math.inf if self.hashes.itemsize == 4 else self.coding.size
         return max(0.0, size - len(self._known())) if size <= _MOST_REMEMBERED else math.inf
 
     def rounded(self, genes: np.ndarray) -> np.ndarray:
@@ -104,13 +105,16 @@ class Lattice(Stateful):
         return True
 
     def _hash(self, genes: np.ndarray) -> list[int]:
-        words: np.ndarray = (self.coding.decode(genes) + 0.0).view(np.uint64)
+        x = (genes if self.coding.plain else self.coding.decode(genes)) + 0.0  # no negative zero
+        if self.hashes.itemsize == 4:
+            return [zlib.crc32(row.tobytes()) for row in x]
+        words = x.view(np.uint64)
         words += np.arange(1, words.shape[1] + 1, dtype=np.uint64) * _GOLDEN
         for shift, factor in _MIXER:  # SplitMix64's
             words ^= words >> shift
             words *= factor
         words ^= words >> np.uint64(31)
-        return words.sum(axis=1).astype(self.hashes.dtype).tolist()
+        return words.sum(axis=1).tolist()
 
     def _saved(self) -> dict[str, Any]:
         hashes = np.fromiter(self._known(), self.hashes.dtype)

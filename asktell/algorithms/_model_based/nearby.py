@@ -50,7 +50,7 @@ class Nearby(Stateful):
         archive, terrain, run = scene.archive, scene.terrain, scene.run
         was_noisy, forecast = self.noisy, self._forecast(scene, row)
         if self.noisy and not was_noisy:
-            self.fits.times["value"] -= 10
+            self.fits.times["value"] -= 10  # so that it is fitted again, to more points
             forecast = self._forecast(scene, row)
         means = forecast.value.mean(forecast.x)
         if self.noisy and forecast.feasible.any():
@@ -71,7 +71,7 @@ class Nearby(Stateful):
         hopes = mean - boldness * sd - level
         order = np.lexsort((hopes, forecast.excess(x), barred))
         self.promise = -hopes[order[0]] * forecast.unit
-        if n > 1 or (forecast.flat and not forecast.limits):
+        if forecast.flat and not forecast.limits:
             return genes[order[:n]]
 
         spread = np.median(np.abs(hopes)) + 1e-12
@@ -84,20 +84,20 @@ class Nearby(Stateful):
         caution = _CAUTION * (1 + min(3, archive.ages[archive.scores.argmin()] / 2))
         subproblem = Subproblem(forecast, terrain, region, criterion, caution)
         step = subproblem.solve(genes[order[0]] if run.steps.any() or len(waiting) else region.centre, run)
-        for _ in range(_MOST_RETREATS):
-            if scene.is_doomed(terrain.features(step[None]))[0]:
-                step = terrain.snap(np.where(run.steps > 0, step, (step + region.centre) / 2)[None], run)[0]
+        step = _retreated(step, region.centre, scene)
         features = terrain.features(step[None])
         point = forecast.place(features)[0]
-        length = np.abs(point - forecast.place(scene.x[row])).max()
-        if (
-            not subproblem.holds and length * forecast.scale < 0.05 * self.radius
-        ):  # a dead end for the violation
-            return genes[[np.where(barred, -np.inf, forecast.log_chance(x)).argmax()]]
         self.promise = -criterion(point)[0] * spread * forecast.unit
-        if not scene.is_new(features)[0] or (np.abs(taken - point).max(axis=1) < 0.02 * length).any():
-            return genes[order[:1]]
-        return step[None]
+        if n > 1:  # the step, points ever farther from it, and the best candidates
+            shares = np.append(0, np.geomspace(0.03, 1, n // 2))[:, None]
+            around = step + shares * (genes[order[n : n + len(shares)]] - region.centre)
+            return np.concatenate([terrain.snap(around, run), genes[order[: n - len(around)]]])
+        length = np.abs(point - forecast.place(scene.x[row])).max()
+        is_dead_end = not subproblem.holds and length * forecast.scale < 0.05 * self.radius
+        if is_dead_end:
+            return genes[[np.where(barred, -np.inf, forecast.log_chance(x)).argmax()]]
+        is_taken = not scene.is_new(features)[0] or (np.abs(taken - point).max(axis=1) < 0.02 * length).any()
+        return genes[order[:1]] if is_taken else step[None]
 
     def _boldness(self, forecast: Forecast, row: int, waiting: int, run: Run) -> float:
         """Under noise the bottom is found from the slopes around it, and so most steps keep away from it."""
@@ -149,6 +149,16 @@ class Nearby(Stateful):
                 radius *= 2 ** run.rng.uniform(-1, 1.5)
             axes[terrain.ordered] = terrain.widths[terrain.ordered, None] * turn * (radius / stretches)
         return Region(scene.archive.genes[row], axes, (run.lower, run.upper), round=True)
+
+
+def _retreated(step: np.ndarray, centre: np.ndarray, scene: Scene) -> np.ndarray:
+    """The step, halved in its real variables while it ends among failures."""
+    terrain, run = scene.terrain, scene.run
+    for _ in range(_MOST_RETREATS):
+        if not scene.is_doomed(terrain.features(step[None]))[0]:
+            break
+        step = terrain.snap(np.where(run.steps > 0, step, (step + centre) / 2)[None], run)[0]
+    return step
 
 
 def _candidates(region: Region, terrain: Terrain, n: int, run: Run) -> np.ndarray:

@@ -3,6 +3,7 @@
 from typing import Unpack
 
 from asktell._base import checks
+from asktell.algorithms._model_based.front import MOST_OBJECTIVES, FrontSearch
 from asktell.algorithms._model_based.lattice import Lattice, Unrepeated
 from asktell.algorithms._model_based.search import ModelSearch
 from asktell.optimizer import Optimizer, Settings
@@ -12,14 +13,13 @@ _MOST_VARIABLES = 200
 
 
 class ModelOptimizer(Optimizer):
-    _descends: bool
+    def _search_with(self, search: ModelSearch | FrontSearch) -> None:
+        self._search = search
+        self._strategy = search if search.repeats else Unrepeated(search, Lattice(self._coding))
 
-    def __init__(self, space: Box | Space, *, repeats: bool = False, **settings: Unpack[Settings]) -> None:
-        super().__init__(space, **settings)
+    def _checked(self, repeats: bool) -> bool:
         checks.integer("the number of variables", self._run.dimension, 1, _MOST_VARIABLES)
-        repeats = checks.flag("repeats", repeats)
-        self._search = ModelSearch(self._coding, self._run, repeats, only="near" if self._descends else "far")
-        self._strategy = self._search if repeats else Unrepeated(self._search, Lattice(self._coding))
+        return checks.flag("repeats", repeats)
 
     @property
     def activity(self) -> str:
@@ -40,10 +40,22 @@ class BayesianSearch(ModelOptimizer):
     [2.0, 2.0]
 
     Args:
+        n_objectives: Up to 10. With several, each point costs a fit however long the run is.
         repeats: Allow a point to be asked for again, as is useful under noise in a finite space.
     """
 
-    _descends = False
+    def __init__(
+        self,
+        space: Box | Space,
+        *,
+        n_objectives: int = 1,
+        repeats: bool = False,
+        **settings: Unpack[Settings],
+    ) -> None:
+        self._n_objectives = checks.integer("n_objectives", n_objectives, 1, MOST_OBJECTIVES)
+        super().__init__(space, **settings)
+        problem = self._coding, self._run, self._checked(repeats)
+        self._search_with(FrontSearch(*problem) if n_objectives > 1 else ModelSearch(*problem, only="far"))
 
 
 class TrustRegion(ModelOptimizer):
@@ -62,4 +74,6 @@ class TrustRegion(ModelOptimizer):
         repeats: Allow a point to be asked for again, as is useful under noise in a finite space.
     """
 
-    _descends = True
+    def __init__(self, space: Box | Space, *, repeats: bool = False, **settings: Unpack[Settings]) -> None:
+        super().__init__(space, **settings)
+        self._search_with(ModelSearch(self._coding, self._run, self._checked(repeats), only="near"))

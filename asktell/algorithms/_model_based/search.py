@@ -15,10 +15,11 @@ from asktell.models.warping import gaps
 from asktell.strategy import Evidence, Run, Sample, violation_of
 
 _OWN_BASIN = 0.1  # a point this far from every better one may start a descent
-_MANY_WAITING = 16  # beyond this, one fit gives several points
+_MANY_WAITING = 20  # beyond this, one fit gives several points
 _MOST_AT_ONCE = 64
 # The share of steps that look elsewhere: while a descent succeeds, as it fails, in a mixed space, under noise.
 _LEAST_FAR, _MOST_FAR, _MIXED_FAR, _NOISY_FAR = 0.1, 0.5, 0.3, 0.25
+_SETTLED_FAR = 0.75  # in a mixed space, once the reals have little left to give
 _BLIND = 0.3  # the share of those that ignore the model, once the descent has ended
 # Gains, as shares of the typical gap between values: small beside a change of choice, mere polish, and none.
 _SMALL, _FINE, _NOTHING = 1e-3, 1e-8, 1e-13
@@ -66,11 +67,11 @@ class ModelSearch(Opening):
     def witness(self, evidence: Evidence, run: Run) -> None:
         archive = self.archive
         archive.add(evidence)
-        if (
-            self.only
-        ):  # with no other search to hand over to, it spends less and less on steps that do not pay
-            sizes = (archive.ages[archive.scores.argmin()] - 20 - 3 * run.dimension) // 3, archive.count // 12
-            self.batch = int(np.clip(min(sizes), 1, _MOST_AT_ONCE)) if self.design is not None else 1
+        if self.only and self.design is not None:
+            # With no other search to hand over to, it fits less often once the best stands or the run is long.
+            stale = (archive.ages[archive.scores.argmin()] - 15 - 3 * run.dimension) // 2
+            size = max(min(stale, archive.count // 10), (run.evaluations - 300) // 20)
+            self.batch = int(np.clip(size, 1, _MOST_AT_ONCE))
 
     def sample(self, run: Run) -> Sample:
         genes = self._next_points(run)
@@ -85,7 +86,7 @@ class ModelSearch(Opening):
         if len(self.design) and usable <= run.dimension + 1 and self.batch == 1:
             genes, self.design = self.design[:1].copy(), self.design[1:]
             return genes
-        n = max(self.batch, len(run.waiting) // 2 * (len(run.waiting) >= _MANY_WAITING))
+        n = max(self.batch, len(run.waiting) // 4 * (len(run.waiting) >= _MANY_WAITING))
         if usable >= 3:
             self.terrain.follow(self.archive.genes[self.archive.scores.argmin()], run)
             return self._step(Scene(self.archive, self.terrain, run, self.repeats), n)
@@ -105,7 +106,7 @@ class ModelSearch(Opening):
     def _step(self, scene: Scene, n: int) -> np.ndarray:
         archive, run, best = self.archive, scene.run, scene.ranking[0]
         self.spread = gaps(archive.values[scene.ranking[scene.isolation > _OWN_BASIN / 2]])[1]
-        ended = archive.spent[best] or self.converged
+        ended = archive.spent[best] or self.converged or self._is_stuck(best, run)
         if self.only != "far":
             if not archive.spent[best] and run.rng.random() >= self._far_share(archive.ages[best], run):
                 return self._descend(scene, best, n)
@@ -122,9 +123,8 @@ class ModelSearch(Opening):
     def _far_from_all(self, scene: Scene, n: int) -> np.ndarray:
         """Each is the loneliest of four random points."""
         genes = self.terrain.snap(scene.run.uniform(4 * n), scene.run)
-        return genes[
-            scene.clearance(self.terrain.features(genes)).reshape(4, n).argmax(axis=0) * n + np.arange(n)
-        ]
+        clearances = scene.clearance(self.terrain.features(genes)).reshape(4, n)
+        return genes[clearances.argmax(axis=0) * n + np.arange(n)]
 
     def _far_share(self, age: int, run: Run) -> float:
         if self.nearby.noisy and not self.only:
@@ -132,15 +132,17 @@ class ModelSearch(Opening):
         if self.converged:
             return _MOST_FAR
         if run.steps.any() and not self.only and self.nearby.is_within(_SMALL * self.spread, 0.1):
-            return 0.75
+            return _SETTLED_FAR
         least = _MIXED_FAR if run.steps.any() else _LEAST_FAR
         return 0 if self.only else min(_MOST_FAR, least + _MOST_FAR * age / (10 + 4 * run.dimension))
+
+    def _is_stuck(self, row: int, run: Run) -> bool:
+        return not self.nearby.noisy and self.archive.ages[row] > 15 + 4 * run.dimension + len(run.waiting)
 
     def _descend(self, scene: Scene, row: int, n: int) -> np.ndarray:
         self.doing, nearby, run = "descending on local models", self.nearby, scene.run
         genes = nearby.step(scene, row, n)
-        is_stuck = self.archive.ages[row] > 15 + 4 * run.dimension + len(run.waiting)
-        self.archive.spent[row] = not nearby.noisy and (is_stuck or nearby.is_within(_NOTHING * self.spread))
+        self.archive.spent[row] = self._is_stuck(row, run) or nearby.is_within(_NOTHING * self.spread)
         return genes
 
     def _descend_elsewhere(self, scene: Scene, rank: int, n: int) -> np.ndarray:
