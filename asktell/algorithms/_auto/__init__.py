@@ -7,6 +7,7 @@ from asktell.algorithms._auto.plan import Plan
 from asktell.algorithms._auto.portfolio import Portfolio
 from asktell.algorithms._auto.relay import Relay
 from asktell.algorithms._auto.several import several_objectives
+from asktell.algorithms._model_based.gauss_newton import ResidualSearch
 from asktell.algorithms._model_based.lattice import Lattice, Unrepeated
 from asktell.algorithms._model_based.opening import Opening
 from asktell.algorithms._model_based.search import ModelSearch
@@ -59,6 +60,8 @@ class Auto(Optimizer):
         return self._search.describe()
 
     def _opening(self, repeats: bool) -> Opening | None:
+        if ResidualSearch.suits(self._coding, self._run):
+            return ResidualSearch(self._coding, self._run, repeats)
         return (
             ModelSearch(self._coding, self._run, repeats) if self._run.dimension <= _MOST_MODELLED else None
         )

@@ -1,0 +1,190 @@
+"""Auto with residuals. The best fits come from scipy."""
+
+import copy
+import pickle
+
+import numpy as np
+import pytest
+from scipy.optimize import least_squares, minimize
+
+from asktell import Auto, Box, Choice, Integer, Real, Space, checkpoint
+
+T = np.linspace(0, 8, 40)
+TRUTH = (2, 0.4, 1.3, 0.5)
+RANGES = {"a": Real(0.1, 5), "k": Real(0.01, 5, log=True), "w": Real(0.3, 3), "c": Real(-2, 2)}
+
+
+def curve(a, k, w, c, t=T, **_):
+    return a * np.exp(-k * t) * np.cos(w * t) + c
+
+
+MEASURED = curve(*TRUTH) + np.random.default_rng(0).normal(0, 0.02, len(T))
+
+
+def misfit(**params):
+    return curve(**params) - MEASURED
+
+
+def least(**limits):
+    return minimize(
+        lambda x: ((curve(*x) - MEASURED) ** 2).sum(), TRUTH, method="SLSQP", tol=1e-14, **limits
+    ).fun
+
+
+def fit(target, budget, space=None, residuals=misfit, workers=1, limit=None, **settings):
+    """Runs until the sum of squares is within 0.01% of `target`, and fails if the budget does not do."""
+    settings = {"n_residuals": len(T), "n_constraints": int(limit is not None), **settings}
+    opt = Auto(space or Space(RANGES), budget=budget, seed=1, target=target * 1.0001, **settings)
+    return finish(opt, residuals, workers, limit)
+
+
+def finish(opt, residuals=misfit, workers=1, limit=None):
+    while not opt.done:
+        batch = opt.ask(workers)
+        opt.tell(batch, [residuals(**p) for p in batch.params], limit and [limit(**p) for p in batch.params])
+    assert opt.best.feasible and opt.best.value <= opt.target
+    return opt
+
+
+def test_a_fit_takes_few_evaluations():
+    assert "residuals" in fit(least(), 30).activity
+
+
+def test_eight_workers_take_few_rounds():
+    fit(least(), 8 * 8, workers=8)
+
+
+def test_six_digits_are_enough():
+    fit(least(), 30, residuals=lambda **p: np.array([float(f"{y:.6g}") for y in curve(**p)]) - MEASURED)
+
+
+def test_random_failures_cost_little():
+    rng = np.random.default_rng(0)
+    assert fit(least(), 50, residuals=lambda **p: None if rng.random() < 0.2 else misfit(**p)).failures
+
+
+@pytest.mark.parametrize("beyond", [None, np.full(40, 1e10)], ids=["fails", "blows up"])
+def test_the_best_fit_may_lie_beside_a_region_without_results(beyond):
+    fit(least(), 120, residuals=lambda **p: misfit(**p) if p["w"] < 1.4 and p["a"] < 3 else beyond)
+
+
+def test_noise_is_averaged():
+    rng, opt = np.random.default_rng(0), Auto(Space(RANGES), budget=60, seed=1, n_residuals=40)
+    while not opt.done:
+        (point,) = opt.ask()
+        opt.tell(point, misfit(**point.params) + rng.normal(0, 0.002, 40))
+    assert (misfit(**opt.best.params) ** 2).sum() < 1.01 * least()
+
+
+def test_a_fit_ends_on_a_bound_exactly():
+    target = least(bounds=[(0, 1.7)] + [(None, None)] * 3)
+    assert fit(target, 30, Space(RANGES | {"a": Real(0.1, 1.7)})).best.params["a"] == 1.7
+
+
+def test_a_fit_follows_rules_and_constraints():
+    curved = least(constraints={"type": "ineq", "fun": lambda x: 0.6 - x[0] * x[1]})
+    fit(curved, 50, Space(RANGES, rules=["a * k <= 0.6"]))
+    fit(curved, 60, limit=lambda a, k, **_: a * k - 0.6)
+    level = least(constraints={"type": "eq", "fun": lambda x: 2.3 - x[0] - x[3]})
+    fit(level, 50, Space(RANGES, rules=["a + c == 2.3"]))
+
+
+def test_integers_choices_and_conditions_are_fitted_too():
+    space = Space(RANGES | {"a": Integer(1, 9), "m": Choice([0, 1, 2]), "z": Real(0, 1, when="m == 1")})
+
+    def residuals(m, z=0, **params):
+        return misfit(**params) + [0.1, z - 0.3, 0.2][m] * np.sin((3 + m) * T)
+
+    best = fit(least(bounds=[(2, 2)] + [(None, None)] * 3), 90, space, residuals).best
+    assert (best.params["a"], best.params["m"]) == (2, 1)
+
+
+def test_a_start_gives_the_scale_where_ranges_are_far_too_wide():
+    fit(least(), 40, Space(dict.fromkeys(RANGES, Real(0, 1e6))), x0=dict.fromkeys(RANGES, 1))
+
+
+def test_a_restart_leaves_a_local_minimum():
+    x0, truth = [4.0, 1], np.sin(1.1 * T)
+    assert least_squares(lambda x: x[1] * np.sin(x[0] * T) - truth, x0).cost > 1
+    fit(1e-12, 150, Box([0.5, 0], [5, 2]), lambda x0, x1: x1 * np.sin(x0 * T) - truth, x0=x0)
+
+
+def test_observed_results_serve_as_its_own():
+    space, rng = Space(RANGES), np.random.default_rng(0)
+    points = space.to_params(np.array(TRUTH) * rng.uniform(0.8, 1.2, (300, 4)))
+    opt = Auto(space, budget=4, seed=1, n_residuals=40, target=least() * 1.0001)
+    opt.observe(points, [misfit(**params) for params in points])
+    finish(opt)
+
+
+def test_ten_thousand_residuals_leave_a_small_checkpoint():
+    t = np.linspace(0, 8, 10_000)
+    measured = curve(*TRUTH, t) + np.random.default_rng(0).normal(0, 0.02, len(t))
+    target = 2 * least_squares(lambda x: curve(*x, t) - measured, TRUTH).cost
+    opt = fit(target, 30, residuals=lambda **p: curve(**p, t=t) - measured, n_residuals=len(t))
+    opt.target, opt.budget = None, 70
+    while not opt.done:
+        batch = opt.ask()
+        opt.tell(batch, [curve(**params, t=t) - measured for params in batch.params])
+        assert len(checkpoint.dumps(opt)) < 1_000_000
+
+
+@pytest.mark.parametrize("length", [3, 2000])
+def test_it_resumes_exactly_with_points_out_and_whatever_the_order_of_a_batch(length):
+    t = np.linspace(0, 8, length)
+
+    def go_on(opt, rounds):
+        asked = []
+        for _ in range(rounds):
+            asked.append(opt.ask(3).x)
+            batch = opt.pending[:3]
+            opt.tell(
+                batch, [None if p.id % 7 == 3 else curve(**p.params, t=t) - curve(*TRUTH, t) for p in batch]
+            )
+        return np.concatenate(asked)
+
+    opt = Auto(Space(RANGES), seed=2, n_residuals=length)
+    opt.ask(2)
+    go_on(opt, 7)
+    twins = checkpoint.loads(checkpoint.dumps(opt)), pickle.loads(pickle.dumps(opt)), copy.deepcopy(opt)
+    expected = go_on(opt, 4)
+    for twin in twins:
+        np.testing.assert_array_equal(go_on(twin, 4), expected)
+
+
+def test_asking_far_ahead_gives_fresh_points():
+    opt = fit(least(), 30)
+    opt.target = opt.budget = None
+    assert len(np.unique(opt.ask(200).x, axis=0)) == 200
+
+
+ODD_SPACES = {
+    "one variable": Box(-1, 3, 1),
+    "all fixed": Box(2, 2, 2),
+    "one fixed": Box([0, 2], [3, 2]),
+    "narrow and wide": Box([1, 0], [1 + 1e-9, 1e12]),
+    "few points": Space({"n": Integer(0, 3), "m": Choice([0, 1])}),
+    "only choices": Space({"m": Choice([0, 1, 2]), "n": Choice([0, 1, 2])}),
+}
+ODD_RESIDUALS = {
+    "plain": lambda x: np.append(x, x.sum()) - 1.3,
+    "zero": lambda x: np.zeros(len(x) + 1),
+    "constant": lambda x: np.ones(len(x) + 1),
+    "huge": lambda x: np.append(np.tanh(x - 1), 1) * 1e150,
+    "tiny": lambda x: np.append(x - 1, 1) * 1e-170,
+    "stairs": lambda x: np.round(np.append(x, 1) - 1),
+}
+
+
+@pytest.mark.parametrize(
+    ("space", "residuals"),
+    [(name, "plain") for name in ODD_SPACES] + [("one fixed", name) for name in list(ODD_RESIDUALS)[1:]],
+)
+def test_odd_spaces_and_results_give_no_warning(space, residuals):
+    space = ODD_SPACES[space]
+    opt = Auto(space, budget=24, seed=0, n_residuals=space.dimension + 1)
+    while not opt.done:
+        batch = opt.ask(1 + opt.evaluations % 3)
+        assert ((space.lower <= batch.x) & (batch.x <= space.upper)).all()
+        opt.tell(batch, np.array([ODD_RESIDUALS[residuals](x) for x in batch.x]))
+    assert not opt.failures
