@@ -232,6 +232,7 @@ def read_table(
     decimal: str | None = None,
     header: bool = True,
     expect: Iterable[str] = (),
+    separator: str | None = None,
     content: bytes | None = None,
 ) -> Table:
     """Read a table separated by commas, semicolons or tabs ("-" is standard input).
@@ -246,7 +247,7 @@ def read_table(
     if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):  # Excel's own hint
         separator, text = declared[1], text[declared.end() :]
     else:
-        separator = _separator(text, decimal)
+        separator = separator or _separator(text, decimal)
     lines, rows = [], []
     for line, row in _rows(text, separator, name):
         lines.append(line)

@@ -12,6 +12,7 @@ from asktell._base.tables import is_number, parse_number, write_table
 from asktell._base.text import as_text
 from asktell._service import encoding
 from asktell.cli._columns import observe_table, parameter_titles, tell_table
+from asktell.cli._fitting import tell_output
 from asktell.cli._options import NEGATIVE_NUMBERS, Duration, note, read_id, study_argument
 from asktell.cli._results import result_table_options
 from asktell.cli._spec import read_pairs
@@ -85,6 +86,7 @@ def why_no_points(study: Study) -> str:
 @click.option("--message", help="Text to keep with the result.")
 @click.option("--replace", is_flag=True, help="Correct the result that the id has.")
 @click.option("--from", "table", metavar="TABLE", help="A table with the columns id and value; - is stdin.")
+@click.option("--output", metavar="TABLE", help="The simulation's table, for --measurements; - is stdin.")
 @click.option(
     "--points",
     type=click.Choice(["check", "actual", "ignore"]),
@@ -100,6 +102,7 @@ def tell(
     message: str | None,
     replace: bool,
     table: str | None,
+    output: str | None,
     points: str,
     reading: dict[str, Any],
 ) -> None:
@@ -115,18 +118,21 @@ def tell(
       asktell tell s.db 8 mass=12.5 stress=240   # or as one JSON object
       asktell tell s.db 7 3.25 --replace
       asktell tell s.db 9 --failed --message "mesh did not converge"
+      asktell tell s.db 10 --output simulated.csv
       asktell tell s.db --from results.csv
     """
     for word in words:
         if word.startswith("--"):
             raise click.NoSuchOption(word)
-    if table is not None and (words or failed or message):
+    if table is not None and (words or failed or message or output):
         raise click.UsageError("--from takes ids, results and messages from the table alone")
-    if table is None and (not words or (len(words) > 1) == failed):
-        raise click.UsageError("give an id and its result, an id and --failed, or --from TABLE")
+    if table is None and (not words or (len(words) > 1) + failed + bool(output) != 1):
+        raise click.UsageError("give an id and its result, an id and --failed or --output, or --from TABLE")
     with Study.open(path) as study:
         if table is not None:
             return tell_table(study, table, replace, points, **reading)
+        if output:
+            return tell_output(study, read_id(words[0]), output, reading["encoding"], message, replace)
         id, result = read_id(words[0]), _read_result(words[1:])
         if result is None:
             return study.fail(id, message, replace=replace)

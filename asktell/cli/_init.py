@@ -8,7 +8,7 @@ import click
 from asktell._base.tables import is_number
 from asktell._base.text import as_text
 from asktell.algorithms._choose import make_optimizer
-from asktell.cli import _spec
+from asktell.cli import _fitting, _spec
 from asktell.cli._columns import observe_table
 from asktell.cli._options import note, study_argument
 from asktell.cli._results import result_table_options
@@ -21,6 +21,7 @@ from asktell.study._ranges import read_parameters, spell
 @study_argument
 @_spec.problem_options
 @click.option("--residuals", type=int, metavar="N", help="A result is N residuals, whose squares are summed.")
+@_fitting.measurement_options
 @click.option("--budget", type=int, help="The most evaluations; `extend` raises it later.")
 @click.option("--target", type=float, help="Finish once a feasible value is this good.")
 @click.option("--seed", type=int, help="Fixes the run.")
@@ -44,17 +45,21 @@ def init(
     Examples:
       asktell init s.db --param x=-5:5 --param act=relu,tanh --budget 500
       asktell init s.db -p w=1:9 -p h=1:9 --rule 'w < h' --objectives mass --constraints 'stress<=250'
+      asktell init s.db -p k=0.01:10:log -p y0=0:5 --measurements data.csv --sigma 5%
       asktell init s.db --config study.toml --warm-start earlier.csv
     """
     chosen = _spec.read_config(config, reading["encoding"]) if config else {}
-    if config and "warm_start" in chosen:
-        chosen["warm_start"] = os.path.join(os.path.dirname(config), chosen["warm_start"])
+    for key in chosen.keys() & {"warm_start", "measurements"}:
+        chosen[key] = os.path.join(os.path.dirname(config or ""), chosen[key])
+    given |= {"fit": given["fit"] or None, "sigma": _fitting.read_sigmas(given["sigma"])}
     given |= {key: _spec.read_lists(given[key]) for key in ("rules", "objectives", "constraints")}
     chosen |= {key: value for key, value in given.items() if value is not None}
     specs = chosen.get("params", {}) | _spec.read_pairs("--param", params)
     if not specs:
         raise ValueError("a study needs parameters: give --param x=-5:5, or a [params] table with --config")
     space = Space(read_parameters(specs), rules=chosen.get("rules", ()))
+    if measurements := _fitting.read_measurements(chosen, reading):
+        chosen["residuals"] = measurements.n_residuals
     objectives = _statement.read_objectives(chosen.get("objectives", 1))
     constraints = _statement.read_constraints(chosen.get("constraints", 0))
     statement = _statement.state(space, list(objectives), constraints, chosen.get("residuals", 0))
@@ -72,6 +77,7 @@ def init(
         objective_names=statement.objective_names,
         constraint_names=statement.constraint_names,
         network=chosen.get("network", False),
+        measurements=measurements,
     ) as study:
         try:
             if "warm_start" in chosen:
@@ -83,7 +89,9 @@ def init(
         note(
             f"Created {path}: {study.algorithm}, {space.dimension} parameter(s), budget {study.budget or 'none'}."
         )
-        if optimizer.objectives and study.output_names:
+        if measurements:
+            note("\n".join(measurements._describe()))
+        elif optimizer.objectives and study.output_names:
             note(
                 f"A result needs the outputs {', '.join(study.output_names)}: by name, or as numbers in this order."
             )

@@ -15,6 +15,7 @@ from asktell._base.files import write_atomically
 from asktell._base.tables import write_table
 from asktell._base.text import as_text
 from asktell._service import encoding
+from asktell.cli._fitting import error_lines, error_summary
 from asktell.cli._options import printable, study_argument
 from asktell.study import History, Study
 from asktell.study._remote_address import is_url
@@ -36,7 +37,10 @@ def status(path: str, as_json: bool) -> None:
       asktell status s.db --json | jq .best.params
     """
     with Study.open(path) as study:
-        click.echo(encoding.dumps(study._summary()) if as_json else describe(study))
+        if as_json:
+            click.echo(encoding.dumps(study._summary() | (error_summary(study) if study.n_residuals else {})))
+        else:
+            click.echo(describe(study))
 
 
 def describe(study: Study) -> str:
@@ -85,6 +89,8 @@ def describe(study: Study) -> str:
         lines += _point_lines("best", history, best) if best else [("best", _none(history))]
         if recommended and recommended["params"] != best["params"]:
             lines += _point_lines("recommended", history, recommended, ", best after allowing for noise")
+        if best and study.n_residuals:
+            lines += error_lines(study)
     width = max(len(label) for label, _ in lines) + 2
     return printable("\n".join(f"{label:{width}}{text}" for label, text in lines))
 

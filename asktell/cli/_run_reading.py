@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from asktell._simulator.results import FirstOf, Outcome, Reader, ResultReader
-from asktell.study import Study
+from asktell.cli._fitting import TableReader
+from asktell.study import Measurements, Study
 
 
 class Reading:
@@ -39,6 +40,10 @@ class Reading:
     def _choose(self) -> Reader:
         """The one place where the kind of reading is chosen."""
         study, patterns = self._study, self._patterns
+        if measurements := Measurements._of(study):
+            if patterns:
+                raise ValueError("--pattern does not go with measurements: the program gives a table")
+            return TableReader(measurements, self._needs)
         if n_residuals := study.n_residuals:
             names = self._plain[-1]
             return ResultReader(

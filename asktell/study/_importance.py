@@ -30,7 +30,7 @@ class Importance(NamedTuple):
     """Whether the model is of log(1 + distance from the best value / the median distance)."""
 
 
-class CannotTell(Exception):
+class CannotTell(ValueError):
     """Its text says why."""
 
 

@@ -200,9 +200,6 @@ class RemoteStudy(Study):
     def _attachment(self, name: str) -> bytes | None:
         return self._get("attachment", name)
 
-    def _attach(self, name: str, content: bytes) -> None:
-        raise ValueError(f"{name} can be stored only in the study's file, on the server's machine")
-
     def _expects_points(self) -> bool:
         """Whether points may still come back from other workers, or have just done so."""
         workers = self._send({"op": "workers"})["workers"]

@@ -21,8 +21,10 @@ from asktell.optimizer import Optimizer
 from asktell.space import Box, Space
 from asktell.study import _editing, _inherited, _migration, _points, _telling
 from asktell.study._database import Database
+from asktell.study._estimate import Estimate, estimate
 from asktell.study._history import History
 from asktell.study._lease import Lease, has_ended, sweep
+from asktell.study._measurements import ATTACHMENT, Measurements
 from asktell.study._measures import Measures
 from asktell.study._properties import Properties
 from asktell.study._remote_address import is_url
@@ -49,6 +51,7 @@ class Study(Properties):
         objective_names: Sequence[str] | None = None,
         constraint_names: Sequence[str] | None = None,
         network: bool = False,
+        measurements: Measurements | None = None,
         **functions: Callable[..., Any],
     ) -> Study:
         """Start a study from a copy of `optimizer`.
@@ -57,6 +60,7 @@ class Study(Properties):
             objective_names, constraint_names: For tables and reports; by default the optimiser's `objectives`
                 and `constraints`, or else "value", or "f1", "f2"..., and "g1"...
             network: Several machines will open the file. It is then kept without a write-ahead log.
+            measurements: What the residuals are taken against, for `asktell run` and the report.
             functions: Your own functions that the optimiser uses, as for `asktell.load`.
 
         Raises:
@@ -66,6 +70,10 @@ class Study(Properties):
             raise ValueError("a study is created as a file, which `asktell serve` then offers at a URL")
         if not isinstance(optimizer, Optimizer):
             raise ValueError(f"a study needs an optimiser, such as CMAES(space), not {optimizer!r:.80}")
+        if measurements is not None and getattr(measurements, "n_residuals", None) != optimizer.n_residuals:
+            raise ValueError(
+                "give a Measurements, and an optimiser with n_residuals=measurements.n_residuals"
+            )
         names = Measures.of(optimizer, objective_names, constraint_names).dumps()
         state = checkpoint.dumps(optimizer)
         checkpoint.loads(state, **functions)  # what cannot be opened again is not written
@@ -77,6 +85,8 @@ class Study(Properties):
             _points.add(database, optimizer.pending, "pending")
             _points.add(database, optimizer._awaited(RELEASED), "released")
             _inherited.set_aside(database, optimizer)
+            if measurements is not None:
+                database.execute("INSERT INTO attachments VALUES (?, ?)", ATTACHMENT, measurements._dumps())
 
         database = Database(path)
         database.create(fill, network)
@@ -246,6 +256,14 @@ class Study(Properties):
             lambda: _points.residuals(self._database, self._rows(ids).ids.tolist(), self.n_residuals)
         )
 
+    def estimate(self) -> Estimate:
+        """With residuals: the best point's standard errors, and the parameters that the data cannot tell apart.
+
+        Raises:
+            ValueError: The results do not support an estimate. The message says why.
+        """
+        return estimate(self, self.history())
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the optimiser, without the history, as a checkpoint for `asktell.load`."""
         if os.path.exists(path) and os.path.samefile(path, self.path):
@@ -291,10 +309,6 @@ class Study(Properties):
     def _summary(self) -> dict[str, Any]:
         """What `status --json` prints."""
         return self._read(lambda: summarize(self, self._front() if self.n_objectives > 1 else None))
-
-    def _attach(self, name: str, content: bytes) -> None:
-        with self._writing():
-            self._database.execute("INSERT OR REPLACE INTO attachments VALUES (?, ?)", name, content)
 
     def _attachment(self, name: str) -> bytes | None:
         query = "SELECT content FROM attachments WHERE name = ?"

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable
 
 from asktell._base.html import Page
-from asktell.study import _sections
+from asktell.study import _fit_sections, _sections
 from asktell.study._history import History
 from asktell.study._remote_address import is_url
 from asktell.study._sections import Contents
@@ -17,6 +17,8 @@ __all__ = ["write_report"]
 _SECTIONS: list[Callable[[Page, Contents], None]] = [
     _sections.summary,
     _sections.result,
+    _fit_sections.fitted_curves,
+    _fit_sections.standard_errors,
     _sections.convergence,
     _sections.what_matters,
     _sections.parameters,

@@ -4,7 +4,9 @@ import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+from scipy.optimize import curve_fit
 
 from asktell import Study
 
@@ -32,3 +34,10 @@ def test_the_command_lines_examples_work(root, tmp_path):
     assert study.history().corrections.values[0] == -3.25 < 0 < study.best.value
     assert (beam.best.value, beam.best.feasible, beam.history().outputs["mesh"][0]) == (20, True, "fine")
     assert "<img" in (page := (tmp_path / "s.html").read_text(encoding="utf-8")) or "<svg" in page
+
+
+def test_the_fitting_pages_example_works(root, tmp_path):
+    assert "standard errors  for" in run_examples(root / "docs/simulators/fitting.md", root, tmp_path)
+    times, measured = np.array([0, 2, 5, 15, 30]), [89.6, 76.1, 59.8, 33.5, 22.9]
+    expected = curve_fit(lambda t, a, b, k: b + (a - b) * np.exp(-k * t), times, measured, (90, 20, 0.1))[0]
+    np.testing.assert_allclose(Study.open(tmp_path / "cooling.db").best.x, expected, rtol=1e-3)

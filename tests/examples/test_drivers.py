@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from scipy import signal
+from scipy import integrate, optimize, signal
 
 from asktell import Study
 
@@ -15,7 +15,7 @@ pytestmark = pytest.mark.skipif(not (shutil.which("cc") and shutil.which("sh")),
 
 @pytest.fixture
 def example(root, tmp_path):
-    """Runs a script of examples/pid in an empty folder, and returns its study's history."""
+    """Runs a script of examples/ in an empty folder, and returns its study's history."""
     command = tmp_path / "asktell"
     command.write_text(f'#!/bin/sh\nexec {shlex.quote(sys.executable)} -m asktell "$@"\n')
     command.chmod(0o755)
@@ -25,13 +25,13 @@ def example(root, tmp_path):
         "PYTHONPATH": str(root),
     }
 
-    def run(name, *options):
-        script = root / "examples" / "pid" / f"{name}.sh"
+    def run(name, *options, folder="pid", study=None):
+        script = root / "examples" / folder / f"{name}.sh"
         done = subprocess.run(["sh", script, *options], cwd=tmp_path, env=environment, capture_output=True)
         assert done.returncode == 0, done.stderr
-        with Study.open(tmp_path / f"{name}.db") as study:
-            assert study.done
-            return study.history()
+        with Study.open(tmp_path / f"{study or name}.db") as finished:
+            assert finished.done
+            return finished.history()
 
     return run
 
@@ -61,3 +61,32 @@ def test_the_shell_loop_records_results_and_failures(example):
     assert history.status.tolist() == ["ok", "failed"]
     assert history.values[0] == pytest.approx(step_response(1, 0.3, 1)[0], rel=1e-3)
     assert history.messages[1] == "the loop is unstable"
+
+
+def test_the_fermenter_is_calibrated_as_curve_fit_would(example, root, tmp_path):
+    best = example("run", folder="calibration", study="fit").front
+    table = np.genfromtxt(root / "examples/calibration/measured.csv", delimiter=",", skip_header=1)
+    times, measured = table[:, 0], table[:, 1:4].T
+    sigmas, known = np.array([0.05 * measured[0], 0.8 + 0 * times, table[:, 4]]), ~np.isnan(measured)
+
+    def course(_, growth, affinity, cell_yield, ethanol_yield, first_cells):
+        def rates(_, y):
+            return (
+                growth
+                * y[0]
+                * y[1]
+                / (affinity + y[1])
+                * np.array([cell_yield, -1, ethanol_yield])
+                / cell_yield
+            )
+
+        return integrate.odeint(rates, [first_cells, 50, 0], times, tfirst=True, rtol=1e-11).T[known]
+
+    truth = 0.32, 6, 0.11, 0.45, 0.15
+    x, covariance = optimize.curve_fit(course, None, measured[known], truth, sigmas[known], epsfcn=1e-10)
+    errors = np.sqrt(covariance.diagonal())
+    assert (np.abs(best.x[0] - x) < 0.1 * errors).all()
+    np.testing.assert_allclose(
+        list(Study.open(tmp_path / "fit.db").estimate().errors.values()), errors, rtol=0.02
+    )
+    assert "How well the parameters are determined" in (tmp_path / "fit.html").read_text("utf-8")

@@ -125,7 +125,7 @@ def test_residuals_cross(serve):
 
 def test_no_method_of_a_study_is_left_to_reach_for_a_file():
     public = {name for name, value in vars(Study).items() if inspect.isfunction(value) and name[0] != "_"}
-    assert public - set(vars(_remote.RemoteStudy)) == {"fail", "history"}  # which call others
+    assert public - set(vars(_remote.RemoteStudy)) == {"estimate", "fail", "history"}  # which call others
 
 
 def test_an_edit_by_another_reaches_a_worker(serve):

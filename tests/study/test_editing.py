@@ -206,14 +206,6 @@ def test_ten_thousand_residuals_are_stored_but_not_loaded_with_the_history(tmp_p
     np.testing.assert_array_equal(study.residuals([49, 48]), [np.full(10_000, np.nan), residuals[48]])
 
 
-def test_an_attachment_is_kept_in_the_file(study):
-    study._attach("measurements", b"t,y\n0,1\n")
-    assert (Study.open(study.path)._attachment("measurements"), study._attachment("x")) == (
-        b"t,y\n0,1\n",
-        None,
-    )
-
-
 def test_constraints_may_be_numbers_beside_a_named_objective(tmp_path):
     study = Study.create(tmp_path / "s.db", CMAES(SPACE, objectives="2 * mass", n_constraints=1))
     study.tell(study.ask(2), OUTPUTS[:2], [1, -1])

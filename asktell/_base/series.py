@@ -1,0 +1,177 @@
+"""A table along a column of times, as a laboratory saves it or a program prints it among other lines."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from asktell._base import checks
+from asktell._base.tables import MISSING, Table, TableError, fold, read_table
+
+_LONGEST_HEADER = 100_000
+_MOST_CANDIDATES = 200  # lines that mention the time, at each end of the text
+_COMMENT = "#%!"
+_UNIT = re.compile(r"(.*\S)(?:\s+\(([^()]*)\)|\s*\[([^\[\]]*[^\[\]\d][^\[\]]{0,20})\])")
+_BRACKETED = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]")
+_NUMBER = re.compile(r"[-+−]?(?:[.,]?\d|inf|nan(?![a-z]))|\*+\Z", re.IGNORECASE)
+_RULE = re.compile(r"[-=_+|:~`─━═┼ \t,;]*")
+
+
+def name_and_unit(title: str) -> tuple[str, str | None]:
+    """`depth (m)` and `depth[m]` have a unit. `v(out)` and `y[2]` have none."""
+    match = _UNIT.fullmatch(title) if len(title) < 200 else None
+    return (match[1], "".join((match[2] or match[3] or "").split())) if match else (title, None)
+
+
+def find_column(name: str, titles: Sequence[str], source: str) -> int | None:
+    """By its exact title, or else regardless of case and spacing, and of a unit that only one of the two has."""
+    stem, unit = name_and_unit(name)
+    parts = list(map(name_and_unit, titles))
+    found = [i for i, title in enumerate(titles) if title == name]
+    found = found or [i for i, part in enumerate(parts) if part == (stem, unit)]
+    found = found or [i for i, (other, _) in enumerate(parts) if other == stem]
+    found = found or [i for i, (other, _) in enumerate(parts) if fold(other) == fold(stem)]
+    if len(found) > 1:
+        raise TableError(f"{source}: columns {found[0] + 1} and {found[1] + 1} could both be {name!r}")
+    if found and unit and parts[found[0]][1] not in (None, unit):
+        raise TableError(f"{source} has {titles[found[0]]!r} and not {name!r}: the units differ")
+    return found[0] if found else None
+
+
+def need_column(name: str, titles: Sequence[str], source: str) -> int:
+    if (found := find_column(name, titles, source)) is None:
+        listed = ", ".join(map(repr, titles[:30])) + ", ..." * (len(titles) > 30)
+        raise TableError(f"{source} has no column {name!r}, only {listed}{checks.nearest(name, titles)}")
+    return found
+
+
+def read_series(text: str, source: str, names: Sequence[str], decimal: str | None, among_logs: bool) -> Table:
+    """The table whose header has the most of `names`, or else the first one.
+
+    Its cells are separated by commas, semicolons, tabs, bars or spaces. The header may be a comment, may come again
+    as on each page of a listing, and may have a row of units under it.
+
+    Args:
+        among_logs: Skip the lines that are no rows. Otherwise each line below the header is a row or a comment.
+    """
+    lines = re.split(r"\r\n?|\n", text)
+    start, separator, titles = _find_header(lines, names, source)
+    header, broken, kept = lines[start].strip(), None, [""] * len(lines)
+    in_body = False
+    for i in range(start + 1, len(lines)):
+        line = lines[i].strip()
+        if _RULE.fullmatch(line) or line == header:
+            continue
+        if not in_body and (units := _units(line, separator, len(titles), among_logs)):
+            titles = [
+                f"{title} ({unit})" if unit.strip("-") else title
+                for title, unit in zip(titles, units, strict=True)
+            ]
+        elif line[0] in _COMMENT and not line.lower().startswith("#n/a"):
+            continue
+        elif not among_logs and separator not in " |":
+            kept[i] = lines[i]
+        else:
+            cells = _cells(lines[i], separator)
+            if among_logs and not _is_row(cells, len(titles)):
+                if in_body and broken is None and cells and all(map(_NUMBER.match, cells)):
+                    broken = f"{source}, line {i + 1}: {len(cells)} cells in a table of {len(titles)} columns"
+                continue
+            if broken:
+                raise TableError(broken)
+            kept[i] = "\t".join(cells) if separator in " |" else lines[i]
+        in_body = True
+    separator = "\t" if separator in " |" else separator
+    kept[start] = separator.join('"{}"'.format(title.replace('"', '""')) for title in titles)
+    content = "\n".join(kept).encode(errors="replace")
+    return read_table(source, decimal=decimal, expect=titles, separator=separator, content=content)
+
+
+def read_bare_rows(text: str, source: str) -> Table:
+    """The lines that hold only numbers, under the titles 1, 2 and so on."""
+    rows = [(i + 1, re.findall(r"[^\s,;]+", line)) for i, line in enumerate(re.split(r"\r\n?|\n", text))]
+    rows = [(line, cells) for line, cells in rows if len(cells) > 1 and all(map(_NUMBER.match, cells))]
+    if not rows:
+        raise TableError(f"{source} has no rows of numbers")
+    width = Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
+    whole = [line for line, cells in rows if len(cells) == width]
+    for line, cells in rows:
+        if whole[0] < line < whole[-1] and len(cells) != width:
+            raise TableError(f"{source}, line {line}: {len(cells)} cells in a table of {width} columns")
+    columns: list[Sequence[str]] = list(
+        zip(*(cells for _, cells in rows if len(cells) == width), strict=True)
+    )
+    return Table(source, [str(i + 1) for i in range(width)], columns, whole, ".")
+
+
+def _find_header(lines: list[str], names: Sequence[str], source: str) -> tuple[int, str, list[str]]:
+    stems = {fold(name_and_unit(name)[0]) for name in names}
+    worded = [i for i, line in enumerate(lines) if line.strip() and not _NUMBER.match(line.lstrip(' \t|"'))]
+    # A header has a row within the next few lines.
+    gaps = set(worded)
+    worded = [
+        i for i in worded if not gaps.issuperset(range(i + 1, i + 6)) and len(lines[i]) < _LONGEST_HEADER
+    ]
+    worded = sorted({*range(min(5, len(lines))), *worded[:_MOST_CANDIDATES], *worded[-_MOST_CANDIDATES:]})
+    best, score = None, (-1, False, 0)
+    for i in worded:
+        for separator, titles in _readings(lines[i].lstrip(" " + _COMMENT)[:_LONGEST_HEADER]):
+            below = [_cells(line, separator) for line in lines[i + 1 : i + 12] if not _RULE.fullmatch(line)][
+                :5
+            ]
+            heads = [_is_row(cells, len(titles), 1) for cells in below]
+            matches = len(stems & {fold(name_and_unit(title)[0]) for title in titles})
+            found = (matches if any(heads) or matches > 1 else 0, any(heads[:2]), len(titles) * any(heads))
+            if found > score and any(found):
+                best, score = (i, separator, titles), found
+    if best is None:
+        raise TableError(f"{source} has no table: a line of column names, and rows of numbers under it")
+    return best
+
+
+def _readings(line: str) -> list[tuple[str, list[str]]]:
+    """The ways in which a line could be a header: a separator, and the titles."""
+    readings = [(separator, _cells(line, separator)) for separator in "\t;,|" if separator in line]
+    spaced = (re.split(r"\s{2,}", line.strip()), re.findall(r"\S+(?: \[[^\]]*\]| \([^)]*\))?", line))
+    readings += [(" ", [title.strip('"') for title in titles]) for titles in spaced]
+    return [
+        (separator, titles)
+        for separator, titles in readings
+        if len(titles) > 1
+        and "|" not in titles
+        and not all(_NUMBER.match(title) for title in titles if title)
+    ]
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    """Without the empty ones at the end."""
+    if separator == " ":
+        return line.split()
+    line = line.strip(" |") if separator == "|" else line
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if '"' in line else None
+    except csv.Error:
+        cells = None
+    cells = [cell.strip() for cell in cells or line.split(separator)]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _is_row(cells: list[str], width: int, least: int | None = None) -> bool:
+    """Whether they are mostly numbers, and from `least` to `width` of them."""
+    numbers = sum(bool(_NUMBER.match(cell)) for cell in cells)
+    if least is not None:  # a row of measurements may have gaps and remarks
+        return 1 < len(cells) <= width and numbers >= least
+    return len(cells) == width and numbers > 1 and 2 * numbers >= width
+
+
+def _units(line: str, separator: str, width: int, bracketed: bool) -> list[str] | None:
+    """The units in a line under the header, if it is one of units."""
+    cells = _cells(line.lstrip(" " + _COMMENT), separator)
+    matches = [_BRACKETED.fullmatch(cell) for cell in cells]
+    if len(cells) == width and all(matches):
+        return [cell[1:-1] for cell in cells]
+    is_text = not any(_NUMBER.match(cell) or (cell and cell.lower() in MISSING) for cell in cells)
+    is_units = not bracketed and is_text and line[0] not in _COMMENT and 1 < len(cells) <= width
+    return cells + [""] * (width - len(cells)) if is_units else None
