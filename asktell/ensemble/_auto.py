@@ -17,6 +17,8 @@ from asktell.ensemble._steps import BlendStep, EachTarget, LogSum, Rule, ValueRa
 
 # How firmly the weights of one class are held at those of all classes.
 _PER_CLASS_PRIOR = 30.0
+# More rows would hardly move a threshold.
+_DECISION_ROWS = 200_000
 
 
 def auto(problem: Problem, max_models: int) -> Rule:
@@ -104,9 +106,11 @@ def _against_rest(problem: Problem, shared: np.ndarray, column: int) -> np.ndarr
 
 
 def _decided(problem: Problem, rule: Rule) -> Rule:
-    metric, target = problem.metric, problem.target
+    metric = problem.metric
     if metric.reads != "labels" or metric.like == "accuracy":
         return rule
+    problem = problem.sample(_DECISION_ROWS) if metric.built_in else problem
+    target = problem.target
     scores = rule.scores(problem.outputs, problem.probabilities)
     if len(scores) == 1 or (metric.like == "quadratic_kappa" and len(scores) > 2):
         return replace(rule, cuts=_decisions.fit_cuts(metric, target, scores))

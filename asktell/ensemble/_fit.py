@@ -137,7 +137,9 @@ def _auto_or_greedy(problem: Problem, most: int) -> Rule:
     """Where no likelihood is known to suit, greedy's few, coarse weights overfit less than a free search."""
     metric, target = problem.metric, problem.target
     raw_scores = problem.outputs.shape[1] > 1 and not problem.probabilities and not target.several
-    if raw_scores or target.truth.dtype.kind in "OU":
+    # To a function, one column may be a probability, which a straight line could turn into certainty.
+    unknown = metric.reads == "anything" and target.classes is None
+    if raw_scores or (unknown and (target.truth.dtype.kind in "OU" or len(np.unique(target.truth)) <= 2)):
         return Rule(_methods.greedy(problem, most))
     if metric.like or metric.reads == "labels":
         return auto(problem, most)

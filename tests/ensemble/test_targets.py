@@ -104,6 +104,12 @@ def test_a_function_for_two_classes_gets_the_one_column_that_it_wants(simulate):
         fit_weights(outputs, y, metric=lambda y, p: metrics.f1_score(y, p), maximize=True)
 
 
+def test_a_function_of_probabilities_never_gets_certainty_that_no_model_has():
+    outputs, y = rare_positives(300, share=0.4)
+    fit = fit_weights(outputs, y, metric=lambda y, p: np.mean((y - p) ** 2), maximize=False)
+    assert 0 < fit.combine(outputs).min() < fit.combine(outputs).max() < 1
+
+
 def saving(y, chosen):
     return -np.mean(20 * (y > chosen) + (y < chosen))
 
