@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
@@ -9,17 +10,19 @@ from asktell._base import checks
 from asktell._base.tables import MISSING, Table, TableError, fold, read_table
 
 _LONGEST_HEADER = 100_000
-_MOST_CANDIDATES = 200  # lines that mention the time, at each end of the text
+_MOST_CANDIDATES = 200  # for the header, at each end of the text
 _COMMENT = "#%!"
 _UNIT = re.compile(r"(.*\S)(?:\s+\(([^()]*)\)|\s*\[([^\[\]]*[^\[\]\d][^\[\]]{0,20})\])")
 _BRACKETED = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]")
-_NUMBER = re.compile(r"[-+−]?(?:[.,]?\d|inf|nan(?![a-z]))|\*+\Z", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+−]?(?:[.,]?\d++(?![a-cf-z])|(?:inf|infinity|nan)(?![a-z]))|\*+\Z", re.IGNORECASE)
+_NO_NUMBER = MISSING - {""}
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|[A-Z/0]+[!?])")
 _RULE = re.compile(r"[-=_+|:~`─━═┼ \t,;]*")
 
 
 def name_and_unit(title: str) -> tuple[str, str | None]:
     """`depth (m)` and `depth[m]` have a unit. `v(out)` and `y[2]` have none."""
-    match = _UNIT.fullmatch(title) if len(title) < 200 else None
+    match = _UNIT.fullmatch(unicodedata.normalize("NFKC", title)) if len(title) < 200 else None
     return (match[1], "".join((match[2] or match[3] or "").split())) if match else (title, None)
 
 
@@ -64,16 +67,16 @@ def read_series(text: str, source: str, names: Sequence[str], decimal: str | Non
             continue
         if not in_body and (units := _units(line, separator, len(titles), among_logs)):
             titles = [
-                f"{title} ({unit})" if unit.strip("-") else title
+                f"{title} ({unit})" if unit.strip("-") and not name_and_unit(title)[1] else title
                 for title, unit in zip(titles, units, strict=True)
             ]
-        elif line[0] in _COMMENT and not line.lower().startswith("#n/a"):
+        elif line[0] in _COMMENT and not _SPREADSHEET_ERROR.match(line):
             continue
         elif not among_logs and separator not in " |":
             kept[i] = lines[i]
         else:
-            cells = _cells(lines[i], separator)
-            if among_logs and not _is_row(cells, len(titles)):
+            cells = _cells(lines[i], separator, len(titles))
+            if among_logs and not _is_row(cells, len(titles), separator):
                 if in_body and broken is None and cells and all(map(_NUMBER.match, cells)):
                     broken = f"{source}, line {i + 1}: {len(cells)} cells in a table of {len(titles)} columns"
                 continue
@@ -113,15 +116,20 @@ def _find_header(lines: list[str], names: Sequence[str], source: str) -> tuple[i
         i for i in worded if not gaps.issuperset(range(i + 1, i + 6)) and len(lines[i]) < _LONGEST_HEADER
     ]
     worded = sorted({*range(min(5, len(lines))), *worded[:_MOST_CANDIDATES], *worded[-_MOST_CANDIDATES:]})
-    best, score = None, (-1, False, 0)
+    best, score = None, (-1, False, False, 0)
     for i in worded:
         for separator, titles in _readings(lines[i].lstrip(" " + _COMMENT)[:_LONGEST_HEADER]):
             below = [_cells(line, separator) for line in lines[i + 1 : i + 12] if not _RULE.fullmatch(line)][
                 :5
             ]
-            heads = [_is_row(cells, len(titles), 1) for cells in below]
+            heads = [1 < len(cells) <= len(titles) and _numbers_in(cells) > 0 for cells in below]
             matches = len(stems & {fold(name_and_unit(title)[0]) for title in titles})
-            found = (matches if any(heads) or matches > 1 else 0, any(heads[:2]), len(titles) * any(heads))
+            found = (
+                matches if any(heads) or matches > 1 else 0,
+                any(heads[:1]),
+                any(heads[:2]),
+                len(titles) * any(heads),
+            )
             if found > score and any(found):
                 best, score = (i, separator, titles), found
     if best is None:
@@ -138,13 +146,13 @@ def _readings(line: str) -> list[tuple[str, list[str]]]:
         (separator, titles)
         for separator, titles in readings
         if len(titles) > 1
-        and "|" not in titles
+        and not (separator == " " and any(title.endswith((",", ";", "|")) for title in titles))
         and not all(_NUMBER.match(title) for title in titles if title)
     ]
 
 
-def _cells(line: str, separator: str) -> list[str]:
-    """Without the empty ones at the end."""
+def _cells(line: str, separator: str, least: int = 0) -> list[str]:
+    """Without the empty ones at the end, beyond the `least` first."""
     if separator == " ":
         return line.split()
     line = line.strip(" |") if separator == "|" else line
@@ -153,17 +161,22 @@ def _cells(line: str, separator: str) -> list[str]:
     except csv.Error:
         cells = None
     cells = [cell.strip() for cell in cells or line.split(separator)]
-    while cells and not cells[-1]:
+    while len(cells) > least and not cells[-1]:
         cells.pop()
     return cells
 
 
-def _is_row(cells: list[str], width: int, least: int | None = None) -> bool:
-    """Whether they are mostly numbers, and from `least` to `width` of them."""
-    numbers = sum(bool(_NUMBER.match(cell)) for cell in cells)
-    if least is not None:  # a row of measurements may have gaps and remarks
-        return 1 < len(cells) <= width and numbers >= least
-    return len(cells) == width and numbers > 1 and 2 * numbers >= width
+def _numbers_in(cells: list[str]) -> int:
+    """How many of them are numbers, or stand where one should be."""
+    return sum(bool(_NUMBER.match(cell)) or cell.lower() in _NO_NUMBER for cell in cells)
+
+
+def _is_row(cells: list[str], width: int, separator: str) -> bool:
+    """Spaces split a line of prose too, so between them half of the cells must be numbers."""
+    numbers = _numbers_in(cells)
+    if separator == " ":
+        return len(cells) == width and numbers > 1 and 2 * numbers >= width
+    return len(cells) == width and (numbers > 1 or bool(_NUMBER.match(cells[0])))
 
 
 def _units(line: str, separator: str, width: int, bracketed: bool) -> list[str] | None:

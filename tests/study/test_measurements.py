@@ -55,6 +55,9 @@ def test_a_programs_table_is_read_as_it_is_laid_out(text):
         ("t,y,z\n0,0,0\n2,4,20\n1,2,10\n3,6,30\n", "line 4, column 't': 1 follows 2"),
         ("t,y,z\n0,0,0\n2,4,20\nt,y,z\n0,1,1\n2,5,21\n", "0 follows 2"),
         ("t,y,z\n0,0,0\n0,1,1\n3,4,20\n3,5,21\n", "0 comes twice"),
+        ("t,y,z\n0,0,0\n1,2,\n2,4,20\n", "z is not finite at t = 0.5"),
+        ("t y z\n0 0 0\n1 NA NA\n2 4 20\n", "y is not finite at t = 0.5"),
+        ("t,y,z\n0,0,0\n1,error,error\n2,4,20\n", "line 3, column 'y'"),
         ("t,y,zz\n0,0,0\n2,4,20\n", "no column 'z'.*did you mean 'zz'"),
         ("t,y,z,z\n0,0,0,0\n2,4,20,1\n", "could both be 'z'"),
         ("0 0 0\n2 4 20\n", "no table"),
@@ -64,6 +67,11 @@ def test_a_programs_table_is_read_as_it_is_laid_out(text):
 def test_nothing_is_extrapolated_or_guessed(text, cause):
     with pytest.raises(ValueError, match=cause):
         Measurements(DATA).residuals(text)
+
+
+def test_a_name_may_begin_like_a_number():
+    table = "log\n" * 9 + "infected 2theta\n0 0\nINFO 7\n4 2\n"
+    assert Measurements({"2theta": [1], "infected": [1]}, time="2theta").residuals(table).tolist() == [1]
 
 
 def test_an_event_may_repeat_a_time_unless_it_was_measured():
@@ -102,6 +110,8 @@ def test_columns_may_have_other_names_or_none():
         ("t,y\n2,1\n1,\n0,NA\n2,3\n1,1\n", {}, [3, 1, 1]),
         ("Run 7\nExported;today\n\n;Time;y;note\n0;1,5;1,5;fine\n1;2;2;\n", {}, [1.5, 2]),
         ("# by the old rig\n# t  y\n1  1\n# recalibrated\n2  2\n", {}, [1, 2]),
+        ("t (s), y (m), note\ns, m,\n1, 1,\n", {}, [1]),
+        ("time,9:30\ntime,y\n1,1\n", {}, [1]),
         ("t,y,y_sd\n1,1,0.5\n1,,\n2,2,4\n", {}, [2, 0.5]),
         ("t,y (m),Sigma y (m)\n1,1,0.5\n", {}, [2]),
         ("t,y,error\n1,1,0.5\n", {}, [2]),
@@ -126,6 +136,7 @@ def test_measurements_may_have_gaps_repeats_and_uncertainties(read, text, option
         ("t,y,z\n1,1,1\n2,2,<0.1\n", {}, "line 3, column 'z'"),
         ("t,y\n1,1\n,2\n", {}, "line 3, column 't'"),
         ("t,y\n1,1\n2,inf\n", {}, "infinite"),
+        ("t,y\n1,1\n#REF!,2\n", {}, "line 3, column 't'"),
         ("t,y\n1,1\nmean,1\n", {}, "line 3, column 't'"),
         ("t y\n1 1\n2\n3 3\n", {}, "line 3: 1 cells"),
         ("t,y,y\n1,1,2\n", {}, "could both be"),
