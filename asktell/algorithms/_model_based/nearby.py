@@ -12,7 +12,7 @@ from asktell._base.state import Stateful
 from asktell.algorithms._model_based.fits import Fits
 from asktell.algorithms._model_based.forecast import Forecast
 from asktell.algorithms._model_based.lattice import moved
-from asktell.algorithms._model_based.scene import Scene
+from asktell.algorithms._model_based.scene import SAME_PLACE, Scene
 from asktell.algorithms._model_based.subproblem import Region, Subproblem
 from asktell.algorithms._model_based.terrain import Terrain
 from asktell.models.kernel import Kernel
@@ -21,6 +21,7 @@ from asktell.strategy import Run
 _MOST_TURNED = 20  # variables; with more, the models' axes stay those of the variables
 _MOST_POINTS, _MOST_NOISY_POINTS, _LEAST_MIXED_POINTS, _MOST_FAILURES = 100, 160, 40, 40
 _NOISY = 0.1  # of the median gap between the values
+_LEAST_ECHOES = 2
 _CANDIDATES = 64
 _SIZE = 0.2  # of the neighbours' features, as the models see them
 _REACH, _LONGEST = 0.9, 0.3  # of the distance to a neighbour, and of each range
@@ -41,7 +42,7 @@ class Nearby(Stateful):
         self.noisy = False
         self.promise, self.radius = math.inf, math.inf
 
-    def is_within(self, gain: float, radius: float = 1e-3) -> bool:
+    def is_within(self, gain: float, radius: float = 5e-3) -> bool:
         """Whether the descent has closed in, and has less than `gain` to come."""
         return self.radius < 1e-10 or (self.radius < radius and abs(self.promise) < gain)
 
@@ -49,6 +50,10 @@ class Nearby(Stateful):
         """The genes of `n` points for a descent that has come to this row of the archive."""
         archive, terrain, run = scene.archive, scene.terrain, scene.run
         was_noisy, forecast = self.noisy, self._forecast(scene, row)
+        is_untested = self.noisy and len(scene.echoes) < _LEAST_ECHOES and not run.steps.all()
+        if is_untested and n == 1 and len(scene.waiting) < _LEAST_ECHOES:
+            offset = SAME_PLACE / 2 * run.rng.uniform(-1, 1, (1, run.dimension)) * (run.steps == 0)
+            return terrain.snap(archive.genes[row] + offset * terrain.widths, run)
         if self.noisy and not was_noisy:
             self.fits.times["value"] -= 10  # so that it is fitted again, to more points
             forecast = self._forecast(scene, row)
@@ -128,6 +133,9 @@ class Nearby(Stateful):
         scale = math.sqrt(np.square(x[rows]).sum(axis=1).mean() / d) / _SIZE + 1e-30
         forecast = Forecast(scene.archive, rows, scene.x, (scene.x[row], scale), self.fits)
         self.noisy = bool(forecast.value.noise > _NOISY / (1 + self.noisy) and len(rows) > d + 5)
+        # From afar, a cliff or a narrow valley looks like noise. Only points that are close together can tell.
+        if self.noisy and len(scene.echoes) >= _LEAST_ECHOES:
+            self.noisy = bool(scene.echoes.max() > _NOISY * forecast.value.noise * forecast.unit)
         return forecast
 
     def _region(self, scene: Scene, row: int, longest: float) -> Region:

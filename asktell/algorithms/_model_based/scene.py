@@ -8,7 +8,9 @@ from asktell.algorithms._model_based.archive import Archive
 from asktell.algorithms._model_based.terrain import Terrain
 from asktell.strategy import Run
 
+SAME_PLACE = 3e-4
 _MOST_BELIEVED = 64
+_MOST_PAIRS = 5
 
 
 class Scene:
@@ -23,6 +25,15 @@ class Scene:
         """In the order of `ranking`, the distance to the nearest better point, per root of a variable."""
         x = self.x[self.ranking]
         return np.where(np.tri(len(x), k=-1, dtype=bool), self._distances(x, x), np.inf).min(axis=1)
+
+    @cached_property
+    def echoes(self) -> np.ndarray:
+        """How much the values differ in the few closest pairs of results, if those are all but the same point."""
+        x, values = self.x[self.ranking], self.archive.values[self.ranking]
+        distances = self._distances(x, x)
+        first, second = np.nonzero(np.tril(distances < SAME_PLACE, -1))
+        pairs = distances[first, second].argsort(kind="stable")[:_MOST_PAIRS]
+        return np.abs(values[first[pairs]] - values[second[pairs]])
 
     def clearance(self, x: np.ndarray) -> np.ndarray:
         """The distance, likewise, from each row of features to the nearest point that is known or out."""

@@ -19,8 +19,9 @@ _MANY_WAITING = 20  # beyond this, one fit gives several points
 _MOST_AT_ONCE = 64
 # The share of steps that look elsewhere: while a descent succeeds, as it fails, in a mixed space, under noise.
 _LEAST_FAR, _MOST_FAR, _MIXED_FAR, _NOISY_FAR = 0.1, 0.5, 0.3, 0.25
-_SETTLED_FAR = 0.75  # in a mixed space, once the reals have little left to give
-_BLIND = 0.3  # the share of those that ignore the model, once the descent has ended
+_SETTLED_FAR = 0.75  # once a descent has little left to give
+# Once the descent has ended: the share of those that descend in another basin, and of the rest that ignore the model.
+_SECOND, _BLIND = 0.7, 0.4
 # Gains, as shares of the typical gap between values: small beside a change of choice, mere polish, and none.
 _SMALL, _FINE, _NOTHING = 1e-3, 1e-8, 1e-13
 
@@ -70,7 +71,7 @@ class ModelSearch(Opening):
         if self.only and self.design is not None:
             # With no other search to hand over to, it fits less often once the best stands or the run is long.
             stale = (archive.ages[archive.scores.argmin()] - 15 - 3 * run.dimension) // 2
-            size = max(min(stale, archive.count // 10), (run.evaluations - 300) // 20)
+            size = max(min(stale, archive.count // 4), (run.evaluations - 300) // 20)
             self.batch = int(np.clip(size, 1, _MOST_AT_ONCE))
 
     def sample(self, run: Run) -> Sample:
@@ -111,7 +112,7 @@ class ModelSearch(Opening):
             if not archive.spent[best] and run.rng.random() >= self._far_share(archive.ages[best], run):
                 return self._descend(scene, best, n)
             others = 1 + np.flatnonzero(((scene.isolation > _OWN_BASIN) & ~archive.spent[scene.ranking])[1:])
-            if len(others) and ended and (self.only or run.rng.random() < 0.5):
+            if len(others) and ended and (self.only or run.rng.random() < _SECOND):
                 return self._descend_elsewhere(scene, others[0], n)
         # A model that has seen one smooth basin is sure that there is no other.
         if self.only == "near" or ((ended or self.terrain.narrowed) and run.rng.random() < _BLIND):
@@ -130,7 +131,7 @@ class ModelSearch(Opening):
         if self.nearby.noisy and not self.only:
             return _NOISY_FAR
         if self.converged:
-            return _MOST_FAR
+            return _SETTLED_FAR
         if run.steps.any() and not self.only and self.nearby.is_within(_SMALL * self.spread, 0.1):
             return _SETTLED_FAR
         least = _MIXED_FAR if run.steps.any() else _LEAST_FAR

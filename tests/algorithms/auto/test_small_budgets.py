@@ -162,6 +162,13 @@ def test_under_noise_the_recommended_point_is_better_than_the_luckiest():
     assert recommended < min(0.4, luckiest)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rugged_function_is_not_taken_for_a_noisy_one(seed):
+    opt = Auto(Box(-5, 5, 2), budget=70, seed=seed)
+    finish(opt, lambda x: np.sin(7 * x).sum(axis=1) + 0.01 * ((x - CENTRE[:2]) ** 2).sum(axis=1))
+    assert "noise" not in opt.activity and opt.recommended.id == opt.best.id
+
+
 def test_unordered_choices_log_scales_and_integers_are_searched_together():
     space = Space({"rate": Real(1e-5, 1, log=True), "n": Integer(1, 40), "kind": Choice(list("abcdef"))})
     extra = np.array([2, 3, 1, 4, 0, 2.5])
