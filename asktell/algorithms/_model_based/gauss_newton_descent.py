@@ -134,10 +134,9 @@ class FitDescent(Stateful):
                 step.radius != radius for step in steps
             ):
                 genes = site.step(radius)
-                if (
-                    site.lengths(scene.terrain.features(genes[None]) - scene.waiting).min()
-                    > 0.05 * first.length
-                ):
+                features = scene.terrain.features(genes[None])
+                room = site.lengths(features - scene.waiting).min()
+                if room > 0.05 * first.length and scene.is_new(features)[0]:
                     return genes, radius
         if len(self.trials) - len(steps) <= len(site.shape):
             genes, doubt = site.probe(first.genes, max(_PROBE_SHARE * first.length, site.blur))

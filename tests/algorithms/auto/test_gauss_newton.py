@@ -188,3 +188,17 @@ def test_odd_spaces_and_results_give_no_warning(space, residuals):
         assert ((space.lower <= batch.x) & (batch.x <= space.upper)).all()
         opt.tell(batch, np.array([ODD_RESIDUALS[residuals](x) for x in batch.x]))
     assert not opt.failures
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_plateaus_failures_and_late_results_together_break_nothing(seed):
+    rng, opt = (
+        np.random.default_rng(seed),
+        Auto(Box(-3, 3, 1), budget=40, seed=seed, n_residuals=2, n_constraints=1),
+    )
+    while not opt.done:
+        opt.ask(max(0, 3 - len(opt.pending)))
+        point = opt.pending[int(rng.integers(len(opt.pending)))]
+        residuals = np.round(point.x * [0.7, -1.2] - 1, 1) if rng.random() > 0.3 else None
+        opt.tell(point, residuals, point.x**2 - 2)
+    assert opt.best.feasible and opt.best.value < 2.2  # the least is about 1.9
