@@ -144,7 +144,7 @@ def offspring(
                 for_crossing[i, 0, j] = 1.0
     children = parents.copy()
     settings = (eta, variable_probability, swap_probability, 1.0, np.bool_(False), np.bool_(False))
-    cross(children[:k], children[k:], limits[0], limits[1], for_crossing, *settings)
+    cross(children[:k], children[k:], limits[0], limits[1], for_crossing, *settings)  # type: ignore[arg-type]
     for_mutating = uniform[k + 3 * k * d :].reshape(n, 2, d)
     mutate_anew(children[:n], parents, limits, for_mutating, mutation_eta, mutation_rate)
     return children[:n]
