@@ -192,3 +192,10 @@ def test_models_stay_while_each_result_pushes_the_last_out_of_the_front():
         opt.tell(opt.ask(1), [[-level, -level]])
     assert len(opt.front) == 1
     assert "members" not in opt.activity
+
+
+def test_a_hundred_evaluations_find_most_of_the_front_of_zdt1():
+    problem = multi.zdt(1)
+    opt = Auto(problem.space, n_objectives=2, budget=100, seed=0)
+    finish(opt, problem)
+    assert moocore.hypervolume(opt.front.values, ref=[1.1, 1.1]) > 0.9 * (0.21 + 2 / 3)
