@@ -18,7 +18,8 @@ def upgrade(optimizer: Any) -> None:
     """The run goes on with the search that it had, since it has kept no results for models."""
     if not isinstance(optimizer, Auto):
         return
-    strategy, portfolio = optimizer._strategy, vars(optimizer).pop("_portfolio")
+    strategy: Any = optimizer._strategy
+    portfolio = vars(optimizer).pop("_portfolio")
     del vars(optimizer)["_choice"]
     lattice = Lattice(optimizer._coding)
     if isinstance(strategy, Unrepeated):

@@ -144,11 +144,6 @@ def fit(x: np.ndarray, y: np.ndarray, start: np.ndarray | None = None, steps: in
     if not steps or not np.ptp(y, axis=0).all():
         return GaussianProcess(x, y, start)
 
-    @property
-    def cost(self) -> float:
-        """Minus the log posterior density of the parameters."""
-        return self.misfit + self.kernel.penalty()[0]
-
     def loss(parameters: np.ndarray) -> tuple[float, np.ndarray, GaussianProcess]:
         process = GaussianProcess(x, y, parameters)
         return *process.loss(), process

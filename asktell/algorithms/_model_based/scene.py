@@ -44,7 +44,8 @@ class Scene:
         failed = self.archive.failed
         if not failed.any():
             return np.zeros(len(x), bool)
-        return failed[self._distances(x, self.x).argpartition(1, axis=1)[:, :2]].all(axis=1)
+        nearest = self._distances(x, self.x).argpartition(1, axis=1)
+        return failed[nearest[:, 0]] & failed[nearest[:, 1]]
 
     def _distances(self, x: np.ndarray, others: np.ndarray) -> np.ndarray:
         from scipy.spatial.distance import cdist
