@@ -122,7 +122,9 @@ class Barriers:
         relevant = np.sort(relevant[np.argsort(-nearness, kind="stable")[:_MOST_CONSTRAINTS]])
         ever = archive.constraints[:, relevant]
         floors = np.maximum(-ever.min(axis=0), 0)
-        floors[floors > 0.05 * ever.max(axis=0)] = np.inf
+        # An equality is never far below 0, beside its size at the first points, which are spread widely.
+        first = ever[~archive.failed][: 2 * self.x.shape[1] + 2]
+        floors[floors > 0.05 * np.median(np.abs(first), axis=0)] = np.inf
         return Limits(self.x, constraints[:, relevant], floors, fits, archive.count)
 
     def place(self, features: np.ndarray) -> np.ndarray:

@@ -125,7 +125,11 @@ class Nearby(Stateful):
         distances[row] = -1
         order = distances.argsort(kind="stable")
         count = max(min(_MOST_POINTS, (d + 1) * (d + 2) // 2 + 2 * d + 6), 2 * d)
-        count = _MOST_NOISY_POINTS if self.noisy else max(count, _LEAST_MIXED_POINTS * bool(scene.run.steps.any()))
+        count = (
+            _MOST_NOISY_POINTS
+            if self.noisy
+            else max(count, _LEAST_MIXED_POINTS * bool(scene.run.steps.any()))
+        )
         enough = np.searchsorted(np.cumsum(~scene.archive.failed[order]), count) + 1
         rows = order[: min(enough, count + _MOST_FAILURES)]
         # A rare try of very wide bounds would swamp all the others.

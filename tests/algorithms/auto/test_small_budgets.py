@@ -151,15 +151,12 @@ def test_repeats_can_be_allowed_in_a_noisy_finite_space():
     assert often.recommended.params == {"n": 2}
 
 
-def test_under_noise_the_recommended_point_is_better_than_the_luckiest():
-    errors = []
-    for seed in range(3):
-        opt, rng = Auto(Box(-5, 5, 3), budget=70, seed=seed), np.random.default_rng(seed)
-        finish(opt, lambda x, rng=rng: ((x - CENTRE[:3]) ** 2).sum(axis=1) + rng.normal(0, 2, len(x)))
-        errors.append([((point.x - CENTRE[:3]) ** 2).sum() for point in (opt.recommended, opt.best)])
-        assert "noise" in opt.activity
-    recommended, luckiest = np.mean(errors, axis=0)
-    assert recommended < min(0.4, luckiest)
+@pytest.mark.parametrize("seed", range(3))
+def test_under_noise_the_recommended_point_is_within_a_tenth_of_the_noise(seed):
+    opt, rng = Auto(Box(-5, 5, 3), budget=70, seed=seed), np.random.default_rng(seed)
+    finish(opt, lambda x: ((x - CENTRE[:3]) ** 2).sum(axis=1) + rng.normal(0, 2, len(x)))
+    assert "noise" in opt.activity
+    assert ((opt.recommended.x - CENTRE[:3]) ** 2).sum() < 0.2
 
 
 @pytest.mark.parametrize("seed", range(3))
