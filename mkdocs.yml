@@ -36,3 +36,78 @@ validation:
   absolute_links: warn
   unrecognized_links: warn
   anchors: warn
+
+nav:
+  - index.md
+  - Drive a simulator:
+      - simulators/problem.md
+      - simulators/command-line.md
+      - simulators/run.md
+      - simulators/fitting.md
+      - simulators/studies.md
+      - simulators/report.md
+      - simulators/serve.md
+      - simulators/pipe.md
+      - simulators/parallel.md
+      - simulators/integrations.md
+      - simulators/choosing.md
+  - Blend models:
+      - ensembles/weights.md
+      - ensembles/metrics.md
+      - ensembles/estimators.md
+      - ensembles/files.md
+  - Reproduce the papers:
+      - papers/index.md
+      - papers/ensemble-study.md
+      - papers/cixl2.md
+      - papers/g3-pcx.md
+      - papers/sa-sbx.md
+      - papers/de-edm.md
+      - papers/cec-winners.md
+      - papers/dsbx.md
+  - Reference:
+      - reference/contract.md
+      - reference/algorithms/auto.md
+      - reference/algorithms/auto-objectives.md
+      - reference/algorithms/cma-es.md
+      - reference/algorithms/differential-evolution.md
+      - reference/algorithms/genetic-algorithms.md
+      - reference/algorithms/steady-state.md
+      - reference/algorithms/self-adaptive-es.md
+      - reference/algorithms/bfgs.md
+      - reference/algorithms/multi-objective.md
+      - reference/own-algorithm.md
+      - reference/operators.md
+      - reference/problems.md
+      - reference/statistics.md
+  - API:
+      - reference/api/spaces.md
+      - reference/api/optimizer.md
+      - reference/api/algorithms.md
+      - reference/api/driving.md
+      - reference/api/ensemble.md
+      - reference/api/integrations.md
+      - reference/api/strategy.md
+      - reference/api/experiments.md
+  - Measurements:
+      - measurements/small-budgets.md
+      - measurements/fitting.md
+      - measurements/bbob.md
+      - measurements/rules.md
+      - measurements/algorithms.md
+      - measurements/classic-algorithms.md
+      - measurements/multi-objective.md
+      - measurements/workers.md
+      - measurements/running.md
+      - measurements/studies.md
+      - measurements/serve.md
+      - measurements/ensembles.md
+      - measurements/ensemble-study.md
+      - measurements/cixl2.md
+      - measurements/g3-pcx.md
+      - measurements/sa-sbx.md
+      - measurements/de-edm.md
+      - measurements/cec-winners.md
+      - measurements/dsbx.md
+  - Contribute:
+      - development.md
