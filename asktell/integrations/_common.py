@@ -13,10 +13,13 @@ def ask_past_budget(optimizer: Optimizer, n: int | None) -> Batch:
     wanted = 1 if n is None else n
     if wanted > optimizer._room() and optimizer.budget is not None:
         optimizer.budget += max(0, wanted - optimizer._unspent())
+    batch = optimizer.ask(n)
+    if len(batch) >= wanted:
+        return batch
     # A host expects points even when a finite space is used up.
-    if (missing := wanted - optimizer._room()) > 0:
-        optimizer.enqueue(optimizer._coding.decode(optimizer._run.uniform(missing)))
-    return optimizer.ask(n)
+    optimizer.enqueue(optimizer._coding.decode(optimizer._run.uniform(wanted - len(batch))))
+    more = optimizer.ask(wanted - len(batch))
+    return Batch(np.concatenate([batch.ids, more.ids]), np.concatenate([batch.x, more.x]), optimizer.space)
 
 
 def outside(values: Any, lower: Any, upper: Any) -> np.ndarray:

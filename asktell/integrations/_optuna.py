@@ -58,7 +58,7 @@ class OptunaSampler(BaseSampler):
         self._budget = None if budget is None else checks.integer("budget", budget, 1)
         self._seed = np.random.SeedSequence(None if seed is None else checks.integer("seed", seed, 0))
         self._independent = independent_sampler or RandomSampler(int(self._seed.generate_state(1)[0]))
-        self._warns = independent_sampler is None
+        self._warns = self._draws_by_trial = independent_sampler is None
         self._lock = threading.Lock()
         self._study_name: str | None = None
         self._kinds: dict[str, BaseDistribution] = {}
@@ -109,7 +109,10 @@ class OptunaSampler(BaseSampler):
                 "independent_sampler, such as TPESampler().",
                 stacklevel=2,
             )
-        return self._independent.sample_independent(study, trial, param_name, param_distribution)
+        sampler = self._independent
+        if self._draws_by_trial:  # or else processes with one seed would all begin with the same point
+            sampler = RandomSampler(self._seed_for(trial.number, len(trial.params)))
+        return sampler.sample_independent(study, trial, param_name, param_distribution)
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
         self._independent.before_trial(study, trial)
@@ -129,7 +132,7 @@ class OptunaSampler(BaseSampler):
         self.__dict__.update(state, _lock=threading.Lock())
         if self.__dict__.pop("_common", None) is not None:  # as the first release pickled it
             self._kinds = {axis.name: axis.kind for axis in (self._search.axes if self._search else [])}
-            self._names, self._reviewed = set(), 0
+            self._names, self._reviewed, self._draws_by_trial = set(), 0, False
 
     def _review(self, study: Study, trial: FrozenTrial, names: set[str], trials: list[FrozenTrial]) -> None:
         """Begin a new search if the trials have outgrown the present one."""
@@ -150,11 +153,9 @@ class OptunaSampler(BaseSampler):
     def _new_search(
         self, study: Study, trial: FrozenTrial, axes: list[Axis], completed: list[FrozenTrial]
     ) -> _Search:
-        # With the trial's number in the seed, other processes and later runs do not repeat these points.
-        seed = np.random.SeedSequence(self._seed.entropy, spawn_key=[trial.number]).generate_state(1)[0]
         limits = sorted({name for done in completed for name in constraints_of(done)})
         settings = {
-            "seed": int(seed),
+            "seed": self._seed_for(trial.number),
             "budget": self._budget and max(1, self._budget - trial.number),
             "maximize": [direction == StudyDirection.MAXIMIZE for direction in study.directions],
             "n_constraints": len(limits),
@@ -162,6 +163,10 @@ class OptunaSampler(BaseSampler):
         space = Space({axis.label: axis.parameter() for axis in axes})
         optimizer = make_optimizer(self._algorithm, space, len(study.directions), self._options, settings)
         return _Search(optimizer, axes, limits)
+
+    def _seed_for(self, *key: int) -> int:
+        """With a trial's number in the key, other processes and later runs do not repeat its points."""
+        return int(np.random.SeedSequence(self._seed.entropy, spawn_key=key).generate_state(1)[0])
 
 
 def _completed(trials: list[FrozenTrial]) -> list[FrozenTrial]:

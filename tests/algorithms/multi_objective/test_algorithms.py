@@ -149,7 +149,7 @@ def test_255_objectives_work(name):
         ("SMSEMOA", {"n_objectives": 7}, "SMSEMOA must be at most 6"),
         ("NSGA2", {"n_objectives": 1}, "at least 2"),
         ("NSGA2", {"variation": "blx"}, "'dsbx5', 'de'"),
-        ("NSGA2", {"eta": 15}, "needs variation='sbx'"),
+        ("NSGA2", {"eta": 15, "variation": "dsbx5"}, "needs variation='sbx'"),
         ("MOEAD", {"variation": "de", "population_size": 3}, "at least 4"),
         ("MOEAD", {"neighbors": 1}, "neighbors"),
         ("SMSEMOA", {"offset": 0}, "offset"),
