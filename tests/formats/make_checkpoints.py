@@ -18,14 +18,22 @@ SPACE = asktell.Space(
         "c": asktell.Choice(["x", None, (1, 2)]),
     }
 )
+MODELLING = ("auto", "bayesiansearch", "trustregion")  # each of their points costs milliseconds
 
 
 def runs():
     for name in asktell.ALGORITHMS:
         small = {"population_size": 12} if first_batch_size(name) > 12 else {}
         small = {"parents": 3, "offspring": 12} if name == "selfadaptivees" else small
-        yield name, make(name, SPACE, budget=600, n_constraints=1, **small)
-        yield f"{name}-box", make(name, budget=600, **small)
+        budget = 180 if name in MODELLING else 600
+        yield name, make(name, SPACE, budget=budget, n_constraints=1, **small)
+        yield f"{name}-box", make(name, budget=budget, **small)
+    ruled = asktell.Space(
+        {"a": asktell.Real(0, 4), "t": asktell.Real(0, 4, step=0.25), "m": asktell.Real(0, 4, when="t > 1")},
+        rules=["a < t"],
+    )
+    yield "auto-rules", make("auto", ruled, budget=60)
+    yield "auto-several", make("auto", budget=60, n_objectives=2)
     for role, base in (("crossover", Crossover), ("mutation", Mutation)):
         for operator in vars(asktell.operators).values():
             if isinstance(operator, type) and issubclass(operator, base) and operator.name:
@@ -42,7 +50,7 @@ if __name__ == "__main__":
     expected = json.loads(index.read_text()) if index.exists() else {}
     for label, opt in runs():
         if label not in expected:
-            while opt.evaluations < 150:
+            while opt.evaluations < (30 if label in ("auto-rules", "auto-several") else 150):
                 step(opt)
             batch = opt.ask(4)
             opt.release(batch[0])

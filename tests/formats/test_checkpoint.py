@@ -9,6 +9,7 @@ import pytest
 
 import asktell
 from asktell import Box, Choice, Space
+from asktell._base.state import VERSION
 from asktell.checkpoint import dumps, loads
 from tests.algorithms.driving import drive, kept, step
 
@@ -43,6 +44,11 @@ def test_files_of_every_format_version_open_whole_and_go_on(path):
     assert kept(opt)[1].min() == expected["least"]
     opt.release(opt.pending)
     assert len(drive(opt)) == opt.budget - expected["evaluations"]
+
+
+def test_every_algorithm_has_a_sample_of_the_present_format():
+    names = {path.stem.split("-")[0] for path in SAMPLES.glob(f"version-{VERSION}/*.npz")}
+    assert names == set(asktell.ALGORITHMS)
 
 
 def test_a_changed_or_missing_byte_is_noticed_or_harmless(opt):

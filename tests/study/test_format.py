@@ -161,10 +161,8 @@ def test_a_kill_at_any_statement_of_the_migration_leaves_a_whole_file(tmp_path, 
 def test_studies_of_format_2_open_and_go_on(tmp_path, stored):
     if not stored:
         MAKE["main"](tmp_path)
-    elif (SAMPLES / "format-2.json").exists():
-        shutil.copytree(SAMPLES, tmp_path, dirs_exist_ok=True)
     else:
-        pytest.skip("the samples of format 2 are not made yet")
+        shutil.copytree(SAMPLES, tmp_path, dirs_exist_ok=True)
     for name, expected in json.loads((tmp_path / "format-2.json").read_text()).items():
         with Study.open(tmp_path / f"format-2-{name}.study") as study:
             assert_holds(study, expected)
