@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -36,7 +37,7 @@ def test_the_example_keeps_the_whole_contract(python):
     python("-c", "import asktell, cross_entropy; asktell.testing.check_algorithm(cross_entropy.CrossEntropy)")
 
 
-def test_the_command_line_finds_the_example_by_its_entry_point(python, tmp_path):
+def test_the_command_line_finds_the_example_by_its_entry_point(python, root, tmp_path):
     def command(line, *rest):
         return python("-m", "asktell", *line.split(), *rest, cwd=tmp_path)
 
@@ -45,8 +46,13 @@ def test_the_command_line_finds_the_example_by_its_entry_point(python, tmp_path)
     status = json.loads(command("status s.db --json"))
     assert (status["algorithm"], status["evaluations"]) == ("crossentropy", 60)
     assert status["best"]["params"]["x"] == pytest.approx(2, abs=0.1)
-    with pytest.raises(ValueError, match=r"cross_entropy.CrossEntropy.*install its package"):
-        asktell.Study.open(tmp_path / "s.db")
+    without = subprocess.run(
+        [sys.executable, "-m", "asktell", "status", tmp_path / "s.db"],
+        cwd=root,
+        capture_output=True,
+        text=True,
+    )
+    assert re.search(r"cross_entropy.CrossEntropy.*install its package", without.stderr)
 
 
 def test_minimize_takes_the_example_by_name(python):

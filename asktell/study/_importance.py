@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell.models.gaussian_process import GaussianProcess, fit
+from asktell.models.kernel import prior
 from asktell.models.warping import gaps
 from asktell.space import Box, Space
 
@@ -67,7 +68,9 @@ def _cross_validate(x: np.ndarray, y: np.ndarray, folds: np.ndarray) -> tuple[li
     """A model without each fold, and the part of the variance that they predict in the folds that they lack."""
     models, predicted = [], np.empty(len(y))
     for fold in range(_FOLDS):
-        models.append(model := fit(x[folds != fold], y[folds != fold], steps=25))
+        # Begun with much noise, a fit may take a wavy function for noise; begun with little, the reverse.
+        fits = [fit(x[folds != fold], y[folds != fold], start, 25) for start in (None, prior(x.shape[1]))]
+        models.append(model := min(fits, key=lambda process: process.cost))
         predicted[folds == fold] = model.mean(x[folds == fold])
     return models, float(1 - np.mean((predicted - y) ** 2) / y.var())
 

@@ -78,8 +78,8 @@ def test_deedm_writes_every_table_and_plot_and_resumes(tmp_path):
     assert float(row["worst (ours)"]) == max(float(run["error"]) for run in runs) > 0
     assert float(row["success (paper)"]) == 1
     summary = rows(folder / "table1.csv")
-    assert [row["wins (paper)"] for row in summary] == ["77", "50", "47"]
-    assert sum(int(row[f"{kind} (ours)"]) for row in summary for kind in ("wins", "losses", "ties")) == 6
+    assert [row["wins (paper)"] for row in summary] == ["77", "50", "47", "20", "51", "35"]
+    assert sum(int(row[f"{kind} (ours)"]) for row in summary for kind in ("wins", "losses", "ties")) == 6 * 5
     assert len(rows(folder / "sweep.csv")) == 12
     assert "0 tasks computed" in deedm(tmp_path, f"{arguments} --part tables").stderr
 
