@@ -173,7 +173,8 @@ class Runner:
         study, id = self._study, batch[0].id
         failures = study.failures
         try:
-            study.tell(id, self._reading.result(outcome), received=outcome.received or None)
+            result = outcome.outputs if outcome.values is None else outcome.values + outcome.constraints
+            study.tell(id, result, received=outcome.received or None)
         except ValueError as error:
             if id in study.pending.ids:
                 return Outcome(message=str(error), received=outcome.received)

@@ -154,6 +154,13 @@ def test_plain_numbers_keep_their_meaning_when_an_edit_swaps_the_goals(run, root
     assert run(f"[ {{id}} = 1 ] && {edit} >&2; echo {{x}} 200", init=init)[2].values.tolist() == [200] * 4
 
 
+@pytest.mark.parametrize("script", ["echo {x} 200", "echo stress=200 mass={x}"])
+def test_a_new_run_after_an_edit_reads_the_same_program(asktell, run, script):
+    run(script, "-n 2", "-p x=0:1 --objectives mass --constraints 'stress<=250' --budget 4")
+    asktell("edit s.db --objectives stress --constraints 'mass<=9'")
+    assert run(script)[2].values.tolist() == [200] * 4
+
+
 def test_a_last_line_that_contradicts_a_named_output_counts_and_is_warned_of(run):
     result, study, _ = run("echo mass = 5; echo 0", "-q", "-p x=0:1 --objectives mass --budget 3")
     assert (study.best.value, result.stderr.count("although mass = 5")) == (0, 1)
