@@ -3,7 +3,6 @@
 import importlib
 import io
 import sys
-from importlib.util import find_spec
 from typing import Any
 
 import click
@@ -37,7 +36,7 @@ _MODULES = {
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return [name for name, module in _MODULES.items() if find_spec(f"asktell.cli.{module}")]
+        return list(_MODULES)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _MODULES:
