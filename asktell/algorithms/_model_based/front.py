@@ -5,7 +5,7 @@ import numpy as np
 from asktell._ledger.coding import Coding
 from asktell.algorithms._model_based.fits import Fits
 from asktell.algorithms._model_based.front_archive import FrontArchive, SpreadArchive
-from asktell.algorithms._model_based.front_step import Choosing, FrontForecast, offspring
+from asktell.algorithms._model_based.front_step import Bounds, Choosing, FrontForecast, offspring
 from asktell.algorithms._model_based.terrain import Terrain
 from asktell.operators._survival import crowded_order
 from asktell.strategy import Evidence, Results, Run, Sample, Strategy, values_of, violation_of
@@ -15,6 +15,7 @@ _MOST_FIRST_POINTS = 30
 _CANDIDATES = 200
 _LEAST_PARENTS = 5
 _RECENT = 40
+_CLUSTER = 0.2  # of each range
 _MANY_WAITING, _MOST_AT_ONCE = 24, 1000
 
 
@@ -96,8 +97,18 @@ class FrontSearch(Strategy):
             np.maximum(np.minimum(terrain.lower, parents.min(axis=0) - terrain.widths / 4), run.lower),
             np.minimum(np.maximum(terrain.upper, parents.max(axis=0) + terrain.widths / 4), run.upper),
         )
+        bounds = self._within_reach(bounds)
         front = values_of(scores[violation_of(scores) == 0])
         forecast = FrontForecast(archive, terrain.features(archive.genes), front, self.fits)
         taken = run.waiting if self.repeats else np.concatenate([archive.genes, parents, run.waiting])
         genes = offspring(parents, max(_CANDIDATES, 4 * n), terrain, bounds, run)
         return Choosing(forecast, terrain, taken, run).best(genes, n, bounds)
+
+    def _within_reach(self, bounds: Bounds) -> Bounds:
+        """Results in one cluster, as a warm start may bring, say nothing of far places: go outward by degrees."""
+        genes, widths, reals = self.archive.genes, self.terrain.widths, ~self.terrain.coding.whole
+        extent = (np.ptp(genes, axis=0) / widths)[reals].max() if reals.any() else 0
+        if not 0 < extent < _CLUSTER:
+            return bounds
+        reach = np.where(reals, extent * widths, np.inf)
+        return (genes.min(axis=0) - reach).clip(*bounds), (genes.max(axis=0) + reach).clip(*bounds)
