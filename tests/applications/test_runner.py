@@ -3,7 +3,6 @@ import signal
 import sqlite3
 import subprocess
 import sys
-import time
 from contextlib import closing
 
 import click
@@ -13,6 +12,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from applications._runner import STORE_NAME, Task, run_tasks
+from tests.processes import wait_until
 
 
 def sampling_tasks(seeds, size=2):
@@ -99,13 +99,6 @@ print(run_tasks([Task(square, {"x": x}) for x in range(6)], Path("out"), jobs=2)
 """
 
 
-def wait_until(condition):
-    deadline = time.monotonic() + 300
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-
-
 def saved_tasks(folder):
     try:
         with closing(sqlite3.connect(folder / STORE_NAME)) as database:
@@ -128,10 +121,10 @@ def test_a_stopped_experiment_leaves_no_workers_and_resumes(tmp_path, root, stop
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(root)}, "text": True}
     with subprocess.Popen(command, stderr=subprocess.PIPE, **options) as first:
         try:
-            wait_until(lambda: saved_tasks(tmp_path / "out") == 3)
+            wait_until(lambda: saved_tasks(tmp_path / "out") == 3, seconds=300)
             children = psutil.Process(first.pid).children()
             first.send_signal(getattr(signal, stop))
-            wait_until(lambda: all(map(has_ended, children)))
+            wait_until(lambda: all(map(has_ended, children)), seconds=300)
         finally:
             (tmp_path / "go").touch()
         message = first.communicate()[1]

@@ -13,16 +13,10 @@ import psutil
 import pytest
 
 from asktell import Box, Study, minimize
+from tests.processes import wait_until
 
 BOX = Box(-5, 5, 3)
 posix = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 def has_ended(pid):
