@@ -6,6 +6,7 @@ from asktell._ledger.coding import Coding
 from asktell.algorithms._model_based.fits import Fits
 from asktell.algorithms._model_based.front_archive import FrontArchive, SpreadArchive
 from asktell.algorithms._model_based.front_step import Bounds, Choosing, FrontForecast, offspring
+from asktell.algorithms._model_based.opening import FROM_RESULTS, SPREADING
 from asktell.algorithms._model_based.terrain import Terrain
 from asktell.operators._survival import crowded_order
 from asktell.strategy import Evidence, Results, Run, Sample, Strategy, values_of, violation_of
@@ -34,10 +35,10 @@ class FrontSearch(Strategy):
         self.fits, self.repeats = Fits(self.terrain.columns), repeats
         self.joined = np.zeros(0, bool)
         self.design: np.ndarray | None = None
-        self.doing = "spreading its first points"
+        self.doing = SPREADING
 
     def describe(self) -> str:
-        return self.doing
+        return FROM_RESULTS if self.design is None and len(self.archive) else self.doing
 
     def wanted(self, run: Run) -> int:
         return 1

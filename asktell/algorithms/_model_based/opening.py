@@ -4,6 +4,9 @@ import numpy as np
 
 from asktell.strategy import Results, Run, Strategy
 
+# What a search says that it is doing before its first step.
+SPREADING, FROM_RESULTS = "spreading its first points", "starting from the results so far"
+
 
 class Opening(Strategy):
     """It learns through `witness` alone, and its samples have no tags."""

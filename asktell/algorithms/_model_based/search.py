@@ -8,7 +8,7 @@ from asktell._ledger.coding import Coding
 from asktell.algorithms._model_based.afar import Afar
 from asktell.algorithms._model_based.archive import Archive
 from asktell.algorithms._model_based.nearby import Nearby
-from asktell.algorithms._model_based.opening import Opening
+from asktell.algorithms._model_based.opening import FROM_RESULTS, SPREADING, Opening
 from asktell.algorithms._model_based.scene import Scene
 from asktell.algorithms._model_based.terrain import Terrain
 from asktell.models.warping import gaps
@@ -42,9 +42,11 @@ class ModelSearch(Opening):
         self.design: np.ndarray | None = None
         self.batch = 1
         self.spread = 0.0  # the typical gap between the values of points that are well apart
-        self.doing = "spreading its first points"
+        self.doing = SPREADING
 
     def describe(self) -> str:
+        if self.design is None and len(self.archive):
+            return FROM_RESULTS
         return self.doing + ", allowing for noise" * self.nearby.noisy
 
     @property

@@ -166,6 +166,19 @@ def test_a_rugged_function_is_not_taken_for_a_noisy_one(seed):
     assert "noise" not in opt.activity and opt.recommended.id == opt.best.id
 
 
+@pytest.mark.parametrize("settings", [{}, {"n_objectives": 2}, {"n_residuals": 2}], ids=str)
+def test_with_results_from_elsewhere_it_does_not_claim_to_be_at_its_first_points(settings):
+    opt, x = (
+        Auto(Box(-5, 5, 2), budget=30, seed=1, **settings),
+        np.random.default_rng(1).uniform(-5, 5, (12, 2)),
+    )
+    assert opt.activity == "spreading its first points"
+    opt.observe(x, (x - CENTRE[:2]) ** 2 if settings else valley(x))
+    assert opt.activity == "starting from the results so far"
+    opt.ask(1)
+    assert "models" in opt.activity or "model of" in opt.activity
+
+
 def test_unordered_choices_log_scales_and_integers_are_searched_together():
     space = Space({"rate": Real(1e-5, 1, log=True), "n": Integer(1, 40), "kind": Choice(list("abcdef"))})
     extra = np.array([2, 3, 1, 4, 0, 2.5])
