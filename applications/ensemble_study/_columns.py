@@ -1,5 +1,6 @@
 """Columns of a user's file that would mislead the study: identifiers, and categories in several spellings."""
 
+import math
 import re
 from collections import defaultdict
 
@@ -11,6 +12,7 @@ _IDENTIFIER_WORDS = {"id", "uid", "no", "nr", "number", "index", "idx", "key", "
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|#")
 _NEARLY_ALL = 0.9
 _LEAST_ROWS_FOR_ORDER = 20
+_BY_CHANCE = 1e-6
 
 
 def is_name(cells: list[str]) -> bool:
@@ -26,10 +28,10 @@ def could_be_serial(values: np.ndarray, distinct: float = _NEARLY_ALL) -> bool:
     )
 
 
-def is_serial(title: str, values: np.ndarray) -> bool:
+def is_serial(title: str, values: np.ndarray, labels: np.ndarray) -> bool:
     """Serial numbers leak the class of a file that is, or once was, sorted by it.
 
-    They are told from a measurement by their title, by following the rows, or by never colliding.
+    They are told from a measurement by their title, by following the rows or the classes, or by never colliding.
     """
     words = [word.lower() for word in _WORD.findall(title)]
     if words and (words[0] == "id" or words[-1] in _IDENTIFIER_WORDS) and could_be_serial(values, 0.5):
@@ -40,12 +42,21 @@ def is_serial(title: str, values: np.ndarray) -> bool:
     steps = np.diff(present)
     if len(present) >= _LEAST_ROWS_FOR_ORDER and max(np.mean(steps > 0), np.mean(steps < 0)) >= _NEARLY_ALL:
         return True
+    if _in_blocks(labels[~np.isnan(values)][present.argsort()]):
+        return True
     gaps = np.diff(np.sort(present))
     if not 0 < gaps.min() <= gaps.max() < 2**53:
         return False
     gaps /= np.gcd.reduce(gaps.astype(np.int64))
     # Measurements that lie this densely would show about a third as many repeats, so four or more.
     return bool(gaps.max() == 1 or len(present) / np.median(gaps) >= 12)
+
+
+def _in_blocks(labels: np.ndarray) -> bool:
+    """Whether each class is one unbroken run, with enough rows that chance would not order them so."""
+    sizes = np.unique(labels, return_counts=True)[1]
+    log_chance = sum(math.lgamma(n + 1) for n in (*sizes, len(sizes))) - math.lgamma(len(labels) + 1)
+    return np.count_nonzero(labels[1:] != labels[:-1]) < len(sizes) and log_chance < math.log(_BY_CHANCE)
 
 
 def spelling_notes(table: Table, column: int) -> list[str]:

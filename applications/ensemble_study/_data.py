@@ -115,7 +115,7 @@ def load_file(
     for i in (i for i in columns if i != label_column):
         numeric = i not in forced and (declared[i] if declared else _holds_numbers(table, i))
         title, doubted = table.header[i], i not in forced | kept
-        if doubted and (is_serial(title, _numbers(table, i)) if numeric else is_name(table.text(i))):
+        if doubted and (is_serial(title, _numbers(table, i), labels) if numeric else is_name(table.text(i))):
             notes.append(
                 f"column {title!r} is left out: it looks like an identifier. If it is none, pass --keep"
             )

@@ -67,6 +67,7 @@ SERIALS = {
         "case",
         10 * np.r_[_RNG.permutation(50)[:30], 10**5 + _RNG.permutation(30)],
     ),
+    "shuffled, with wide gaps": ("case", np.sort(_SPARSE).reshape(2, 30)[:, _SPARSE[:30].argsort()].ravel()),
     "with an empty cell": ("case", ["", *_RNG.permutation(59)]),
     "named": ("PassengerId", _SPARSE),
     "named, and some repeated": ("Sample code no.", np.resize(_SPARSE[:40], 60)),
@@ -97,6 +98,17 @@ def test_measurements_stay_with_a_note_if_they_could_be_serial_numbers(write, ti
     dataset = load_file(write(sorted_by_class(title, values)))
     assert dataset.rows.numeric.shape == (60, 2)
     assert any("--ignore" in note for note in dataset.notes) == noted
+
+
+def test_serial_numbers_are_found_after_the_rows_were_shuffled(write):
+    header, *rows = sorted_by_class("case", ["", *np.sort(_SPARSE)[1:]])
+    dataset = load_file(write([header, *np.random.default_rng(1).permutation(rows)]))
+    assert dataset.rows.numeric.shape == (60, 1)
+
+
+def test_a_measurement_stays_where_a_rare_class_has_its_largest_values(write):
+    rows = [f"{value},{'ab'[value >= np.sort(_SPARSE).tolist()[-2]]}" for value in _SPARSE.tolist()]
+    assert load_file(write(["income,kind", *rows])).rows.numeric.shape == (60, 1)
 
 
 def test_categories_and_classes_that_differ_only_in_case_or_spaces_get_a_note(write):
