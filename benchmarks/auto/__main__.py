@@ -1,4 +1,4 @@
-"""Auto beside its peers, as the tables of docs/reference/algorithms/auto.md: python -m benchmarks auto [SCENARIO ...]
+"""Auto beside its peers, as the tables of docs/measurements/bbob.md: python -m benchmarks auto [SCENARIO ...]
 
 Runs are kept in --out. After changing asktell, delete its folder `ours`; the peers' slow runs stay.
 With --seed S the instances are 10 S + 1 and on.
