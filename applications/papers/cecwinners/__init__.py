@@ -87,7 +87,9 @@ def run(experiment: Experiment, algorithms: tuple[str, ...] = (), runs: int | No
             errors, entry = np.array([run["error"] for run in results[name, number]]), published[name, number]
             mean, limit = errors.mean(), entry.limit(errors)
             missed += [f"F{number}"] * bool(mean > limit)
-            figures = [Beside(entry.published, mean), errors.std(ddof=1), entry.helped_by, entry.mean, limit]
+            # One outlier widens the limit about as much as it moves the mean, so the page must show it.
+            spread = [errors.std(ddof=1), np.median(errors), errors.max()]
+            figures = [Beside(entry.published, mean), *spread, entry.helped_by, entry.mean, limit]
             rows.append([f"F{number}", *figures, "missed" if mean > limit else "met"])
         verdict = f"{name} meets {len(numbers) - len(missed)} of {len(numbers)}"
         verdict += f" and misses {', '.join(missed)}" * bool(missed)
@@ -99,6 +101,8 @@ def run(experiment: Experiment, algorithms: tuple[str, ...] = (), runs: int | No
             "function",
             "mean error",
             "our deviation",
+            "our median",
+            "our worst",
             "entry helped by",
             "mean to meet",
             "limit",

@@ -31,4 +31,6 @@ def test_three_misses_are_one_too_many(tmp_path, monkeypatch):
     result = CliRunner().invoke(main, ["cecwinners", "--algorithm", "ebowithcmar", "--out", str(tmp_path)])
     assert "meets 27 of 30 and misses F1, F2, F3: not accepted" in result.stderr
     with (tmp_path / "standard/ebowithcmar.csv").open() as file:
-        assert [row["verdict"] for row in csv.DictReader(file)] == ["missed"] * 3 + ["met"] * 27
+        rows = list(csv.DictReader(file))
+    assert [row["verdict"] for row in rows] == ["missed"] * 3 + ["met"] * 27
+    assert float(rows[29]["our median"]) == float(rows[29]["our worst"]) == 406.7
