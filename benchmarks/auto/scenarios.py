@@ -65,6 +65,9 @@ SCENARIOS = {
 
 # The parts that are left out in turn, where they are meant to pay.
 ABLATIONS = {
+    "bbob-2": ("models",),
     "bbob-5": ("models", "newton", "separability", "surrogate", "multistart"),
+    "bbob-10": ("models",),
+    "bbob-20": ("models",),
     "mixed": ("neighbours", "reals"),
 }
