@@ -4,6 +4,7 @@ import ast
 import doctest
 import importlib
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -13,6 +14,8 @@ import pytest
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"(?<!<!-- not run -->\n)^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+EXPERIMENT = re.compile(r"^python -m (applications\.(?:papers|ensemble_study)) ((?:.*\\\n)*.*)", re.MULTILINE)
 
 
 def label(path):
@@ -28,6 +31,19 @@ def run(script, folder):
 def test_a_pages_python_runs(page, tmp_path):
     (tmp_path / "page.py").write_text("\n".join(BLOCK.findall(page.read_text("utf-8"))), "utf-8")
     run("page.py", tmp_path)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if EXPERIMENT.search(page.read_text("utf-8"))], ids=label
+)
+def test_a_pages_experiments_take_their_options(page):
+    """They would run for hours, so they are only parsed."""
+    for package, options in EXPERIMENT.findall(page.read_text("utf-8")):
+        command = importlib.import_module(f"{package}.__main__").main
+        words = shlex.split(options.replace("\\\n", " "), comments=True)
+        if package.endswith("papers"):
+            command = command.get_command(None, words.pop(0))
+        command.make_context(package, words)
 
 
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=label)
