@@ -7,6 +7,7 @@ theme:
   highlightjs: false  # nothing is fetched from outside
   navigation_depth: 2
 
+extra_css: [site.css]
 hooks: [scripts/site_examples.py]
 
 plugins:
