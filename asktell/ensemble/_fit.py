@@ -18,7 +18,7 @@ from asktell.ensemble._steps import Rule
 from asktell.ensemble._task import Task, read_task
 
 _DIRECT = {"bem": _methods.bem, "gem": _methods.gem, "greedy": _methods.greedy}
-METHODS = ("auto", *_DIRECT, *ALGORITHMS)
+METHODS = tuple(dict.fromkeys(("auto", *_DIRECT, *ALGORITHMS)))  # "auto" is the blend, not the optimiser
 BUDGET = 10_000
 
 
