@@ -56,7 +56,8 @@ def _in_blocks(labels: np.ndarray) -> bool:
     """Whether each class is one unbroken run, with enough rows that chance would not order them so."""
     sizes = np.unique(labels, return_counts=True)[1]
     log_chance = sum(math.lgamma(n + 1) for n in (*sizes, len(sizes))) - math.lgamma(len(labels) + 1)
-    return np.count_nonzero(labels[1:] != labels[:-1]) < len(sizes) and log_chance < math.log(_BY_CHANCE)
+    changes = int(np.count_nonzero(labels[1:] != labels[:-1]))
+    return changes < len(sizes) and log_chance < math.log(_BY_CHANCE)
 
 
 def spelling_notes(table: Table, column: int) -> list[str]:
