@@ -12,7 +12,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 gc.set_threshold(50_000)
 
 pytest.register_assert_rewrite("asktell.testing")
-pytest_plugins = ["tests.processes"]
+pytest_plugins = ["tests.processes", "tests.seeds"]
 
 ROOT = Path(__file__).resolve().parent.parent
 

@@ -1,0 +1,37 @@
+"""The `seed` fixture, from which every test of a search takes its seed, as in scikit-learn."""
+
+import re
+
+import pytest
+
+# A test that needs several runs takes seed, seed + 1, and so on.
+SPACING = 1000
+
+
+def seed_numbers(text):
+    if not (match := re.fullmatch(r"(\d+)(?:-(\d+))?", text)):
+        raise pytest.UsageError(f"--seeds takes a number or a range such as 1-20, not {text!r}")
+    return range(int(match[1]), int(match[2] or match[1]) + 1)
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--seeds", help="Run only the tests that take `seed`, once for each number of a range such as 1-20."
+    )
+
+
+def pytest_generate_tests(metafunc):
+    if "seed" in metafunc.fixturenames and (text := metafunc.config.getoption("seeds")):
+        metafunc.parametrize("seed", seed_numbers(text), indirect=True, ids="seed{}".format, scope="session")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("seeds"):
+        config.hook.pytest_deselected(items=[item for item in items if "seed" not in item.fixturenames])
+        items[:] = [item for item in items if "seed" in item.fixturenames]
+
+
+@pytest.fixture(scope="session")
+def seed(request):
+    """0, unless --seeds is given. A test that takes it must pass with any value."""
+    return SPACING * getattr(request, "param", 0)
