@@ -10,7 +10,7 @@ from typing import Any, SupportsIndex
 
 import numpy as np
 
-VERSION = 2  # of checkpoints, and of the optimisers in studies and pickles
+VERSION = 3  # of checkpoints, and of the optimisers in studies and pickles
 
 _CLASSES: dict[str, type] = {}
 
@@ -58,6 +58,11 @@ unpickle.__module__ = "asktell"
 
 def known_class(name: str) -> type | None:
     return _CLASSES.get(name)
+
+
+def alias(former_name: str, kind: type) -> None:
+    """Load objects that were saved under `former_name` as `kind`."""
+    _CLASSES[former_name] = kind
 
 
 class UnavailableError(ValueError):

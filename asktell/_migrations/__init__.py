@@ -6,11 +6,15 @@ A step works on the restored objects, so one step serves all three kinds of file
 from collections.abc import Callable
 from typing import Any
 
-from asktell._migrations import auto_1, ledger_1, moved
+from asktell._base.state import alias
+from asktell._migrations import auto_1, ledger_1, ledger_2, moved
 from asktell.optimizer import Optimizer
 
 # What takes each version to the next.
-_STEPS: dict[int, tuple[Callable[[Any], None], ...]] = {1: (ledger_1.upgrade, auto_1.upgrade)}
+_STEPS: dict[int, tuple[Callable[[Any], None], ...]] = {
+    1: (ledger_1.upgrade, auto_1.upgrade),
+    2: (ledger_2.upgrade,),
+}
 
 
 def migrate(optimizer: Optimizer, version: int) -> None:
@@ -22,5 +26,7 @@ def migrate(optimizer: Optimizer, version: int) -> None:
 
 def install() -> None:
     """Let older pickles load."""
+    for former_name, kind in ledger_2.RENAMED.items():
+        alias(former_name, kind)
     moved.install(auto_1.RETIRED)
     Optimizer._migrate = migrate  # type: ignore[method-assign, assignment]
