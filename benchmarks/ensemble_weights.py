@@ -14,7 +14,7 @@ from sklearn.linear_model import LogisticRegression, RidgeCV
 
 from applications._runner import Task, run_tasks, runner_options
 from asktell.ensemble import fit_weights
-from asktell.ensemble._task import read_task
+from asktell.ensemble._inputs.task import read_task
 from asktell.stats import sign_test
 from benchmarks._ensemble_models import REGRESSION, SPLITS, names, predictions
 from benchmarks._markdown import markdown_table

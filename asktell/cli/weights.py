@@ -12,14 +12,14 @@ from click.core import ParameterSource
 from asktell._base.files import write_atomically
 from asktell.cli._options import note, printable, table_options
 from asktell.ensemble import Blend, _validation
-from asktell.ensemble._custom import read_metric
-from asktell.ensemble._diagnosis import diagnose
 from asktell.ensemble._files.applying import apply
 from asktell.ensemble._files.fitting import Data, Roles, as_label, read_files
 from asktell.ensemble._files.source import Reading
 from asktell.ensemble._fit import BUDGET, METHODS, Settings
-from asktell.ensemble._metrics import METRICS
-from asktell.ensemble._task import COMBINATIONS, Task, read_task
+from asktell.ensemble._inputs.diagnosis import diagnose
+from asktell.ensemble._inputs.task import COMBINATIONS, Task, read_task
+from asktell.ensemble._metrics.builtin import METRICS
+from asktell.ensemble._metrics.custom import read_metric
 
 _FILE = click.Path(exists=True, dir_okay=False)
 _NEW_FILE = click.Path(dir_okay=False)

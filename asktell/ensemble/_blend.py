@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from asktell._base.files import write_atomically
-from asktell.ensemble import _indexes, _inputs, _steps
-from asktell.ensemble._layout import FileLayout, Layout
+from asktell.ensemble import _steps
+from asktell.ensemble._inputs import arrays
+from asktell.ensemble._inputs.indexes import aligned
+from asktell.ensemble._inputs.layout import FileLayout, Layout
 from asktell.ensemble._steps import BlendStep, CutPoints, Rule
 
 _FORMAT, _VERSION = "asktell-weights", 2
@@ -80,17 +82,17 @@ class Blend:
         return self.classes[self._rule.choose(scores, self.classes, several).T]
 
     def _scores(self, predictions: Any) -> np.ndarray:
-        given = _indexes.aligned(self._pick(predictions))
-        models = {name: _inputs.as_frame(model, name) for name, model in given.items()}
+        given = aligned(self._pick(predictions))
+        models = {name: arrays.as_frame(model, name) for name, model in given.items()}
         # The headers of a table of models name these, and no classes.
         layout = (
-            self._layout if _inputs.is_table(predictions) else self._layout.following(models, self.classes)
+            self._layout if arrays.is_table(predictions) else self._layout.following(models, self.classes)
         )
         outputs = layout.scale(layout.stack(models, self.classes), self.kept, self.classes)
         return self._rule.scores(outputs, layout.normalised)
 
     def _pick(self, predictions: Any) -> dict[str, Any]:
-        models, named = _inputs.split_models(predictions)
+        models, named = arrays.split_models(predictions)
         numbered = self.names == tuple(map(str, range(len(self.names))))
         if not named or (numbered and not set(models) <= set(self.names)):
             if len(models) != len(self.names):

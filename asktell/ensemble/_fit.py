@@ -9,15 +9,15 @@ import numpy as np
 
 from asktell._base import checks
 from asktell.algorithms import ALGORITHMS
-from asktell.ensemble import _methods
-from asktell.ensemble._auto import auto, within_range
 from asktell.ensemble._blend import Blend
-from asktell.ensemble._diagnosis import diagnose
+from asktell.ensemble._inputs.diagnosis import diagnose
+from asktell.ensemble._inputs.task import Task, read_task
+from asktell.ensemble._methods import plain
+from asktell.ensemble._methods.auto import auto, within_range
 from asktell.ensemble._problem import Problem
 from asktell.ensemble._steps import Rule
-from asktell.ensemble._task import Task, read_task
 
-_DIRECT = {"bem": _methods.bem, "gem": _methods.gem, "greedy": _methods.greedy}
+_DIRECT = {"bem": plain.bem, "gem": plain.gem, "greedy": plain.greedy}
 METHODS = tuple(dict.fromkeys(("auto", *_DIRECT, *ALGORITHMS)))  # "auto" is the blend, not the optimiser
 BUDGET = 10_000
 
@@ -127,7 +127,7 @@ class Settings:
         if self.method == "auto":
             return _auto_or_greedy(problem, most)
         if self.method not in _DIRECT:
-            return Rule(_methods.search(problem, most, self.method, self.budget, self.seed))
+            return Rule(plain.search(problem, most, self.method, self.budget, self.seed))
         weights = _DIRECT[self.method](problem, most)
         may_stray = weights.min() < 0 and (target.classes is None or target.several)
         return Rule(weights, (within_range(problem),) if may_stray else ())
@@ -140,8 +140,8 @@ def _auto_or_greedy(problem: Problem, most: int) -> Rule:
     # To a function, one column may be a probability, which a straight line could turn into certainty.
     unknown = metric.reads == "anything" and target.classes is None
     if raw_scores or (unknown and (target.truth.dtype.kind in "OU" or len(np.unique(target.truth)) <= 2)):
-        return Rule(_methods.greedy(problem, most))
+        return Rule(plain.greedy(problem, most))
     if metric.like or metric.reads == "labels":
         return auto(problem, most)
-    rules = Rule(_methods.greedy(problem, most)), auto(problem, most)
+    rules = Rule(plain.greedy(problem, most)), auto(problem, most)
     return rules[metric.as_loss(np.array([rule.score(problem) for rule in rules])).argmin()]

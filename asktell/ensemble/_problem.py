@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from asktell.ensemble._inputs import Target, both_classes
-from asktell.ensemble._metrics import Metric, of_one_target, surprise
+from asktell.ensemble._metrics.builtin import Metric, of_one_target, surprise
+from asktell.ensemble._target import Target, both_classes
 
 # Numbers per temporary array: it stays in the processor's cache, and memory does not grow with rows.
 _BLOCK = 2**18

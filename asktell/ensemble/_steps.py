@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from asktell._base.state import Stateful
-from asktell.ensemble._inputs import both_classes
-from asktell.ensemble._metrics import choose
+from asktell.ensemble._metrics.builtin import choose
 from asktell.ensemble._problem import Problem, blocks, mix
+from asktell.ensemble._target import both_classes
 
 
 def log_softmax(logits: np.ndarray) -> np.ndarray:

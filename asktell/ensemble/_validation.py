@@ -3,8 +3,8 @@
 import numpy as np
 
 from asktell.ensemble._fit import Settings
-from asktell.ensemble._inputs import Target
 from asktell.ensemble._problem import Problem
+from asktell.ensemble._target import Target
 
 # Enough to tell the best single model, or one that is as good.
 _BASELINE_ROWS = 100_000

@@ -9,7 +9,7 @@ from sklearn import metrics
 
 import asktell
 from asktell.ensemble import fit_weights
-from asktell.ensemble._newton import minimise
+from asktell.ensemble._methods.newton import minimise
 
 MAIN_METHODS = ["auto", "bem", "gem", "greedy", "cixl2"]
 

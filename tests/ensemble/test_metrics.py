@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from sklearn import metrics
 
-from asktell.ensemble import _likelihood, _methods, _problem, fit_weights
-from asktell.ensemble._task import read_task
+from asktell.ensemble import _problem, fit_weights
+from asktell.ensemble._inputs.task import read_task
+from asktell.ensemble._methods import likelihood, plain
 
 ORACLES = {
     "accuracy": lambda y, p, w: metrics.accuracy_score(y, p.argmax(1), sample_weight=w),
@@ -111,8 +112,8 @@ def test_the_short_cuts_for_large_inputs_find_as_good_a_blend(simulate, monkeypa
     options = {"metric": metric, "method": method, "budget": 200, "seed": 0}
     exact = fit_weights(outputs, y, **options)
     monkeypatch.setattr(_problem, "_LARGE", 0)
-    monkeypatch.setattr(_methods, "_FEWEST_SCORES", 4500)
-    monkeypatch.setattr(_methods, "_MOST_SORTED", 0)
+    monkeypatch.setattr(plain, "_FEWEST_SCORES", 4500)
+    monkeypatch.setattr(plain, "_MOST_SORTED", 0)
     assert fit_weights(outputs, y, **options).score == pytest.approx(
         exact.score, rel=0.01 if metric == "roc_auc" else 1e-3
     )
@@ -123,7 +124,7 @@ def test_starting_from_a_sample_of_rows_leads_to_the_same_blend(simulate, monkey
     monkeypatch.setattr(_problem, "_BLOCK", 2**18)
     outputs, y = simulate(rows=3000, classes=classes)
     exact = fit_weights(outputs, y, metric="log_loss")
-    monkeypatch.setattr(_likelihood, "_SAMPLE", 300)
+    monkeypatch.setattr(likelihood, "_SAMPLE", 300)
     quick = fit_weights(outputs, y, metric="log_loss")
     assert quick.score == pytest.approx(exact.score, rel=5e-4)
     assert quick.weights == pytest.approx(exact.weights, abs=0.02)

@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from asktell.ensemble import _headers
 from asktell.ensemble._blend import Blend
 from asktell.ensemble._files import columns, keys
 from asktell.ensemble._files.columns import Choice, describe, matched_by
 from asktell.ensemble._files.names import model_of, pair_with_models
 from asktell.ensemble._files.output import Result, column_labels, plain_table, submission
 from asktell.ensemble._files.source import Column, Reading, Source, settle_headers
-from asktell.ensemble._inputs import Frame
-from asktell.ensemble._layout import FileLayout
-from asktell.ensemble._metrics import METRICS
+from asktell.ensemble._inputs.arrays import Frame
+from asktell.ensemble._inputs.headers import match
+from asktell.ensemble._inputs.layout import FileLayout
+from asktell.ensemble._metrics.builtin import METRICS
 
 
 def apply(
@@ -108,6 +108,6 @@ def _own_columns(
 def _as_model(blend: Blend, source: Source, own: list[Column]) -> Frame:
     model, classes = columns.as_model(source, own), column_labels(blend)
     if blend._layout.columns == 1 and model.width == 2 == len(classes):
-        named = _headers.match(model.columns, sorted(classes)) or sorted(classes)
+        named = match(model.columns, sorted(classes)) or sorted(classes)
         return Frame(model.values[:, [named.index(classes[1])]], [f"prob_{classes[1]}"])
     return model

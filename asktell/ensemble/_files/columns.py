@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from asktell._base.tables import TableError, fold
-from asktell.ensemble import _headers
-from asktell.ensemble._diagnosis import CLEAR, correlation, follows_from, separation
 from asktell.ensemble._files.keys import apparent_key
 from asktell.ensemble._files.source import Column, Source
-from asktell.ensemble._inputs import Frame
+from asktell.ensemble._inputs.arrays import Frame
+from asktell.ensemble._inputs.diagnosis import CLEAR, correlation, follows_from, separation
+from asktell.ensemble._inputs.headers import match, mention, same_label, words
 
 _SOME = 2_000  # rows that suffice to see how columns relate
 
@@ -136,11 +136,11 @@ def column_groups(
     numeric = [column for column in columns if column.name and not column.is_text]
     by_decoration: dict[tuple[tuple[str, ...], ...], list[Column]] = {}
     for column in numeric:
-        if found := _headers.mention(_headers.words(column.name), labels):
+        if found := mention(words(column.name), labels):
             by_decoration.setdefault((tuple(found[1]), tuple(found[2])), []).append(column)
 
     def complete(group: Sequence[Column]) -> bool:
-        named = _headers.match([column.name for column in group], labels)
+        named = match([column.name for column in group], labels)
         return bool(named) and (not exclusive or _could_be_classes(group))
 
     groups = {
@@ -187,7 +187,7 @@ def one_model(
 
 def holds_labels(column: Column, labels: Sequence[Any]) -> bool:
     cells = [cell.strip() for cell in column.table.columns[column.position][:20]]
-    return sum(_headers.same_label(cell, labels) is not None for cell in cells) > 0.8 * len(cells)
+    return sum(same_label(cell, labels) is not None for cell in cells) > 0.8 * len(cells)
 
 
 def table_of_models(

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from asktell._base.tables import TableError
-from asktell.ensemble import _headers
 from asktell.ensemble._files import columns, keys
 from asktell.ensemble._files.columns import Choice, describe, matched_by
 from asktell.ensemble._files.names import model_names
 from asktell.ensemble._files.source import Column, Reading, Source, settle_headers
-from asktell.ensemble._inputs import Frame
-from asktell.ensemble._layout import FileLayout
-from asktell.ensemble._metrics import Metric
+from asktell.ensemble._inputs.arrays import Frame
+from asktell.ensemble._inputs.headers import match, mention, same_label, words
+from asktell.ensemble._inputs.layout import FileLayout
+from asktell.ensemble._metrics.builtin import Metric
 
 _MOST_FOLDS = 50
 _MANY_LABELS = 1000  # with hardly two rows each, they are values
@@ -123,7 +123,7 @@ def read_files(
 def as_label(text: str, labels: Sequence[Any]) -> Any:
     """A label from the command line, in the type of the true labels."""
     text, kind = text.strip(), type(labels[0]) if labels else str
-    if (found := _headers.same_label(text, labels)) is not None:
+    if (found := same_label(text, labels)) is not None:
         return found
     try:
         return text.lower() == "true" if kind is bool else kind(text)
@@ -149,7 +149,7 @@ def _targets(
             for c in source.columns
             if not any(c.has_name_of(t) and c.fingerprint == t.fingerprint for t in left)
         ]
-        mentioned = [_headers.mention(_headers.words(column.name), [c.name for c in left]) for column in own]
+        mentioned = [mention(words(column.name), [c.name for c in left]) for column in own]
         if left and {each[0] for each in mentioned if each} == {column.name for column in left}:
             return left
         if named := [column for column in left if any(map(column.has_name_of, own))]:
@@ -233,7 +233,7 @@ def _choose(
     widths = {len(own) or source.array[0].size for source, own in chosen.values()}
     for name, (source, own) in chosen.items() if exclusive and widths == {1, 2} else ():
         if len(own) == 2 == len(labels):  # one is enough, and is what the others give
-            named = _headers.match([column.name for column in own], labels) or labels
+            named = match([column.name for column in own], labels) or labels
             chosen[name] = source, [own[named.index(labels[1])]]
     return chosen
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from asktell._base.tables import TableError
 from asktell.ensemble._files.source import Column, Reading, Source, count_distinct, scrambled, sorting
-from asktell.ensemble._headers import words
-from asktell.ensemble._indexes import best_order
+from asktell.ensemble._inputs.headers import words
+from asktell.ensemble._inputs.indexes import best_order
 
 _ID_WORDS = {"id", "idx", "index"}
 # A key of several columns is sought among this many, and a few ways of pairing them are tried.

@@ -10,13 +10,13 @@ import numpy as np
 
 from asktell._base.extras import require
 from asktell._base.tables import TableError, write_table
-from asktell.ensemble import _headers
 from asktell.ensemble._blend import Blend
 from asktell.ensemble._files import keys
 from asktell.ensemble._files.columns import column_groups, describe, matched_by
 from asktell.ensemble._files.source import Column, Reading, Source
-from asktell.ensemble._inputs import Frame
-from asktell.ensemble._layout import FileLayout
+from asktell.ensemble._inputs.arrays import Frame
+from asktell.ensemble._inputs.headers import match, single_class
+from asktell.ensemble._inputs.layout import FileLayout
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ def submission(
 
 def _positive_class(blend: Blend, saved: FileLayout, column: Column) -> Any:
     classes = column_labels(blend)
-    label, explicit = _headers.single_class(column.name, classes)
+    label, explicit = single_class(column.name, classes)
     if explicit:
         return label
     if saved.positive is not None:
@@ -119,7 +119,7 @@ def _columns_to_fill(
     free = [column for column in sample.columns if column not in own_key and not column.is_index]
     blank = [column for column in free if column.distinct == 1 or column.fractional]
     for filled in (*column_groups(free, classes, False).values(), blank) if classes else ():
-        named = _headers.match([column.name for column in filled], classes)
+        named = match([column.name for column in filled], classes)
         if named and len(named) == len(classes):
             return filled, named
     filled = (saved.target and sample.find([saved.target])) or blank or free[-1:]

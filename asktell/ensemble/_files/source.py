@@ -19,7 +19,7 @@ import numpy as np
 
 from asktell._base.extras import require
 from asktell._base.tables import MISSING, Table, TableError, fold, is_number, read_table
-from asktell.ensemble._headers import words
+from asktell.ensemble._inputs.headers import words
 
 _PACKED = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 _MOST_UNPACKED = 4 * 2**30

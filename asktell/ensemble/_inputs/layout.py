@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from asktell._base.state import Stateful
-from asktell.ensemble import _headers, _inputs
-from asktell.ensemble._inputs import Frame
+from asktell.ensemble._inputs import arrays
+from asktell.ensemble._inputs.arrays import Frame
+from asktell.ensemble._inputs.headers import match, same_label, single_class
 from asktell.ensemble._steps import log_softmax
+from asktell.ensemble._target import both_classes
 
 # The quantiles that stand for a model's scores lie closer together in the tails.
 _QUANTILES = (1 - np.cos(np.linspace(0, np.pi, 101))) / 2
@@ -70,7 +72,7 @@ class Layout(Stateful):
         labels = self.headers if self.several else None if classes is None else classes.tolist()
         arranged = {name: self._arranged(name, model, labels, classes) for name, model in models.items()}
         first = next((model.columns for model in arranged.values() if len(model.columns) > 1), None)
-        outputs = _inputs.stack(arranged, self.headers or first)
+        outputs = arrays.stack(arranged, self.headers or first)
         if outputs.shape[1] != self.columns:
             raise ValueError(
                 f"model {next(iter(models))!r} has {outputs.shape[1]} columns, "
@@ -84,7 +86,7 @@ class Layout(Stateful):
             return Frame((chosen[:, None] == np.arange(len(classes))[-self.columns :]).astype(np.float32), [])
         if not labels or len(labels) != model.width or sorted(model.columns) == sorted(self.headers or ()):
             return model
-        found = _headers.match(
+        found = match(
             model.columns,
             labels if self.listed else sorted(labels),
             None if self.headers else f"model {name!r}",
@@ -104,12 +106,8 @@ class Layout(Stateful):
         flipped = []
         for name, model in models.items():
             before, now = self.titles.get(name, ""), "".join(model.columns)
-            label, explicit = _headers.single_class(now, classes.tolist())
-            if (
-                not now
-                or name in self.labelled
-                or label == _headers.single_class(before, classes.tolist())[0]
-            ):
+            label, explicit = single_class(now, classes.tolist())
+            if not now or name in self.labelled or label == single_class(before, classes.tolist())[0]:
                 flipped += [name] if name in self.flipped else []
             elif explicit or isinstance(label, str):
                 flipped += [name] if label == classes[0] else []
@@ -125,7 +123,7 @@ class Layout(Stateful):
         exclusive = self.columns > 1 and not self.several
         for name, model in zip(names, outputs, strict=True):
             if name in self.logits:
-                if model.shape[1] >= 30 and not _inputs.improbable(model[None], [name], exclusive):
+                if model.shape[1] >= 30 and not arrays.improbable(model[None], [name], exclusive):
                     raise ValueError(
                         f"model {name!r} gave logits when the weights were fitted, and now probabilities"
                     )
@@ -142,12 +140,12 @@ class Layout(Stateful):
         if classes is None or self.ordinal:
             return outputs
         if self.probabilities:
-            _inputs.refuse_improbable(_inputs.improbable(outputs, names, exclusive), "this blend")
+            arrays.refuse_improbable(arrays.improbable(outputs, names, exclusive), "this blend")
             np.clip(outputs, 0, 1, out=outputs)
             if exclusive:
                 outputs /= outputs.sum(axis=1, keepdims=True)
         if self.columns == 1:
-            outputs = _inputs.both_classes(outputs)
+            outputs = both_classes(outputs)
         for model in outputs if self.vote else ():
             model[:] = model > 0.5 if self.several else model.argmax(axis=0) == np.arange(len(model))[:, None]
         return outputs
@@ -160,8 +158,8 @@ def counts_columns(headers: Sequence[str]) -> bool:
 
 def label_columns(predicted: np.ndarray, labels: list[Any], name: str) -> np.ndarray:
     """The position among `labels` of each predicted label."""
-    found, inverse = _inputs.distinct(predicted, f"model {name!r}")
-    known = [each if each in labels else _headers.same_label(str(each), labels) for each in found.tolist()]
+    found, inverse = arrays.distinct(predicted, f"model {name!r}")
+    known = [each if each in labels else same_label(str(each), labels) for each in found.tolist()]
     if None in known:
         raise ValueError(
             f"model {name!r} predicts the label {found.tolist()[known.index(None)]!r}, which is not among "

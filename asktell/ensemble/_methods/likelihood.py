@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from asktell.ensemble._inputs import Target
-from asktell.ensemble._newton import minimise
+from asktell.ensemble._methods.newton import minimise
 from asktell.ensemble._problem import Problem, blocks
 from asktell.ensemble._steps import Calibration, LogPool, Rule, centred_logs, log_softmax
+from asktell.ensemble._target import Target
 
 # Precisions of the priors. They were chosen on the development half of benchmarks/ensemble_weights.py.
 _WEIGHT_PRIOR, _CROWDING_PRIOR = 2.5, 3.0

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from asktell._base.tables import is_number
-from asktell.ensemble import _headers, _inputs
-from asktell.ensemble._diagnosis import CLEAR, separation
-from asktell.ensemble._inputs import Frame, Target
-from asktell.ensemble._layout import Layout, counts_columns
-from asktell.ensemble._metrics import Metric
+from asktell.ensemble._inputs import arrays
+from asktell.ensemble._inputs.arrays import Frame
+from asktell.ensemble._inputs.diagnosis import CLEAR, separation
+from asktell.ensemble._inputs.headers import match, same_label, single_class
+from asktell.ensemble._inputs.layout import Layout, counts_columns
+from asktell.ensemble._metrics.builtin import Metric
+from asktell.ensemble._target import Target
 
 _MOST_LEVELS = 100
 
@@ -20,7 +22,7 @@ def read_classes(
     models: Mapping[str, Frame], y: np.ndarray, target: Target, metric: Metric, layout: Layout, pos_label: Any
 ) -> tuple[Target, Layout]:
     """Complete `target`, whose `classes` are the user's or None, and `layout`."""
-    labels, inverse = _inputs.distinct(y, "y")
+    labels, inverse = arrays.distinct(y, "y")
     found, given = labels.tolist(), None if target.classes is None else target.classes.tolist()
     if given is not None and (np.ndim(given) != 1 or len(set(given)) < max(len(given), 2)):
         raise ValueError(f"classes must list at least 2 different labels, not {given}")
@@ -71,7 +73,7 @@ def _gives_labels(model: Frame, labels: list[Any], vote: bool) -> bool:
         return False
     values = model.values[:, 0]
     if isinstance(values[0], str):
-        return not is_number(values[0]) or _headers.same_label(values[0], labels) is not None
+        return not is_number(values[0]) or same_label(values[0], labels) is not None
     if values.dtype.kind not in "biuf" or set(labels) <= {0, 1}:  # zeros and ones are probabilities too
         return False
     if vote and len(labels) > 2:
@@ -85,9 +87,7 @@ def _read_headers(
 ) -> tuple[list[Any] | None, list[str] | None]:
     """The labels that the first telling headers name, and the headers by which all models are aligned."""
     headed = {name: model.columns for name, model in models.items() if len(model.columns) > 1}
-    matches = [
-        _headers.match(own, labels, None if given else f"model {name!r}") for name, own in headed.items()
-    ]
+    matches = [match(own, labels, None if given else f"model {name!r}") for name, own in headed.items()]
     named = next(filter(None, matches), None)
     if named is None:
         return None, next(iter(headed.values()), None)
@@ -114,8 +114,8 @@ def _class_of(model: Frame, classes: list[Any], y: np.ndarray, name: str) -> Any
 
     A number in a header is often a counter, as in model_0, so the data must bear it out.
     """
-    label, explicit = _headers.single_class("".join(model.columns), classes)
+    label, explicit = single_class("".join(model.columns), classes)
     if label is None or (explicit and isinstance(label, str)):
         return label
-    margin = separation(_inputs.numbers(model.values, f"model {name!r}")[:, 0], y == label)[1]
+    margin = separation(arrays.numbers(model.values, f"model {name!r}")[:, 0], y == label)[1]
     return label if margin > (-2 if explicit or isinstance(label, str) else CLEAR) else None

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from asktell.ensemble._metrics import area
+from asktell.ensemble._metrics.builtin import area
 from asktell.ensemble._problem import Problem
 
 # With fewer rows, neither chance nor perfection stands out.

@@ -8,14 +8,17 @@ from typing import Any
 import numpy as np
 
 from asktell._base import checks
-from asktell.ensemble import _headers, _indexes, _inputs
-from asktell.ensemble._classes import read_classes
-from asktell.ensemble._custom import read_metric
-from asktell.ensemble._diagnosis import follows_from
-from asktell.ensemble._inputs import Frame, Target
-from asktell.ensemble._layout import Layout, rank_scale
-from asktell.ensemble._metrics import Metric, of_several_targets
+from asktell.ensemble._inputs import arrays
+from asktell.ensemble._inputs.arrays import Frame
+from asktell.ensemble._inputs.classes import read_classes
+from asktell.ensemble._inputs.diagnosis import follows_from
+from asktell.ensemble._inputs.headers import match
+from asktell.ensemble._inputs.indexes import aligned, in_order_of
+from asktell.ensemble._inputs.layout import Layout, rank_scale
+from asktell.ensemble._metrics.builtin import Metric, of_several_targets
+from asktell.ensemble._metrics.custom import read_metric
 from asktell.ensemble._problem import Problem
+from asktell.ensemble._target import Target
 
 COMBINATIONS = ("sum", "vote", "rank")
 # Scores whose spreads differ by more than this factor are on unlike scales.
@@ -60,7 +63,7 @@ def read_task(
         classes = (titles or range(y.shape[1])) if classes is None else classes
         y = np.asarray(classes)[y.argmax(axis=1)]
     several = y.ndim == 2
-    target = replace(target, classes=None if classes is None else np.array(_inputs.to_array(classes)))
+    target = replace(target, classes=None if classes is None else np.array(arrays.to_array(classes)))
     layout = Layout(width, None, False, combination == "vote", several)
 
     said = combination != "sum" or logits or classes is not None or pos_label is not None
@@ -85,7 +88,7 @@ def read_task(
         as_given = scorer.reads == "anything" and (
             y.dtype.kind in "biu" or all(isinstance(v, str) for v in y)
         )
-        truth = y.copy() if as_given else _inputs.numbers(y, "y").astype(np.float64)
+        truth = y.copy() if as_given else arrays.numbers(y, "y").astype(np.float64)
         target = replace(target, truth=truth, flat=True)
     if scorer.like == "rmsle":
         if target.truth.min() < 0:
@@ -106,37 +109,35 @@ def _read_rows(
     predictions: Any, y: Any, sample_weight: Any, groups: Any
 ) -> tuple[dict[str, Frame], np.ndarray, list[str], Target]:
     """The models, `y` and its headers, and a target that has its weights and groups, all in one order of rows."""
-    y = _inputs.without_arrow(y)
-    given = _indexes.aligned(_inputs.split_models(predictions)[0], y)
-    models = {name: _inputs.as_frame(model, name) for name, model in given.items()}
+    y = arrays.without_arrow(y)
+    given = aligned(arrays.split_models(predictions)[0], y)
+    models = {name: arrays.as_frame(model, name) for name, model in given.items()}
     first, rows = next((f"model {name!r}", len(model.values)) for name, model in models.items())
-    truth = _inputs.to_array(y)
+    truth = arrays.to_array(y)
     if truth.ndim and len(truth) == len(models) != rows:
         raise ValueError(
-            f"y has {len(truth)} rows, but {first} has {rows}: predictions must be {_inputs.SHAPES}"
+            f"y has {len(truth)} rows, but {first} has {rows}: predictions must be {arrays.SHAPES}"
         )
     for name, model in models.items():
         if len(model.values) != rows:
             raise ValueError(f"model {name!r} has {len(model.values)} rows, but {first} has {rows}")
     if truth.ndim != 2 or truth.shape[1] < 2 or len(truth) != rows:
-        truth = _inputs.one_per_row(
-            truth[:, 0] if truth.ndim == 2 and truth.size else truth, "y", rows, first
-        )
-        if _inputs.is_table(predictions):
+        truth = arrays.one_per_row(truth[:, 0] if truth.ndim == 2 and truth.size else truth, "y", rows, first)
+        if arrays.is_table(predictions):
             models = _without_copies(models, truth)
 
-    sample_weight = _indexes.in_order_of(y, sample_weight, "sample_weight", "y", related=False)
+    sample_weight = in_order_of(y, sample_weight, "sample_weight", "y", related=False)
     if groups is not None:
-        groups = _inputs.to_array(_indexes.in_order_of(y, groups, "groups", "y", related=False))
-        groups = _inputs.distinct(_inputs.one_per_row(groups, "groups", rows, first), "groups")[1]
-    weight = _inputs.read_sample_weight(sample_weight, rows, first)
+        groups = arrays.to_array(in_order_of(y, groups, "groups", "y", related=False))
+        groups = arrays.distinct(arrays.one_per_row(groups, "groups", rows, first), "groups")[1]
+    weight = arrays.read_sample_weight(sample_weight, rows, first)
     target = Target(truth, weight, groups=groups, weighted=sample_weight is not None)
-    return models, truth, _inputs.headers_of(y), target
+    return models, truth, arrays.headers_of(y), target
 
 
 def _without_copies(models: dict[str, Frame], y: np.ndarray) -> dict[str, Frame]:
     """A table of predictions often holds the truth as well."""
-    truth = _inputs.distinct(y, "y")[1] if y.dtype == object else y
+    truth = arrays.distinct(y, "y")[1] if y.dtype == object else y
     copies = [name for name, model in models.items() if follows_from(model.values[:, 0], truth)]
     if not copies or len(copies) == len(models):
         return models
@@ -146,19 +147,19 @@ def _without_copies(models: dict[str, Frame], y: np.ndarray) -> dict[str, Frame]
 
 def _is_one_hot(y: np.ndarray, models: Mapping[str, Frame]) -> bool:
     """Whether `y` marks one class in each row, and the models do not treat these as separate labels."""
-    y = _inputs.numbers(y, "y")
+    y = arrays.numbers(y, "y")
     if not np.isin(y, (0, 1)).all() or (y.sum(axis=1) != 1).any():
         return False
     name = next(iter(models))
-    first = _inputs.stack({name: models[name]}, None)
-    return not _inputs.improbable(first, [name]) or bool(_inputs.improbable(first, [name], exclusive=False))
+    first = arrays.stack({name: models[name]}, None)
+    return not arrays.improbable(first, [name]) or bool(arrays.improbable(first, [name], exclusive=False))
 
 
 def _are_chances(models: Mapping[str, Frame], y: np.ndarray) -> bool:
     """Whether `y` holds labels for these models: text, or two values beside outputs between 0 and 1."""
     if isinstance(y.flat[0], str):
         return True
-    return len(np.unique(y)) == 2 and not _inputs.improbable(_inputs.stack(models, None), list(models), False)
+    return len(np.unique(y)) == 2 and not arrays.improbable(arrays.stack(models, None), list(models), False)
 
 
 def _read_targets(
@@ -169,7 +170,7 @@ def _read_targets(
     layout: Layout,
     labels: bool,
 ) -> tuple[Target, Layout]:
-    truth = np.ascontiguousarray(_inputs.numbers(y, "y").T, np.float64)
+    truth = np.ascontiguousarray(arrays.numbers(y, "y").T, np.float64)
     if layout.columns != len(truth):
         raise ValueError(f"y has {len(truth)} columns, but model {next(iter(models))!r} has {layout.columns}")
     if labels and not np.isin(truth, (0, 1)).all():
@@ -177,7 +178,7 @@ def _read_targets(
             "a y of several columns must hold 0 and 1 for labels, or have a metric of regression"
         )
     for name, model in models.items() if titles else ():
-        _headers.match(model.columns, titles, f"model {name!r}")
+        match(model.columns, titles, f"model {name!r}")
     headers = next(filter(None, (titles, *(model.columns for model in models.values()))), None)
     target = replace(
         target, truth=truth.astype(int) if labels else truth, classes=np.arange(2) if labels else None
@@ -196,7 +197,7 @@ def _choose_scale(
 ) -> Layout:
     """Whether scores of classes are probabilities, are made into them, or are blended as they are."""
     single = layout.columns == 1 or layout.several  # each column stands alone, and is decided at 0.5
-    faults = _inputs.improbable(outputs, names, not single)
+    faults = arrays.improbable(outputs, names, not single)
     everyone, by_order = len(faults) == len(names), metric.reads in ("ranks", "anything")
     if single:
         needed_by = "a vote of one column" if layout.vote else None if by_order else metric.name
@@ -218,7 +219,7 @@ def _choose_scale(
     if logits:
         return replace(layout, probabilities=True, logits=list(faults))
     if needed_by:
-        _inputs.refuse_improbable(faults, needed_by, _ADVICE)
+        arrays.refuse_improbable(faults, needed_by, _ADVICE)
     return replace(layout, probabilities=not faults)
 
 

@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from asktell.ensemble._inputs import Target
-from asktell.ensemble._likelihood import row_counts
-from asktell.ensemble._metrics import Metric, choose
+from asktell.ensemble._methods.likelihood import row_counts
+from asktell.ensemble._metrics.builtin import Metric, choose
 from asktell.ensemble._steps import CutPoints
+from asktell.ensemble._target import Target
 
 _COARSE, _FINE = np.linspace(-9, 9, 13), np.linspace(-1.5, 1.5, 13)
 # With more classes, their shifts are a power of their frequencies, and not fitted one by one.

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from asktell.ensemble._inputs import to_array
+from asktell.ensemble._inputs.arrays import to_array
 
 _MOST_ROWS = 20_000
 # In standard errors of a correlation between unrelated columns.

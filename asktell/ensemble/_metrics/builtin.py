@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from asktell.ensemble._inputs import Target, both_classes
+from asktell.ensemble._target import Target, both_classes
 
 EPSILON = float(np.finfo(np.float64).eps)
 

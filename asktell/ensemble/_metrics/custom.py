@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from asktell._base import checks
-from asktell.ensemble._inputs import Target
-from asktell.ensemble._metrics import METRICS, Metric, Reads, choose, pinball
+from asktell.ensemble._metrics.builtin import METRICS, Metric, Reads, choose, pinball
+from asktell.ensemble._target import Target
 
 _ALIASES = {"matthews_corrcoef": "mcc", "qwk": "quadratic_kappa"}
 # scikit-learn's functions that, given no further arguments, are a built-in metric.

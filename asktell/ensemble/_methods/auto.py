@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from asktell.ensemble import _decisions
-from asktell.ensemble._inputs import Target, both_classes
-from asktell.ensemble._likelihood import fit_pool, fit_probabilities, fit_values, weight_prior
-from asktell.ensemble._metrics import relative_weight
+from asktell.ensemble._methods import thresholds
+from asktell.ensemble._methods.likelihood import fit_pool, fit_probabilities, fit_values, weight_prior
+from asktell.ensemble._metrics.builtin import relative_weight
 from asktell.ensemble._problem import Problem, mix
 from asktell.ensemble._steps import BlendStep, EachTarget, LogSum, Rule, ValueRange, shifted
+from asktell.ensemble._target import Target, both_classes
 
 # How firmly the weights of one class are held at those of all classes.
 _PER_CLASS_PRIOR = 30.0
@@ -113,8 +113,8 @@ def _decided(problem: Problem, rule: Rule) -> Rule:
     target = problem.target
     scores = rule.scores(problem.outputs, problem.probabilities)
     if len(scores) == 1 or (metric.like == "quadratic_kappa" and len(scores) > 2):
-        return replace(rule, cuts=_decisions.fit_cuts(metric, target, scores))
-    return _then(rule, shifted(_decisions.fit_shift(metric, target, scores)))
+        return replace(rule, cuts=thresholds.fit_cuts(metric, target, scores))
+    return _then(rule, shifted(thresholds.fit_shift(metric, target, scores)))
 
 
 def _several(problem: Problem) -> Rule:
@@ -129,7 +129,7 @@ def _several(problem: Problem) -> Rule:
     rules = [rule if together else _decided(part, rule) for part, rule in fits]
     if together and problem.metric.reads == "labels":
         chances = joined(rules).scores(problem.outputs, False)
-        shifts = _decisions.fit_label_shifts(problem.metric, problem.target, chances)
+        shifts = thresholds.fit_label_shifts(problem.metric, problem.target, chances)
         rules = [
             _then(rule, shifted(np.array([0, shift]))) for rule, shift in zip(rules, shifts, strict=True)
         ]

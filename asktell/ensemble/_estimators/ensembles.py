@@ -23,11 +23,13 @@ from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from asktell._base.publishing import published
-from asktell.ensemble import _indexes, _inputs, _members
-from asktell.ensemble._custom import read_metric
-from asktell.ensemble._diagnosis import diagnose
+from asktell.ensemble._estimators import members
 from asktell.ensemble._fit import BUDGET, Settings
-from asktell.ensemble._task import read_task
+from asktell.ensemble._inputs import arrays
+from asktell.ensemble._inputs.diagnosis import diagnose
+from asktell.ensemble._inputs.indexes import index_of
+from asktell.ensemble._inputs.task import read_task
+from asktell.ensemble._metrics.custom import read_metric
 
 _NOT_FOR_READING = ("estimators", "cv", "n_jobs", "random_state", "max_models", "budget")
 _USELESS = (
@@ -60,20 +62,20 @@ class _WeightedEnsemble(MetaEstimatorMixin, BaseEstimator):
         models = self._checked_models()
         if y is None:
             raise ValueError(f"{type(self).__name__} requires y to be passed, but the target y is None")
-        indexes = _indexes.index_of(X), _indexes.index_of(y)
+        indexes = index_of(X), index_of(y)
         if not any(index is None for index in indexes) and not indexes[0].equals(indexes[1]):
             warnings.warn("X and y have different indexes, and are matched by position", stacklevel=2)
         y = y.toarray() if hasattr(y, "toarray") else y
         y = np.asarray(y) if np.asarray(y).shape[1:] > (1,) else column_or_1d(y, warn=True)
         X, y, groups = indexable(X, y, groups)
         assert_all_finite(y, input_name="y")
-        weight = None if sample_weight is None else _inputs.read_sample_weight(sample_weight, len(y), "y")
+        weight = None if sample_weight is None else arrays.read_sample_weight(sample_weight, len(y), "y")
         classes = self._classes(y, models)
         parameters = self._member_parameters(models, weight, groups, fit_params)
         prefit = all(isinstance(model, FrozenEstimator) for model in models.values())
         if prefit:
             rows = np.arange(len(y))
-            outputs = [_members.output(model, None, X, classes, y.ndim > 1) for model in models.values()]
+            outputs = [members.output(model, None, X, classes, y.ndim > 1) for model in models.values()]
         else:
             rows, outputs = self._out_of_fold(models, parameters, X, y, groups, classes)
 
@@ -96,7 +98,7 @@ class _WeightedEnsemble(MetaEstimatorMixin, BaseEstimator):
         self.weights_ = self.blend_.weights
         kept = self.blend_.kept
         fitted = Parallel(self.n_jobs)(
-            delayed(_members.fitted)(models[name], X, y, parameters[name]) for name in kept
+            delayed(members.fitted)(models[name], X, y, parameters[name]) for name in kept
         )
         self.estimators_ = [model for model, _ in fitted]
         self.named_estimators_ = Bunch(**dict(zip(kept, self.estimators_, strict=True)))
@@ -130,7 +132,7 @@ class _WeightedEnsemble(MetaEstimatorMixin, BaseEstimator):
             parameters[name][parameter] = value
         for name, model in models.items():
             if weight is not None and not isinstance(model, FrozenEstimator):
-                if keyword := _members.weight_keyword(model):
+                if keyword := members.weight_keyword(model):
                     parameters[name].setdefault(keyword, weight)
                 else:
                     message = f"estimator {name!r} takes no sample_weight and is fitted without it"
@@ -154,7 +156,7 @@ class _WeightedEnsemble(MetaEstimatorMixin, BaseEstimator):
         check_is_fitted(self)
         classes, several = self.blend_.classes if is_classifier(self) else None, self.blend_._layout.several
         return {
-            name: _members.output(model, (self._numbered or {}).get(name), X, classes, several)
+            name: members.output(model, (self._numbered or {}).get(name), X, classes, several)
             for name, model in self.named_estimators_.items()
         }
 
@@ -220,7 +222,7 @@ class _WeightedEnsemble(MetaEstimatorMixin, BaseEstimator):
         if not folds:
             raise ValueError("cv gives no fold to learn from; a classifier needs more than 1 class in one")
         parts = Parallel(self.n_jobs, return_as="generator")(
-            delayed(_members.fold_output)(model, X, y, parameters[name], fold, classes)
+            delayed(members.fold_output)(model, X, y, parameters[name], fold, classes)
             for name, model in models.items()
             for fold in folds
         )

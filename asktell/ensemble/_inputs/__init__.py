@@ -1,0 +1,1 @@
+"""Users' predictions and true values in memory, checked and arranged for a fit."""
