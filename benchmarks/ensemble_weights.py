@@ -13,8 +13,7 @@ import optuna
 from sklearn.linear_model import LogisticRegression, RidgeCV
 
 from applications._runner import Task, run_tasks, runner_options
-from asktell.ensemble import fit_weights
-from asktell.ensemble._inputs.task import read_task
+from asktell.ensemble import _fit, fit_weights
 from asktell.stats import sign_test
 from benchmarks._ensemble_models import REGRESSION, SPLITS, names, predictions
 from benchmarks._markdown import markdown_table
@@ -43,7 +42,7 @@ GUARD = 0.002
 def loss_function(outputs: np.ndarray, y: np.ndarray, metric: str):
     """The loss of weights for `outputs`. The tests hold these metrics equal to scikit-learn's."""
     classes = range(outputs.shape[2]) if outputs.ndim == 3 else None
-    problem = read_task(outputs, y, metric=metric, classes=classes).problem
+    problem = _fit.Task(outputs, y, metric=metric, classes=classes).problem
     return lambda weights: float(problem.loss(weights[None])[0]) + problem.metric.maximize
 
 

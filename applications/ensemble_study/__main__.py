@@ -17,7 +17,7 @@ from applications.ensemble_study._report import print_report, write_report
 from applications.ensemble_study._results import Results
 from asktell._base.extras import MissingExtraError, require
 from asktell.cli._options import table_options
-from asktell.ensemble._fit import METHODS as FIT_METHODS
+from asktell.ensemble._methods import METHODS as FIT_METHODS
 
 _POSITIVE = click.IntRange(min=1)
 

@@ -14,16 +14,18 @@ from asktell.cli._options import note, printable, table_options
 from asktell.ensemble import Blend, _validation
 from asktell.ensemble._files.applying import apply
 from asktell.ensemble._files.fitting import Data, Roles, as_label, read_files
-from asktell.ensemble._files.source import Reading
-from asktell.ensemble._fit import BUDGET, METHODS, Settings
+from asktell.ensemble._files.source import ReadOptions
+from asktell.ensemble._fit import Task
 from asktell.ensemble._inputs.diagnosis import diagnose
-from asktell.ensemble._inputs.task import COMBINATIONS, Task, read_task
+from asktell.ensemble._inputs.reading import COMBINATIONS
+from asktell.ensemble._methods import BUDGET, METHODS
 from asktell.ensemble._metrics.builtin import METRICS
 from asktell.ensemble._metrics.custom import read_metric
 
 _FILE = click.Path(exists=True, dir_okay=False)
 _NEW_FILE = click.Path(dir_okay=False)
 _FOR_APPLYING = ("files", "load", "out", "labels", "sample", "id_columns", "columns", "encoding", "decimal")
+_FOR_FITTING = ("metric", "quantile", "method", "combination", "logits", "per_class", "max_models", "budget")
 _FOLDS = 5
 
 
@@ -47,7 +49,11 @@ def _check_metric(context: click.Context, parameter: click.Parameter, name: str 
 )
 @click.option("--quantile", type=float, help="The quantile of the metric pinball. Default: 0.5.")
 @click.option(
-    "--method", type=click.Choice(METHODS), default="auto", metavar="NAME", help=f"{', '.join(METHODS)}."
+    "--method",
+    type=click.Choice(METHODS),
+    default="auto",
+    metavar="NAME",
+    help=f"{', '.join(METHODS)}.",
 )
 @click.option(
     "--id",
@@ -97,7 +103,7 @@ def weights(context: click.Context, /, **options: Any) -> None:
       asktell weights --load weights.json test_a.csv test_b.csv --out blended.csv
     """
     _check_usage(context, options)
-    reading = Reading(options["id_columns"], options["columns"], options["encoding"], options["decimal"])
+    reading = ReadOptions(options["id_columns"], options["columns"], options["encoding"], options["decimal"])
     if options["load"]:
         blend, tests = Blend.load(options["load"]), options["files"]
     else:
@@ -138,30 +144,27 @@ def _check_usage(context: click.Context, options: dict[str, Any]) -> None:
             taken.add(os.path.realpath(options[option]))
 
 
-def _fit(options: dict[str, Any], reading: Reading) -> Blend:
+def _fit(options: dict[str, Any], reading: ReadOptions) -> Blend:
     roles = Roles(*(options[name] for name in ("target", "sample_weight", "group", "fold_column", "time")))
     metric = read_metric(options["metric"], quantile=options["quantile"])
     data = read_files(options["truth"], options["files"], reading, roles, metric, options["classes"])
     if arrow := sys.modules.get("pyarrow"):  # it would keep the files' memory for itself
         arrow.default_memory_pool().release_unused()
     note("\n".join(data.notes))
-    task = read_task(
+    task = Task(
         data.models,
         data.y,
         classes=options["classes"] and (data.labels or options["classes"].split(",")),
         pos_label=options["pos_label"] and as_label(options["pos_label"], data.labels),
         sample_weight=data.weight,
         groups=data.group,
-        **{
-            name: options[name]
-            for name in ("metric", "quantile", "method", "combination", "logits", "per_class")
-        },
+        seed=options["seed"],
+        **{name: options[name] for name in _FOR_FITTING},
     )
     data.models.clear()
     splits, scheme = _splits(task, data, options)
-    settings = Settings(options["method"], options["max_models"], options["budget"], options["seed"])
-    blend = replace(settings.fit(task), _files=replace(data.layout, positive=task.problem.target.positive))
-    report = [*_reading(task), *_weights(task, blend), "", *_scores(task, settings, splits, scheme)]
+    blend = replace(task.fit(), _files=replace(data.layout, positive=task.problem.target.positive))
+    report = [*_reading(task), *_weights(task, blend), "", *_scores(task, splits, scheme)]
     click.echo(printable("\n".join(report)), err=bool(options["tests"]) and not options["out"])
     for message in diagnose(task.problem, task.names):
         note(f"Warning: {message}")
@@ -222,10 +225,10 @@ def _weights(task: Task, blend: Blend) -> list[str]:
     return _aligned([["model", *titles, f"{blend.metric} alone"], *rows])
 
 
-def _scores(task: Task, settings: Settings, splits: list[_validation.Split], scheme: str) -> list[str]:
+def _scores(task: Task, splits: list[_validation.Split], scheme: str) -> list[str]:
     metric, rows = task.problem.metric, len(task.problem.target.weight)
-    methods = f"blend ({settings.method})", "uniform", "best single"
-    scores = _validation.cross_validate(task.problem, settings, splits)
+    methods = f"blend ({task.method.name})", "uniform", "best single"
+    scores = _validation.cross_validate(task.problem, task.method, splits)
     better = "higher" if metric.maximize else "lower"
     title = f"Cross-validated {metric.name} ({len(splits)} folds{scheme}, {rows} rows; {better} is better)"
     return [title, *_aligned([[name, f"{score:#.5g}"] for name, score in zip(methods, scores, strict=True)])]

@@ -1,25 +1,17 @@
 """`fit_weights`: from users' predictions to a `Blend`."""
 
+import inspect
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from asktell._base import checks
-from asktell.algorithms import ALGORITHMS
 from asktell.ensemble._blend import Blend
 from asktell.ensemble._inputs.diagnosis import diagnose
-from asktell.ensemble._inputs.task import Task, read_task
-from asktell.ensemble._methods import plain
-from asktell.ensemble._methods.auto import auto, within_range
-from asktell.ensemble._problem import Problem
-from asktell.ensemble._steps import Rule
-
-_DIRECT = {"bem": plain.bem, "gem": plain.gem, "greedy": plain.greedy}
-METHODS = tuple(dict.fromkeys(("auto", *_DIRECT, *ALGORITHMS)))  # "auto" is the blend, not the optimiser
-BUDGET = 10_000
+from asktell.ensemble._inputs.reading import read_inputs
+from asktell.ensemble._methods import BUDGET, WeightingMethod
 
 
 def fit_weights(
@@ -78,70 +70,30 @@ def fit_weights(
     Warns:
         UserWarning: A model is no better than chance or implausibly perfect, or pandas indexes differ.
     """
-    settings = Settings(method, max_models, budget, seed)
-    task = read_task(
-        predictions,
-        y,
-        metric=metric,
-        method=method,
-        classes=classes,
-        pos_label=pos_label,
-        sample_weight=sample_weight,
-        groups=groups,
-        combination=combination,
-        logits=logits,
-        per_class=per_class,
-        maximize=maximize,
-        on_labels=on_labels,
-        quantile=quantile,
-    )
+    task = Task(**locals())
     for message in diagnose(task.problem, task.names):
         warnings.warn(message, stacklevel=2)
-    return settings.fit(task)
+    return task.fit()
 
 
-@dataclass
-class Settings:
-    method: str
-    max_models: int | None = None
-    budget: int = BUDGET
-    seed: int | None = None
+class Task:
+    """`fit_weights` in two steps, for callers that look at the inputs before the fit.
 
-    def __post_init__(self) -> None:
-        checks.one_of("method", self.method, METHODS)
-        self.budget = checks.integer("budget", self.budget, 1)
-        if self.max_models is not None:
-            self.max_models = checks.integer("max_models", self.max_models, 1)
+    It takes the arguments of that function, whose signature alone lists them and their defaults.
+    """
 
-    def fit(self, task: Task) -> Blend:
-        problem, metric = task.problem, task.problem.metric
-        rule = self.solve(problem)
+    def __init__(self, predictions: Any, y: Any, **options: Any) -> None:
+        bound = inspect.signature(fit_weights).bind(predictions, y, **options)
+        bound.apply_defaults()
+        given = SimpleNamespace(**bound.arguments)
+        self.method = WeightingMethod(given.method, given.max_models, given.budget, given.seed)
+        self.problem, self.names, self.layout = read_inputs(given)
+
+    def fit(self) -> Blend:
+        problem, metric = self.problem, self.problem.metric
+        rule = self.method.solve(problem)
         score = rule.score(problem)
         if np.isnan(score):
             raise ValueError(f"the metric {metric.name} is NaN for the blend")
-        facts = task.names, problem.target.classes, metric.name, self.method, score
-        return Blend(rule.weights, *facts, task.layout, rule.steps, rule.cuts)
-
-    def solve(self, problem: Problem) -> Rule:
-        most, target = self.max_models or len(problem.outputs), problem.target
-        if self.method == "auto":
-            return _auto_or_greedy(problem, most)
-        if self.method not in _DIRECT:
-            return Rule(plain.search(problem, most, self.method, self.budget, self.seed))
-        weights = _DIRECT[self.method](problem, most)
-        may_stray = weights.min() < 0 and (target.classes is None or target.several)
-        return Rule(weights, (within_range(problem),) if may_stray else ())
-
-
-def _auto_or_greedy(problem: Problem, most: int) -> Rule:
-    """Where no likelihood is known to suit, greedy's few, coarse weights overfit less than a free search."""
-    metric, target = problem.metric, problem.target
-    raw_scores = problem.outputs.shape[1] > 1 and not problem.probabilities and not target.several
-    # To a function, one column may be a probability, which a straight line could turn into certainty.
-    unknown = metric.reads == "anything" and target.classes is None
-    if raw_scores or (unknown and (target.truth.dtype.kind in "OU" or len(np.unique(target.truth)) <= 2)):
-        return Rule(plain.greedy(problem, most))
-    if metric.like or metric.reads == "labels":
-        return auto(problem, most)
-    rules = Rule(plain.greedy(problem, most)), auto(problem, most)
-    return rules[metric.as_loss(np.array([rule.score(problem) for rule in rules])).argmin()]
+        facts = self.names, problem.target.classes, metric.name, self.method.name, score
+        return Blend(rule.weights, *facts, self.layout, rule.steps, rule.cuts)

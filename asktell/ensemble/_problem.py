@@ -39,7 +39,7 @@ def mix(weights: np.ndarray, outputs: np.ndarray, probabilities: bool) -> np.nda
 
 
 @dataclass(frozen=True)
-class Problem:
+class BlendProblem:
     """Models' outputs (models, columns, rows), what they should have been, and how that is scored."""
 
     outputs: np.ndarray
@@ -53,21 +53,21 @@ class Problem:
         """The shape of one set of weights."""
         return self.outputs.shape[: 2 if self.per_class else 1]
 
-    def rows(self, rows: Any) -> "Problem":
+    def rows(self, rows: Any) -> "BlendProblem":
         return replace(self, outputs=self.outputs.take(rows, axis=2), target=self.target[rows])
 
-    def models(self, models: Any) -> "Problem":
+    def models(self, models: Any) -> "BlendProblem":
         return replace(self, outputs=self.outputs[models])
 
-    def only(self, column: int) -> "Problem":
+    def only(self, column: int) -> "BlendProblem":
         """One of several targets."""
         outputs, labels = self.outputs[:, column : column + 1], self.target.classes is not None
         target = replace(self.target.only(column), flat=True)
-        return Problem(
+        return BlendProblem(
             both_classes(outputs) if labels else outputs, target, of_one_target(self.metric), labels
         )
 
-    def sample(self, size: int) -> "Problem":
+    def sample(self, size: int) -> "BlendProblem":
         """About `size` evenly spaced rows, weighted to stand for all. Rare classes keep more of theirs."""
         truth, rows = self.target.truth, len(self.target.weight)
         if rows <= size:
@@ -81,7 +81,7 @@ class Problem:
         part = self.rows(kept)
         return replace(part, target=replace(part.target, weight=part.target.weight * strides[strata[kept]]))
 
-    def shared(self) -> "Problem":
+    def shared(self) -> "BlendProblem":
         """The same problem with one weight per model."""
         return replace(self, per_class=False)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from asktell._base.state import Stateful
 from asktell.ensemble._metrics.builtin import choose
-from asktell.ensemble._problem import Problem, blocks, mix
+from asktell.ensemble._problem import BlendProblem, blocks, mix
 from asktell.ensemble._target import both_classes
 
 
@@ -152,13 +152,13 @@ class Rule:
     def choose(self, scores: np.ndarray, classes: np.ndarray | None, several: bool) -> np.ndarray:
         return self.cuts(scores) if self.cuts else choose(scores[None], classes, several)[0]
 
-    def answers(self, problem: Problem) -> np.ndarray:
+    def answers(self, problem: BlendProblem) -> np.ndarray:
         """What the problem's metric reads: the scores, or the chosen classes."""
         scores, target = self.scores(problem.outputs, problem.probabilities), problem.target
         labels = problem.metric.reads == "labels"
         return self.choose(scores, target.classes, target.several) if labels else scores
 
-    def score(self, problem: Problem) -> float:
+    def score(self, problem: BlendProblem) -> float:
         return problem.metric.of_one(self.answers(problem), problem.target)
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from asktell.ensemble._fit import Settings
-from asktell.ensemble._problem import Problem
+from asktell.ensemble._methods import WeightingMethod
+from asktell.ensemble._problem import BlendProblem
 from asktell.ensemble._target import Target
 
 # Enough to tell the best single model, or one that is as good.
@@ -50,7 +50,7 @@ def time_folds(target: Target, time: np.ndarray, folds: int) -> list[Split]:
     return [(used & (period < each), used & (period == each)) for each in np.unique(period[used])[1:]]
 
 
-def cross_validate(problem: Problem, settings: Settings, splits: list[Split]) -> list[float]:
+def cross_validate(problem: BlendProblem, method: WeightingMethod, splits: list[Split]) -> list[float]:
     """The metric of all held-out predictions together: of the method, equal weights and the best single model.
 
     A metric of ranks is the mean over the folds that hold two classes, since scores of different blends do not
@@ -67,7 +67,7 @@ def cross_validate(problem: Problem, settings: Settings, splits: list[Split]) ->
     for learn, held_out in splits:
         known, new = problem.rows(np.flatnonzero(learn)), problem.rows(np.flatnonzero(held_out))
         plain = known.shared().sample(_BASELINE_ROWS)
-        rules = [settings.solve(known), *(Settings("bem", most).solve(plain) for most in (None, 1))]
+        rules = [method.solve(known), *(WeightingMethod("bem", most).solve(plain) for most in (None, 1))]
         for parts, rule in zip(answers, rules, strict=True):
             parts.append(rule.answers(new))
         del known

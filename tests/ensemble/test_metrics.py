@@ -3,7 +3,7 @@ import pytest
 from sklearn import metrics
 
 from asktell.ensemble import _problem, fit_weights
-from asktell.ensemble._inputs.task import read_task
+from asktell.ensemble._fit import Task
 from asktell.ensemble._methods import likelihood, plain
 
 ORACLES = {
@@ -46,7 +46,7 @@ def small_blocks(monkeypatch):
 def test_a_population_scores_as_in_scikit_learn_with_ties_and_zeros(metric, classes, weighted):
     outputs, y, weight = coarse(classes, seed=classes)
     weight = weight if weighted else None
-    problem = read_task(outputs, y, metric=metric, sample_weight=weight).problem
+    problem = Task(outputs, y, metric=metric, sample_weight=weight).problem
     expected = [ORACLES[metric](y, blend, weight) for blend in np.tensordot(POPULATION, outputs, 1)]
     assert problem.score(POPULATION) == pytest.approx(expected, rel=1e-12)
 
@@ -56,7 +56,7 @@ def test_a_population_scores_as_in_scikit_learn_with_ties_and_zeros(metric, clas
 def test_a_class_that_is_absent_from_y_counts_as_in_scikit_learn(metric):
     outputs, y, weight = coarse(4, seed=1)
     y[y == 2] = 0
-    problem = read_task(outputs, y, metric=metric, sample_weight=weight).problem
+    problem = Task(outputs, y, metric=metric, sample_weight=weight).problem
     expected = [ORACLES[metric](y, blend, weight) for blend in np.tensordot(POPULATION, outputs, 1)]
     assert problem.score(POPULATION) == pytest.approx(expected)
 
@@ -75,7 +75,7 @@ def test_a_class_that_is_absent_from_y_counts_as_in_scikit_learn(metric):
 def test_regression_metrics_equal_those_of_scikit_learn(regression, metric, oracle):
     outputs, y = np.abs(regression[0]), regression[1]
     weight = np.random.default_rng(0).random(len(y))
-    problem = read_task(outputs, y, metric=metric, sample_weight=weight).problem
+    problem = Task(outputs, y, metric=metric, sample_weight=weight).problem
     expected = [oracle(y, blend, sample_weight=weight) for blend in POPULATION @ outputs]
     assert problem.score(POPULATION) == pytest.approx(expected)
 
@@ -86,7 +86,7 @@ def test_the_prepared_loss_differs_from_the_metric_by_scale_and_a_constant(metri
     outputs, y, weight = coarse(2 + seed, seed)
     if seed % 2:
         outputs = outputs.astype(np.float32)
-    problem = read_task(outputs, y, metric=metric, sample_weight=weight).problem
+    problem = Task(outputs, y, metric=metric, sample_weight=weight).problem
     population = np.vstack([np.eye(4), np.random.default_rng(seed).dirichlet(np.ones(4), 30)])
     prepared, _ = problem.repeated_loss()
     assert np.ptp(prepared(population) / weight.sum() - problem.loss(population)) < 1e-12

@@ -416,7 +416,7 @@ def test_large_files_give_the_same_results_and_errors_through_pyarrow(edit, monk
     monkeypatch.setattr(source, "_HEAD", 60)
     plain = run(arguments, status)
     monkeypatch.setattr(source, "_LARGE", 0)
-    assert isinstance(source.Source("a.csv", source.Reading()).columns[0].table, arrow.ArrowTable)
+    assert isinstance(source.Source("a.csv", source.ReadOptions()).columns[0].table, arrow.ArrowTable)
     quick = run(arguments, status)
     assert (quick.stdout, quick.stderr) == (plain.stdout, plain.stderr)
 

@@ -24,14 +24,15 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from asktell._base.publishing import published
 from asktell.ensemble._estimators import members
-from asktell.ensemble._fit import BUDGET, Settings
+from asktell.ensemble._fit import Task
 from asktell.ensemble._inputs import arrays
 from asktell.ensemble._inputs.diagnosis import diagnose
 from asktell.ensemble._inputs.indexes import index_of
-from asktell.ensemble._inputs.task import read_task
+from asktell.ensemble._methods import BUDGET, WeightingMethod
 from asktell.ensemble._metrics.custom import read_metric
 
-_NOT_FOR_READING = ("estimators", "cv", "n_jobs", "random_state", "max_models", "budget")
+# All other parameters are arguments of `fit_weights`.
+_OWN_PARAMETERS = ("estimators", "cv", "n_jobs", "random_state")
 _USELESS = (
     "no estimator is better than chance on held-out folds. If the rows are sorted, use a cv that shuffles"
 )
@@ -79,13 +80,14 @@ class _WeightedEnsemble(MetaEstimatorMixin, BaseEstimator):
         else:
             rows, outputs = self._out_of_fold(models, parameters, X, y, groups, classes)
 
-        options = {key: value for key, value in self.get_params(False).items() if key not in _NOT_FOR_READING}
-        task = read_task(
+        options = {key: value for key, value in self.get_params(False).items() if key not in _OWN_PARAMETERS}
+        task = Task(
             dict(zip(models, outputs, strict=True)),
             y[rows],
             classes=classes,
             sample_weight=None if weight is None else weight[rows],
             groups=None if groups is None else np.asarray(groups)[rows],
+            seed=self._seed(),
             **options,
         )
         doubts = diagnose(task.problem, task.names)
@@ -94,7 +96,7 @@ class _WeightedEnsemble(MetaEstimatorMixin, BaseEstimator):
             doubts = [_USELESS] if useless else []
         for message in doubts:
             warnings.warn(message, stacklevel=2)
-        self.blend_ = Settings(self.method, self.max_models, self.budget, self._seed()).fit(task)
+        self.blend_ = task.fit()
         self.weights_ = self.blend_.weights
         kept = self.blend_.kept
         fitted = Parallel(self.n_jobs)(
@@ -177,7 +179,7 @@ class _WeightedEnsemble(MetaEstimatorMixin, BaseEstimator):
 
     def _checked_models(self) -> dict[str, Any]:
         """The models by name, frozen if prefit. Wrong settings are refused here, before any training."""
-        Settings(self.method, self.max_models, self.budget)
+        WeightingMethod(self.method, self.max_models, self.budget)
         metric = read_metric(self.metric, self.maximize, getattr(self, "on_labels", False))
         ordinal = metric.like == "quadratic_kappa" or (metric.reads == "labels" and callable(self.metric))
         for_values, open_ended = metric.reads == "values", metric.reads in ("predictions", "anything")

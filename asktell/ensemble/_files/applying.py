@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from asktell.ensemble._blend import Blend
 from asktell.ensemble._files import columns, keys
-from asktell.ensemble._files.columns import Choice, describe, matched_by
+from asktell.ensemble._files.columns import CandidateColumns, describe, matched_by
 from asktell.ensemble._files.names import model_of, pair_with_models
-from asktell.ensemble._files.output import Result, column_labels, plain_table, submission
-from asktell.ensemble._files.source import Column, Reading, Source, settle_headers
+from asktell.ensemble._files.output import OutputTable, column_labels, plain_table, submission
+from asktell.ensemble._files.source import Column, ReadOptions, Source, settle_headers
 from asktell.ensemble._inputs.arrays import Frame
 from asktell.ensemble._inputs.headers import match
 from asktell.ensemble._inputs.layout import FileLayout
@@ -16,8 +16,8 @@ from asktell.ensemble._metrics.builtin import METRICS
 
 
 def apply(
-    blend: Blend, paths: Sequence[str], reading: Reading, labels: bool, sample_path: str | None
-) -> Result:
+    blend: Blend, paths: Sequence[str], reading: ReadOptions, labels: bool, sample_path: str | None
+) -> OutputTable:
     judged = METRICS.get(blend.metric)
     saved = blend._files or FileLayout([], None, {}, [], bool(judged and judged.reads == "labels"))
     sources = [Source(path, reading, saved.keys) for path in paths]
@@ -48,7 +48,7 @@ def apply(
 
 
 def _choose(
-    blend: Blend, saved: FileLayout, sources: Sequence[Source], reading: Reading
+    blend: Blend, saved: FileLayout, sources: Sequence[Source], reading: ReadOptions
 ) -> tuple[dict[str, tuple[Source, list[Column]]], list[str]]:
     """Each model's file and columns."""
     first = sources[0]
@@ -69,11 +69,13 @@ def _choose(
     return chosen, notes
 
 
-def _in_table(blend: Blend, saved: FileLayout, source: Source, reading: Reading) -> dict[str, list[Column]]:
+def _in_table(
+    blend: Blend, saved: FileLayout, source: Source, reading: ReadOptions
+) -> dict[str, list[Column]]:
     """The columns of every kept model, if this one file has them all."""
     if not source.columns:
         return {}
-    candidates = Choice.start(source, reading.columns).columns
+    candidates = CandidateColumns.start(source, reading.columns).columns
     by_title = {column.title: column for column in candidates}
     known = {name: saved.columns.get(name) or [name] for name in blend.kept}
     titles = [title for own in known.values() for title in own]
@@ -94,9 +96,9 @@ def _in_table(blend: Blend, saved: FileLayout, source: Source, reading: Reading)
 
 
 def _own_columns(
-    blend: Blend, saved: FileLayout, name: str, source: Source, reading: Reading
+    blend: Blend, saved: FileLayout, name: str, source: Source, reading: ReadOptions
 ) -> list[Column]:
-    choice, layout = Choice.start(source, reading.columns), blend._layout
+    choice, layout = CandidateColumns.start(source, reading.columns), blend._layout
     by_name = {column.name: column for column in choice.columns}
     if (known := saved.columns.get(name)) and set(known) <= by_name.keys():
         return [by_name[title] for title in known]

@@ -18,7 +18,7 @@ _SOME = 2_000  # rows that suffice to see how columns relate
 
 
 @dataclass
-class Choice:
+class CandidateColumns:
     """The columns of a file that may still be predictions, and why each of the others is not."""
 
     source: Source
@@ -27,7 +27,7 @@ class Choice:
     ignored: dict[Column, str] = field(default_factory=dict)
 
     @classmethod
-    def start(cls, source: Source, patterns: Sequence[str]) -> "Choice":
+    def start(cls, source: Source, patterns: Sequence[str]) -> "CandidateColumns":
         """`patterns` are those of --columns. A file that has none of them is read as without them."""
         columns = [column for column in source.columns if column not in source.keys]
         if not columns:
@@ -79,7 +79,7 @@ def array_of_models(source: Source, names: Sequence[str]) -> dict[str, Frame]:
     }
 
 
-def drop_truth(choice: Choice, truths: Sequence[np.ndarray]) -> None:
+def drop_truth(choice: CandidateColumns, truths: Sequence[np.ndarray]) -> None:
     """Ignore copies of the true values, what follows from them alone, and predictions' errors."""
     copies = [c for c in choice.columns if any(follows_from(choice.values(c), truth) for truth in truths)]
     if len(copies) == len(choice.columns) and not choice.chosen_by_user:
@@ -152,7 +152,11 @@ def column_groups(
 
 
 def one_model(
-    choice: Choice, labels: Sequence[Any], exclusive: bool, ordinal: bool, y: np.ndarray | None = None
+    choice: CandidateColumns,
+    labels: Sequence[Any],
+    exclusive: bool,
+    ordinal: bool,
+    y: np.ndarray | None = None,
 ) -> list[Column]:
     """The columns of the one model in a file. `labels` are the classes or targets, or empty for values."""
     groups = column_groups(choice.columns, labels, exclusive) if len(labels) > 1 else {}
@@ -191,7 +195,7 @@ def holds_labels(column: Column, labels: Sequence[Any]) -> bool:
 
 
 def table_of_models(
-    choice: Choice, y: np.ndarray, labels: Sequence[Any], exclusive: bool
+    choice: CandidateColumns, y: np.ndarray, labels: Sequence[Any], exclusive: bool
 ) -> dict[str, list[Column]]:
     """Each model in the one file that holds them all."""
     groups = column_groups(choice.columns, labels, exclusive) if len(labels) > 1 else {}
@@ -214,7 +218,7 @@ def table_of_models(
     return groups | {column.title: [column] for column in single}
 
 
-def _predicts(choice: Choice, column: Column, y: np.ndarray, labels: Sequence[Any]) -> bool:
+def _predicts(choice: CandidateColumns, column: Column, y: np.ndarray, labels: Sequence[Any]) -> bool:
     """Whether whole numbers or text, beside fractions, are a model's."""
     if column.numbers is None or not np.isfinite(column.numbers).all():
         return True

@@ -1,4 +1,4 @@
-"""The truth and the models' out-of-fold predictions, as `read_task` takes them."""
+"""The truth and the models' out-of-fold predictions, as `fit_weights` takes them."""
 
 import os
 from collections.abc import Sequence
@@ -9,9 +9,9 @@ import numpy as np
 
 from asktell._base.tables import TableError
 from asktell.ensemble._files import columns, keys
-from asktell.ensemble._files.columns import Choice, describe, matched_by
+from asktell.ensemble._files.columns import CandidateColumns, describe, matched_by
 from asktell.ensemble._files.names import model_names
-from asktell.ensemble._files.source import Column, Reading, Source, settle_headers
+from asktell.ensemble._files.source import Column, ReadOptions, Source, settle_headers
 from asktell.ensemble._inputs.arrays import Frame
 from asktell.ensemble._inputs.headers import match, mention, same_label, words
 from asktell.ensemble._inputs.layout import FileLayout
@@ -53,7 +53,12 @@ class Data:
 
 
 def read_files(
-    truth_path: str, paths: Sequence[str], reading: Reading, roles: Roles, metric: Metric, classes: str | None
+    truth_path: str,
+    paths: Sequence[str],
+    reading: ReadOptions,
+    roles: Roles,
+    metric: Metric,
+    classes: str | None,
 ) -> Data:
     names = model_names(paths)
     truth = Source(truth_path, reading, [*roles.target, *roles.beside_target])
@@ -132,7 +137,7 @@ def as_label(text: str, labels: Sequence[Any]) -> Any:
 
 
 def _targets(
-    truth: Source, roles: Roles, reading: Reading, found: dict[Source, list[keys.Key]]
+    truth: Source, roles: Roles, reading: ReadOptions, found: dict[Source, list[keys.Key]]
 ) -> list[Column]:
     """The one column that has no other purpose, or those that the predictions are named after."""
     if roles.target or len(truth.columns) < 2:
@@ -171,7 +176,7 @@ def _true_values(truth: Source, targets: Sequence[Column], numeric: bool) -> np.
 def _match_rows(
     truth: Source,
     found: dict[Source, list[keys.Key]],
-    reading: Reading,
+    reading: ReadOptions,
     targets: Sequence[Column],
     y: np.ndarray,
 ) -> list[Source]:
@@ -190,9 +195,14 @@ def _match_rows(
 
 
 def _candidates(
-    source: Source, truth: Source, targets: Sequence[Column], y: np.ndarray, reading: Reading, roles: Roles
-) -> Choice:
-    choice = Choice.start(source, reading.columns)
+    source: Source,
+    truth: Source,
+    targets: Sequence[Column],
+    y: np.ndarray,
+    reading: ReadOptions,
+    roles: Roles,
+) -> CandidateColumns:
+    choice = CandidateColumns.start(source, reading.columns)
     named = [column for name in roles.beside_target for column in source.find([name])]
     choice.drop("named by an option", named.__contains__)
     choice.drop("the truth", targets.__contains__)
@@ -210,7 +220,7 @@ def _candidates(
 
 def _choose(
     sources: dict[str, Source],
-    choices: dict[Source, Choice],
+    choices: dict[Source, CandidateColumns],
     y: np.ndarray,
     labels: list[Any],
     exclusive: bool,
@@ -260,7 +270,7 @@ def _notes(
     targets: Sequence[Column],
     sources: Sequence[Source],
     chosen: dict[str, tuple[Source, list[Column]]],
-    choices: dict[Source, Choice],
+    choices: dict[Source, CandidateColumns],
     keyed: Sequence[Source],
 ) -> list[str]:
     notes = [f"Truth from {describe(truth, targets, {}, '')}"]

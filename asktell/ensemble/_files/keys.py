@@ -8,7 +8,7 @@ from math import prod
 import numpy as np
 
 from asktell._base.tables import TableError
-from asktell.ensemble._files.source import Column, Reading, Source, count_distinct, scrambled, sorting
+from asktell.ensemble._files.source import Column, ReadOptions, Source, count_distinct, scrambled, sorting
 from asktell.ensemble._inputs.headers import words
 from asktell.ensemble._inputs.indexes import best_order
 
@@ -160,7 +160,9 @@ def _faulty_key(lead: Sequence[Column], own: Sequence[Column]) -> Key | None:
     return Key(first, second) if first and second and first[0].is_index == second[0].is_index else None
 
 
-def find_keys(lead: Source, source: Source, reading: Reading, reserved: Sequence[Column] = ()) -> list[Key]:
+def find_keys(
+    lead: Source, source: Source, reading: ReadOptions, reserved: Sequence[Column] = ()
+) -> list[Key]:
     """The keys by which the rows of `source` may be matched to those of `lead`, the likeliest first."""
     if len(source.columns) < 2 or len(lead.columns) < 2:
         return []
@@ -229,7 +231,7 @@ def check_positions(lead: Source, source: Source, copied: Sequence[Column] = ())
                 )
 
 
-def match_among(sources: Sequence[Source], reading: Reading) -> Source:
+def match_among(sources: Sequence[Source], reading: ReadOptions) -> Source:
     """Bring files of predictions into the order of the first that has keys, and return that one."""
     for lead in sources:
         keys = {source: find_keys(lead, source, reading) for source in sources if source is not lead}

@@ -13,14 +13,14 @@ from asktell._base.tables import TableError, write_table
 from asktell.ensemble._blend import Blend
 from asktell.ensemble._files import keys
 from asktell.ensemble._files.columns import column_groups, describe, matched_by
-from asktell.ensemble._files.source import Column, Reading, Source
+from asktell.ensemble._files.source import Column, ReadOptions, Source
 from asktell.ensemble._inputs.arrays import Frame
 from asktell.ensemble._inputs.headers import match, single_class
 from asktell.ensemble._inputs.layout import FileLayout
 
 
 @dataclass(frozen=True)
-class Result:
+class OutputTable:
     """`notes` tell the user how the files were read."""
 
     header: list[str]
@@ -61,22 +61,24 @@ def column_labels(blend: Blend) -> list[Any]:
 
 def plain_table(
     blend: Blend, models: dict[str, Frame], labels: bool, key: Sequence[Column], title: str
-) -> Result:
+) -> OutputTable:
     values = blend.predict(models) if labels else blend.combine(models)
     header = [column.name if column.name and not column.is_index else "id" for column in key]
     header += [title] if values.ndim == 1 else map(str, column_labels(blend))
-    return Result(header, [column.text() for column in key] + values.reshape(len(values), -1).T.tolist(), [])
+    return OutputTable(
+        header, [column.text() for column in key] + values.reshape(len(values), -1).T.tolist(), []
+    )
 
 
 def submission(
     blend: Blend, saved: FileLayout, models: dict[str, Frame], labels: bool, sample: Source, lead: Source
-) -> Result:
+) -> OutputTable:
     """The sample's header, rows and keys, with the blend in its other columns. `models` follow `lead`."""
     if not sample.columns:
         raise TableError(f"{sample.path} is no table, so it cannot be a sample submission")
     classes, several = column_labels(blend), blend._layout.several
     filled, named = _columns_to_fill(sample, saved, classes, several)
-    keys.settle(sample, lead, keys.find_keys(sample, lead, Reading(), filled), None)
+    keys.settle(sample, lead, keys.find_keys(sample, lead, ReadOptions(), filled), None)
     if not sample.keys:
         if lead.keys and not lead.keys[0].is_index and len(sample.columns) > len(filled):
             raise TableError(f"{sample.path} does not have the ids {list(lead.keys)} of {lead.path}")
@@ -94,7 +96,7 @@ def submission(
         meaning = f"scores of {', '.join(map(str, named))}"
     values = values[:, [classes.index(label) for label in named]] if named else values[:, None]
     own = dict(zip(filled, values[lead.order].T.tolist(), strict=True))
-    return Result(
+    return OutputTable(
         [column.name or ("prediction" if column in own else "id") for column in sample.columns],
         [own[column] if column in own else column.text() for column in sample.columns],
         [f"Output is {meaning}, as in {describe(sample, filled, {}, matched_by(sample.keys))}"],

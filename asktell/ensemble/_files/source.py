@@ -36,7 +36,7 @@ _NO_LABEL = MISSING - {"none"}  # "none" is a common name for a class
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadOptions:
     """The options that settle how files are read."""
 
     id: Sequence[str] = ()
@@ -177,7 +177,7 @@ def count_distinct(codes: np.ndarray) -> int:
 class Source:
     """A table, or else an array. `keys` and `order` are filled in when its rows are matched with others."""
 
-    def __init__(self, path: str, reading: Reading, expect: Sequence[str] = ()) -> None:
+    def __init__(self, path: str, reading: ReadOptions, expect: Sequence[str] = ()) -> None:
         self.path, self._reading = path, reading
         self.columns: list[Column] = []
         self.array = np.empty(0)
@@ -259,7 +259,7 @@ def _unpacked(path: str) -> bytes:
     return unpacked.getvalue()
 
 
-def _read_csv(path: str, content: bytes, reading: Reading, expect: Sequence[str], header: bool) -> Table:
+def _read_csv(path: str, content: bytes, reading: ReadOptions, expect: Sequence[str], header: bool) -> Table:
     def parse(text: bytes) -> Table:
         options: dict[str, Any] = {"encoding": reading.encoding, "decimal": reading.decimal}
         return read_table(path, header=header, expect=expect, content=text, **options)

@@ -1,5 +1,7 @@
 """Users' predictions, true values and sample weights as checked arrays."""
 
+import sys
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -25,6 +27,14 @@ class Frame:
     @property
     def width(self) -> int:
         return self.values.shape[1]
+
+
+def warn(message: str) -> None:
+    """Attribute a warning to the caller's line, however deep in the package it arises."""
+    level = 2
+    while sys._getframe(level - 1).f_globals.get("__name__", "").startswith("asktell.ensemble"):
+        level += 1
+    warnings.warn(message, stacklevel=level)
 
 
 def without_arrow(table: Any) -> Any:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from asktell.ensemble._metrics.builtin import area
-from asktell.ensemble._problem import Problem
+from asktell.ensemble._problem import BlendProblem
 
 # With fewer rows, neither chance nor perfection stands out.
 _FEWEST_ROWS = 30
@@ -48,7 +48,7 @@ def follows_from(column: np.ndarray, truth: np.ndarray) -> bool:
     return bool(changes.any())
 
 
-def diagnose(problem: Problem, names: Sequence[str]) -> list[str]:
+def diagnose(problem: BlendProblem, names: Sequence[str]) -> list[str]:
     """A warning for each model that is no better than chance, or too good to be true."""
     target, (_, columns, rows) = problem.target, problem.outputs.shape
     if rows < _FEWEST_ROWS or target.truth.dtype.kind in "OU" or not np.ptp(target.truth):
@@ -76,7 +76,7 @@ def diagnose(problem: Problem, names: Sequence[str]) -> list[str]:
 _UNRELATED = "its rows may be in another order than the truth's, or the column may hold no predictions"
 
 
-def _check_classes(model: np.ndarray, problem: Problem) -> tuple[float, str | None]:
+def _check_classes(model: np.ndarray, problem: BlendProblem) -> tuple[float, str | None]:
     """How far a model is from perfect, and what seems wrong with it."""
     target, labels = problem.target, problem.target.classes
     assert labels is not None
@@ -109,7 +109,7 @@ def _check_classes(model: np.ndarray, problem: Problem) -> tuple[float, str | No
     return 1 - mean, f"is no better than chance (ROC AUC {mean:.2f}): {_UNRELATED}" if weak else None
 
 
-def _check_values(model: np.ndarray, problem: Problem) -> tuple[float, str | None]:
+def _check_values(model: np.ndarray, problem: BlendProblem) -> tuple[float, str | None]:
     truth = problem.target.as_outputs(len(model)).astype(float)
     pairs = list(zip(model, truth, strict=True))
     related = np.array([correlation(*pair) for pair in pairs])

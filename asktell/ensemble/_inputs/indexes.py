@@ -1,12 +1,11 @@
 """Rows that could be paired in more than one way: by pandas' indexes or by position, or by either of two keys."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from asktell.ensemble._inputs.arrays import to_array
+from asktell.ensemble._inputs.arrays import to_array, warn
 
 _MOST_ROWS = 20_000
 # In standard errors of a correlation between unrelated columns.
@@ -61,9 +60,7 @@ def in_order_of(reference: Any, values: Any, owner: str, other: str, related: bo
         raise ValueError(
             f"the index of {owner} lacks {wanted[order.argmin()]!r}, which {other} has. {advice}"
         )
-    warnings.warn(
-        f"{owner} and {other} have different indexes, and are matched by position. {advice}", stacklevel=5
-    )
+    warn(f"{owner} and {other} have different indexes, and are matched by position. {advice}")
     return values
 
 
@@ -76,7 +73,5 @@ def aligned(models: dict[str, Any], y: Any = None) -> dict[str, Any]:
     result = {name: in_order_of(reference, model, f"model {name!r}", other) for name, model in models.items()}
     unindexed = len(indexed) < len(models) or (y is not None and reference is not y)
     if unindexed and any(result[name] is not model for name, model in models.items()):
-        warnings.warn(
-            f"the indexes differ, and inputs without one are taken in the order of {other}", stacklevel=4
-        )
+        warn(f"the indexes differ, and inputs without one are taken in the order of {other}")
     return result

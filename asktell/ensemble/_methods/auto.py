@@ -10,8 +10,9 @@ import numpy as np
 
 from asktell.ensemble._methods import thresholds
 from asktell.ensemble._methods.likelihood import fit_pool, fit_probabilities, fit_values, weight_prior
+from asktell.ensemble._methods.plain import greedy
 from asktell.ensemble._metrics.builtin import relative_weight
-from asktell.ensemble._problem import Problem, mix
+from asktell.ensemble._problem import BlendProblem, mix
 from asktell.ensemble._steps import BlendStep, EachTarget, LogSum, Rule, ValueRange, shifted
 from asktell.ensemble._target import Target, both_classes
 
@@ -21,7 +22,21 @@ _PER_CLASS_PRIOR = 30.0
 _DECISION_ROWS = 200_000
 
 
-def auto(problem: Problem, max_models: int) -> Rule:
+def solve(problem: BlendProblem, max_models: int) -> Rule:
+    """Where no likelihood is known to suit, greedy's few, coarse weights overfit less than a free search."""
+    metric, target = problem.metric, problem.target
+    raw_scores = problem.outputs.shape[1] > 1 and not problem.probabilities and not target.several
+    # To a function, one column may be a probability, which a straight line could turn into certainty.
+    unknown = metric.reads == "anything" and target.classes is None
+    if raw_scores or (unknown and (target.truth.dtype.kind in "OU" or len(np.unique(target.truth)) <= 2)):
+        return Rule(greedy(problem, max_models))
+    if metric.like or metric.reads == "labels":
+        return _fit_likelihood(problem, max_models)
+    rules = Rule(greedy(problem, max_models)), _fit_likelihood(problem, max_models)
+    return rules[metric.as_loss(np.array([rule.score(problem) for rule in rules])).argmin()]
+
+
+def _fit_likelihood(problem: BlendProblem, max_models: int) -> Rule:
     """Drop the lightest models a few at a time, so that near-copies pass their weight on to each other."""
     kept = np.arange(len(problem.outputs))
     while (excess := len(kept) - max_models) > 0:
@@ -35,18 +50,18 @@ def auto(problem: Problem, max_models: int) -> Rule:
     return replace(rule, weights=weights)
 
 
-def within_range(problem: Problem) -> ValueRange:
+def within_range(problem: BlendProblem) -> ValueRange:
     truth = problem.target.as_outputs(problem.outputs.shape[1]).astype(float)
     return ValueRange(truth.min(axis=1), truth.max(axis=1))
 
 
-def _targets(problem: Problem) -> Iterator[Problem]:
+def _targets(problem: BlendProblem) -> Iterator[BlendProblem]:
     """A problem for each target, which knows how much its rows repeat each other."""
     parts = map(problem.only, range(len(problem.target.truth))) if problem.target.several else [problem]
     return (replace(part, target=replace(part.target, redundancy=_design_effect(part))) for part in parts)
 
 
-def _design_effect(problem: Problem) -> float:
+def _design_effect(problem: BlendProblem) -> float:
     """By what factor groups inflate the variance of the evidence for each model against the plain average."""
     outputs, target = problem.outputs, problem.target
     if target.groups is None:
@@ -62,7 +77,7 @@ def _design_effect(problem: Problem) -> float:
     return max(1.0, by_group / by_row) if by_row else 1.0
 
 
-def _weighted_sum(problem: Problem) -> Rule:
+def _weighted_sum(problem: BlendProblem) -> Rule:
     """One weight per model, with a slope and offsets."""
     prior = weight_prior(problem)
     if problem.probabilities:
@@ -80,7 +95,7 @@ def _weighted_sum(problem: Problem) -> Rule:
     return Rule(weights, (step, within_range(problem)))
 
 
-def _scores_rule(problem: Problem) -> tuple[Problem, Rule]:
+def _scores_rule(problem: BlendProblem) -> tuple[BlendProblem, Rule]:
     """The problem, and the rule for its most probable values or probabilities."""
     rule = _weighted_sum(problem)
     if not problem.probabilities:
@@ -97,7 +112,7 @@ def _then(rule: Rule, step: BlendStep) -> Rule:
     return replace(rule, steps=(*rule.steps, step))
 
 
-def _against_rest(problem: Problem, shared: np.ndarray, column: int) -> np.ndarray:
+def _against_rest(problem: BlendProblem, shared: np.ndarray, column: int) -> np.ndarray:
     """The weights that best tell one class from all others."""
     truth = (problem.target.truth == column).astype(int)
     target = Target(truth, problem.target.weight, np.arange(2), redundancy=problem.target.redundancy)
@@ -105,7 +120,7 @@ def _against_rest(problem: Problem, shared: np.ndarray, column: int) -> np.ndarr
     return fit_probabilities(binary, _PER_CLASS_PRIOR * shared)[0]
 
 
-def _decided(problem: Problem, rule: Rule) -> Rule:
+def _decided(problem: BlendProblem, rule: Rule) -> Rule:
     metric = problem.metric
     if metric.reads != "labels" or metric.like == "accuracy":
         return rule
@@ -117,7 +132,7 @@ def _decided(problem: Problem, rule: Rule) -> Rule:
     return _then(rule, shifted(thresholds.fit_shift(metric, target, scores)))
 
 
-def _several(problem: Problem) -> Rule:
+def _several(problem: BlendProblem) -> Rule:
     """Each target gets its own blend. Only a metric that cannot be split decides the labels together."""
     labels, together = problem.target.classes is not None, problem.metric.like is None
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from asktell.ensemble._methods.newton import minimise
-from asktell.ensemble._problem import Problem, blocks
+from asktell.ensemble._problem import BlendProblem, blocks
 from asktell.ensemble._steps import Calibration, LogPool, Rule, centred_logs, log_softmax
 from asktell.ensemble._target import Target
 
@@ -46,7 +46,7 @@ def row_counts(target: Target) -> np.ndarray:
     return weight / target.redundancy
 
 
-def weight_prior(problem: Problem) -> np.ndarray:
+def weight_prior(problem: BlendProblem) -> np.ndarray:
     """Each model's Dirichlet pseudo-count. With few rows for each model, weights could fit any noise."""
     models = len(problem.outputs)
     crowding = min(1.0, models / row_counts(problem.target).sum())
@@ -57,23 +57,26 @@ def _tolerance(counts: np.ndarray) -> float:
     return 1e-3 + 1e-6 * counts.sum()
 
 
-def _parts(problem: Problem) -> list[slice]:
+def _parts(problem: BlendProblem) -> list[slice]:
     """Blocks of rows. Several temporary arrays are in use at once."""
     models, classes, rows = problem.outputs.shape
     return list(blocks(rows, 3 * models * min(classes, 30)))
 
 
-def _frequencies(problem: Problem, counts: np.ndarray) -> np.ndarray:
+def _frequencies(problem: BlendProblem, counts: np.ndarray) -> np.ndarray:
     frequency = np.bincount(problem.target.truth, counts, problem.outputs.shape[1]) + 1
     return frequency / frequency.sum()
 
 
-def _counted(problem: Problem) -> Problem:
+def _counted(problem: BlendProblem) -> BlendProblem:
     return replace(problem, target=replace(problem.target, weight=row_counts(problem.target)))
 
 
 def _solve(
-    functions: Callable[[Problem], _Functions], problem: Problem, start: np.ndarray, barrier: np.ndarray
+    functions: Callable[[BlendProblem], _Functions],
+    problem: BlendProblem,
+    start: np.ndarray,
+    barrier: np.ndarray,
 ) -> np.ndarray:
     """`functions` gets problems whose weights are row counts."""
     problem = _counted(problem)
@@ -129,7 +132,7 @@ def _add_derivatives(
     fisher[shared, rest] += across.T
 
 
-def fit_probabilities(problem: Problem, prior: np.ndarray) -> tuple[np.ndarray, Calibration]:
+def fit_probabilities(problem: BlendProblem, prior: np.ndarray) -> tuple[np.ndarray, Calibration]:
     """Minimise the log loss of the calibrated blend. `prior` holds each model's Dirichlet pseudo-count.
 
     The variables are (weights, slope, offsets). The loss does not depend on the weights' sum, so
@@ -140,7 +143,7 @@ def fit_probabilities(problem: Problem, prior: np.ndarray) -> tuple[np.ndarray, 
     rates = np.concatenate([np.full(models, prior.sum()), [_CLASS_SLOPE_PRIOR], np.zeros(classes)])
     ridge = np.concatenate([np.zeros(models + 1), np.full(classes, _CLASS_OFFSET_PRIOR)])
 
-    def functions(problem: Problem) -> _Functions:
+    def functions(problem: BlendProblem) -> _Functions:
         outputs, target = problem.outputs, problem.target
         parts = _parts(problem)
 
@@ -172,7 +175,7 @@ def fit_probabilities(problem: Problem, prior: np.ndarray) -> tuple[np.ndarray, 
     return x[:models] / x[:models].sum(), Calibration(float(x[models]), x[models + 1 :], floor)
 
 
-def fit_pool(problem: Problem, rule: Rule) -> LogPool:
+def fit_pool(problem: BlendProblem, rule: Rule) -> LogPool:
     """Minimise the log loss of a product of the models' probabilities, and find its share beside `rule`.
 
     The variables are the models' exponents, then for each class its offset and its changes to the exponents.
@@ -192,7 +195,7 @@ def fit_pool(problem: Problem, rule: Rule) -> LogPool:
         exponents[:changes] += by_class[1:]
         return LogPool(1.0, exponents, by_class[0].copy(), floor)
 
-    def functions(problem: Problem) -> _Functions:
+    def functions(problem: BlendProblem) -> _Functions:
         outputs, target = problem.outputs, problem.target
         parts = _parts(problem)
 
@@ -216,7 +219,7 @@ def fit_pool(problem: Problem, rule: Rule) -> LogPool:
     return replace(fitted, share=_share(_counted(problem).sample(5 * _SAMPLE), rule, fitted))
 
 
-def _share(problem: Problem, rule: Rule, pool: LogPool) -> float:
+def _share(problem: BlendProblem, rule: Rule, pool: LogPool) -> float:
     """The most probable share of the pool, under a beta prior around one half."""
     truth, counts = problem.target.truth[None], problem.target.weight
     scores, pooled = (each.scores(problem.outputs, True) for each in (rule, replace(rule, steps=(pool,))))
@@ -236,7 +239,9 @@ def _share(problem: Problem, rule: Rule, pool: LogPool) -> float:
     return float(minimise(value, derivatives, np.array([0.5]), np.empty(0), _tolerance(counts))[0])
 
 
-def fit_values(problem: Problem, prior: np.ndarray, quantile: float | None) -> tuple[np.ndarray, Calibration]:
+def fit_values(
+    problem: BlendProblem, prior: np.ndarray, quantile: float | None
+) -> tuple[np.ndarray, Calibration]:
     """Maximise the likelihood of normal errors, or of Laplace errors around a `quantile`, of any size.
 
     The variables are (slope * weights, offset), in units of the best model's error.

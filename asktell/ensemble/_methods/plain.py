@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from asktell.algorithms import ALGORITHMS
-from asktell.ensemble._problem import Problem
+from asktell.ensemble._problem import BlendProblem
 from asktell.space import Box
 
 GREEDY_ROUNDS = 50
@@ -16,7 +16,7 @@ _MOST_SUMMED, _MOST_SORTED = 10**9, 15 * 10**7
 _FEWEST_SCORES = 15_000
 
 
-def bem(problem: Problem, max_models: int) -> np.ndarray:
+def bem(problem: BlendProblem, max_models: int) -> np.ndarray:
     """Equation 18: equal weights, for the `max_models` models that do best alone."""
     weights = np.ones(problem.shape)
     if max_models < len(weights):
@@ -38,7 +38,7 @@ def _least_error(correlation: np.ndarray) -> np.ndarray:
     return equal - directions @ (directions.T @ correlation @ equal / values[regular])
 
 
-def gem(problem: Problem, max_models: int) -> np.ndarray:
+def gem(problem: BlendProblem, max_models: int) -> np.ndarray:
     """Equation 20, on models chosen one at a time by their squared error if not all may stay."""
     correlation = problem.misfit_correlation()
     pooled = correlation.sum(axis=0)
@@ -57,14 +57,14 @@ def gem(problem: Problem, max_models: int) -> np.ndarray:
     return weights.reshape(problem.shape)
 
 
-def _affordable(problem: Problem, evaluations: int) -> Problem:
+def _affordable(problem: BlendProblem, evaluations: int) -> BlendProblem:
     """A sample of the rows, unless the metric is the user's, which is promised all of them."""
     scores = (_MOST_SUMMED if problem.metric.additive else _MOST_SORTED) // evaluations
     rows = max(scores, _FEWEST_SCORES) // problem.outputs.shape[1]
     return problem.sample(max(rows, 1000)) if problem.metric.built_in else problem
 
 
-def greedy(problem: Problem, max_models: int) -> np.ndarray:
+def greedy(problem: BlendProblem, max_models: int) -> np.ndarray:
     """Caruana's selection with replacement: add the model that helps most, and keep the best prefix.
 
     With a weight per class, as many rounds again each add one model to one class.
@@ -118,7 +118,9 @@ def _with_spread(losses: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return np.column_stack([losses, 1 / np.square(weights).reshape(len(weights), -1).sum(axis=1)])
 
 
-def search(problem: Problem, max_models: int, algorithm: str, budget: int, seed: int | None) -> np.ndarray:
+def search(
+    problem: BlendProblem, max_models: int, algorithm: str, budget: int, seed: int | None
+) -> np.ndarray:
     """The best weights that an optimiser finds, or BEM's if it finds none as good."""
     loss, floor = problem.repeated_loss()
     if problem.large and loss == problem.loss:  # the metric has no quick form

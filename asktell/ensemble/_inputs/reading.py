@@ -1,8 +1,8 @@
 """From users' predictions and options to a checked problem."""
 
-import warnings
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from asktell.ensemble._inputs.indexes import aligned, in_order_of
 from asktell.ensemble._inputs.layout import Layout, rank_scale
 from asktell.ensemble._metrics.builtin import Metric, of_several_targets
 from asktell.ensemble._metrics.custom import read_metric
-from asktell.ensemble._problem import Problem
+from asktell.ensemble._problem import BlendProblem
 from asktell.ensemble._target import Target
 
 COMBINATIONS = ("sum", "vote", "rank")
@@ -28,38 +28,16 @@ _ADVICE = (
 )
 
 
-@dataclass(frozen=True)
-class Task:
-    problem: Problem
-    names: tuple[str, ...]
-    layout: Layout
-
-
-def read_task(
-    predictions: Any,
-    y: Any,
-    *,
-    metric: str | Callable[..., float],
-    method: str = "auto",
-    classes: Any = None,
-    pos_label: Any = None,
-    sample_weight: Any = None,
-    groups: Any = None,
-    combination: str = "sum",
-    logits: bool = False,
-    per_class: bool = False,
-    maximize: bool | None = None,
-    on_labels: bool = False,
-    quantile: float | None = None,
-) -> Task:
-    """The arguments are those of `fit_weights`."""
+def read_inputs(given: SimpleNamespace) -> tuple[BlendProblem, tuple[str, ...], Layout]:
+    """The problem, the models' names and their layout. `given` holds all arguments of `fit_weights`."""
+    classes, pos_label, combination = given.classes, given.pos_label, given.combination
     checks.one_of("combination", combination, COMBINATIONS)
-    per_class, logits = checks.flag("per_class", per_class), checks.flag("logits", logits)
-    scorer = read_metric(metric, maximize, on_labels, quantile)
-    models, y, titles, target = _read_rows(predictions, y, sample_weight, groups)
+    per_class, logits = checks.flag("per_class", given.per_class), checks.flag("logits", given.logits)
+    metric = read_metric(given.metric, given.maximize, given.on_labels, given.quantile)
+    models, y, titles, target = _read_rows(given.predictions, given.y, given.sample_weight, given.groups)
     width = next(iter(models.values())).width
     separate = classes is not None and np.array_equal(classes, (0, 1))  # each column's classes
-    if y.ndim == 2 and scorer.reads != "values" and not separate and _is_one_hot(y, models):
+    if y.ndim == 2 and metric.reads != "values" and not separate and _is_one_hot(y, models):
         classes = (titles or range(y.shape[1])) if classes is None else classes
         y = np.asarray(classes)[y.argmax(axis=1)]
     several = y.ndim == 2
@@ -68,41 +46,41 @@ def read_task(
 
     said = combination != "sum" or logits or classes is not None or pos_label is not None
     about_classes = said or (not several and (width > 1 or per_class))
-    if scorer.reads == "predictions":
-        scorer = replace(scorer, reads="labels" if about_classes or _are_chances(models, y) else "anything")
-    if scorer.reads == "values" and about_classes:
+    if metric.reads == "predictions":
+        metric = replace(metric, reads="labels" if about_classes or _are_chances(models, y) else "anything")
+    if metric.reads == "values" and about_classes:
         raise ValueError(
-            f"{scorer.name} is for regression: one value per model, row and target, and no classes, pos_label, "
+            f"{metric.name} is for regression: one value per model, row and target, and no classes, pos_label, "
             "logits, vote, rank or per_class. For probabilities, use brier"
         )
-    about_classes = about_classes or scorer.reads not in ("values", "anything")
+    about_classes = about_classes or metric.reads not in ("values", "anything")
     if several:
         target, layout = _read_targets(models, y, titles, target, layout, about_classes)
-        scorer = of_several_targets(scorer) if scorer.built_in else scorer
+        metric = of_several_targets(metric) if metric.built_in else metric
     elif about_classes:
-        target, layout = read_classes(models, y, target, scorer, layout, pos_label)
-        if scorer.like == "f1" and len(target.levels) > 2:
+        target, layout = read_classes(models, y, target, metric, layout, pos_label)
+        if metric.like == "f1" and len(target.levels) > 2:
             raise ValueError(f"f1 is for two classes, and there are {len(target.levels)}; use f1_macro")
     else:
         # To a function of the user's, whole numbers and text may be labels.
-        as_given = scorer.reads == "anything" and (
+        as_given = metric.reads == "anything" and (
             y.dtype.kind in "biu" or all(isinstance(v, str) for v in y)
         )
         truth = y.copy() if as_given else arrays.numbers(y, "y").astype(np.float64)
         target = replace(target, truth=truth, flat=True)
-    if scorer.like == "rmsle":
+    if metric.like == "rmsle":
         if target.truth.min() < 0:
             raise ValueError(
-                f"{scorer.name} needs true values of 0 or more, and y has {target.truth.min():g}"
+                f"{metric.name} needs true values of 0 or more, and y has {target.truth.min():g}"
             )
         layout = replace(layout, nonnegative=True)
 
     names = tuple(models)
     outputs = layout.stack(models, target.classes)
     if about_classes and not layout.ordinal:
-        layout = _choose_scale(outputs, names, layout, scorer, method == "auto", combination, logits)
+        layout = _choose_scale(outputs, names, layout, metric, given.method == "auto", combination, logits)
     outputs = layout.scale(outputs, names, target.classes)
-    return Task(Problem(outputs, target, scorer, layout.normalised, per_class), names, layout)
+    return BlendProblem(outputs, target, metric, layout.normalised, per_class), names, layout
 
 
 def _read_rows(
@@ -141,7 +119,7 @@ def _without_copies(models: dict[str, Frame], y: np.ndarray) -> dict[str, Frame]
     copies = [name for name, model in models.items() if follows_from(model.values[:, 0], truth)]
     if not copies or len(copies) == len(models):
         return models
-    warnings.warn(f"the columns {copies} follow from y alone, and are left out as no models", stacklevel=5)
+    arrays.warn(f"the columns {copies} follow from y alone, and are left out as no models")
     return {name: model for name, model in models.items() if name not in copies}
 
 
