@@ -22,7 +22,7 @@ from asktell.algorithms._choose import Algorithm, make_optimizer
 from asktell.optimizer import Optimizer, Settings
 from asktell.space import Box, Space
 from asktell.study import Study
-from asktell.study._remote_address import is_url
+from asktell.study._address import is_url
 
 __all__ = ["Result", "minimize"]
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asktell._base.expressions.conditions import Comparison, Condition, comparisons_in, conjuncts
+from asktell._base.expressions.conditions import Condition, Relation, comparisons_in, conjuncts
 from asktell._base.expressions.evaluation import linear_form
 from asktell.space import Box, Space
 from asktell.space._logic import Logic
@@ -72,7 +72,7 @@ def _with_each_value(x: np.ndarray, j: int, count: int, space: Box | Space | Non
 def _can_hold(rule: Condition, x: np.ndarray, placed: set[str], space: Box | Space) -> np.ndarray | slice:
     """Where some values of the parameters that are not placed yet could satisfy a linear rule."""
     logic = space._logic
-    if not isinstance(rule, Comparison) or rule.is_yes_or_no:
+    if not isinstance(rule, Relation) or rule.is_yes_or_no:
         return slice(None)
     form = linear_form(rule.difference)
     if form is None or not rule.names.isdisjoint([*logic.options, *logic.conditions]):

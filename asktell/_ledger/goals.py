@@ -9,7 +9,7 @@ import numpy as np
 from asktell._base import checks
 from asktell._base.caching import Caching
 from asktell._base.expressions import Expression, evaluate, parse
-from asktell._base.expressions.conditions import Comparison, Condition, condition_of, conjuncts, fold
+from asktell._base.expressions.conditions import Condition, Relation, condition_of, conjuncts, fold
 from asktell._base.expressions.evaluation import compare, numbers
 from asktell._base.expressions.syntax import Node
 from asktell._base.state import Stateful
@@ -200,24 +200,24 @@ class Scales(Stateful):
 def _limits_of(expression: Expression) -> list[Condition]:
     root, text = expression.root, expression.text.strip()
     if not root.is_condition():
-        return [Comparison(root, "<=", _ZERO, text)]
+        return [Relation(root, "<=", _ZERO, text)]
     limits = conjuncts(condition_of(root))
     for limit in limits:
-        if isinstance(limit, Comparison) and limit.sign == "==" and not limit.is_yes_or_no:
+        if isinstance(limit, Relation) and limit.sign == "==" and not limit.is_yes_or_no:
             advice = f"write {limit.text} +- 0.1, or +- 1%, or +- 0 if it is exact"
             raise expression.mistake(limit.right, f"an equality needs a tolerance: {advice}")
     return limits
 
 
 def _bound(limit: Condition) -> Bound:
-    if isinstance(limit, Comparison) and not limit.is_yes_or_no:
+    if isinstance(limit, Relation) and not limit.is_yes_or_no:
         for sign, side in ((1.0, limit.right), (-1.0, limit.left)):
             if not side.names():
                 return Bound(sign, float(evaluate(side, {})))
     return Bound(1.0, 0.0)
 
 
-def _excess(comparison: Comparison, known: Values) -> np.ndarray:
+def _excess(comparison: Relation, known: Values) -> np.ndarray:
     left, right = evaluate(comparison.left, known.columns), evaluate(comparison.right, known.columns)
     if comparison.is_yes_or_no or (comparison.sign == "==" and object in (left.dtype, right.dtype)):
         excess = 1 - 2 * compare(left, comparison.sign, right)

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from asktell.study._remote_address import TOKEN_VARIABLE, token_from
+from asktell.study._address import TOKEN_VARIABLE, token_from
 
 READ_TOKEN_VARIABLE = "ASKTELL_READ_TOKEN"
 SHORTEST_TOKEN = 16  # characters, where other machines can try their luck

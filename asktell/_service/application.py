@@ -20,7 +20,7 @@ from asktell._service.protocol import Responder, refusal
 from asktell._service.requests import MOST_BYTES, read_request
 from asktell._service.workers import Workers
 from asktell.study import Study
-from asktell.study._remote_address import STUDY_HEADER
+from asktell.study._address import STUDY_HEADER
 
 BODY_SECONDS = 60.0
 MOST_ITEMS = 2_000_000  # in a body; parsed, each takes up to 100 bytes

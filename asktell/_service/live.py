@@ -20,8 +20,8 @@ from asktell._service import encoding
 from asktell._service.workers import Workers
 from asktell.space import Choice
 from asktell.study import History, Study, report
-from asktell.study._convert import kinds
-from asktell.study._sections import cell, other_outputs, ranges, readable
+from asktell.study._problem.convert import kinds
+from asktell.study.report._sections import cell, other_outputs, ranges, readable
 
 _ROWS = 50
 _MOST_COLUMNS = 60  # of parameters, and of outputs

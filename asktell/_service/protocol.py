@@ -9,8 +9,9 @@ from asktell._service import encoding, receipts
 from asktell._service.operations import OPERATIONS
 from asktell._service.requests import Request, as_list, read_ids, read_numbers
 from asktell._service.workers import Workers
-from asktell.study import Study, _remote_wire
-from asktell.study._remote import RemoteStudy
+from asktell.study import Study
+from asktell.study._remote import wire
+from asktell.study._remote.client import RemoteStudy
 
 # Of one ask to a server.
 MOST_POINTS = 10_000
@@ -114,9 +115,7 @@ class Responder:
         return {"workers": self._workers.listing(self._study)}
 
     def _on_get(self, request: Request) -> dict[str, Any]:
-        return {
-            "value": _remote_wire.read(self._study, request["name"], as_list(request.get("arguments", [])))
-        }
+        return {"value": wire.read(self._study, request["name"], as_list(request.get("arguments", [])))}
 
     def _result(self, request: Request, several: bool) -> dict[str, Any]:
         """The keywords of `Study.tell`. Those for several points are checked by the study alone."""

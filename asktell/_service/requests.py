@@ -7,7 +7,7 @@ from typing import Any
 
 from asktell._base.tables import parse_number
 from asktell._service.operations import FIELDS, OPERATIONS, SERVED_ONLY, fields_of
-from asktell.study._remote_address import MOST_BYTES
+from asktell.study._address import MOST_BYTES
 
 Request = dict[str, Any]
 

@@ -11,9 +11,9 @@ from asktell.cli._options import note
 from asktell.cli._results import ResultTable
 from asktell.space import Box, Choice, Space
 from asktell.study import History, Study
-from asktell.study._convert import coordinate, kinds
 from asktell.study._history import titles
-from asktell.study._ranges import position
+from asktell.study._problem.convert import coordinate, kinds
+from asktell.study._problem.ranges import position
 
 _MOST_ROUNDING = 0.01  # of a parameter's range
 

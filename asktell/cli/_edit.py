@@ -11,7 +11,7 @@ from asktell.cli._inspect import aims
 from asktell.cli._options import Command, note, study_argument
 from asktell.space import Box, Space
 from asktell.study import History, Study
-from asktell.study._ranges import spell
+from asktell.study._problem.ranges import spell
 
 
 def _limit_options(command: Command) -> Command:

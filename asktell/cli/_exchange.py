@@ -17,7 +17,7 @@ from asktell.cli._options import NEGATIVE_NUMBERS, Duration, note, read_id, stud
 from asktell.cli._results import result_table_options
 from asktell.cli._spec import read_pairs
 from asktell.study import Study
-from asktell.study._ranges import read_literal
+from asktell.study._problem.ranges import read_literal
 
 NOTHING_TO_ASK = 3  # the exit status that ends a shell loop
 

@@ -12,7 +12,7 @@ from asktell._simulator.outputs import read_outputs
 from asktell._simulator.results import Outcome
 from asktell.cli._options import Command, note
 from asktell.study import Measurements, Study
-from asktell.study._simulated import Incomplete
+from asktell.study._problem.simulated import Incomplete
 
 
 def measurement_options(command: Command) -> Command:
@@ -95,7 +95,7 @@ def tell_output(
 
 def error_lines(study: Study) -> list[tuple[str, Any]]:
     """For `status`."""
-    from asktell.study._fit_sections import error_text
+    from asktell.study.report._fit_sections import error_text
 
     try:
         found = study.estimate()

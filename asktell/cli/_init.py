@@ -13,8 +13,9 @@ from asktell.cli._columns import observe_table
 from asktell.cli._options import note, study_argument
 from asktell.cli._results import result_table_options
 from asktell.space import Choice, Space
-from asktell.study import Study, _statement
-from asktell.study._ranges import read_parameters, spell
+from asktell.study import Study
+from asktell.study._problem import statement
+from asktell.study._problem.ranges import read_parameters, spell
 
 
 @click.command()
@@ -60,10 +61,10 @@ def init(
     space = Space(read_parameters(specs), rules=chosen.get("rules", ()))
     if measurements := _fitting.read_measurements(chosen, reading):
         chosen["residuals"] = measurements.n_residuals
-    objectives = _statement.read_objectives(chosen.get("objectives", 1))
-    constraints = _statement.read_constraints(chosen.get("constraints", 0))
-    statement = _statement.state(space, list(objectives), constraints, chosen.get("residuals", 0))
-    settings = statement.settings | {key: chosen.get(key) for key in ("budget", "seed", "target")}
+    objectives = statement.read_objectives(chosen.get("objectives", 1))
+    constraints = statement.read_constraints(chosen.get("constraints", 0))
+    stated = statement.state(space, list(objectives), constraints, chosen.get("residuals", 0))
+    settings = stated.settings | {key: chosen.get(key) for key in ("budget", "seed", "target")}
     settings |= {
         "x0": [_spec.read_point("--x0", space, text) for text in x0] or chosen.get("x0"),
         "maximize": [chosen.get("maximize", False) if up is None else up for up in objectives.values()],
@@ -74,8 +75,8 @@ def init(
     with Study.create(
         path,
         optimizer,
-        objective_names=statement.objective_names,
-        constraint_names=statement.constraint_names,
+        objective_names=stated.objective_names,
+        constraint_names=stated.constraint_names,
         network=chosen.get("network", False),
         measurements=measurements,
     ) as study:

@@ -18,8 +18,8 @@ from asktell._service import encoding
 from asktell.cli._fitting import error_lines, error_summary
 from asktell.cli._options import printable, study_argument
 from asktell.study import History, Study
-from asktell.study._remote_address import is_url
-from asktell.study._summary import records
+from asktell.study._address import is_url
+from asktell.study._analysis.summary import records
 
 _FRONT_SHOWN = 10
 _OUTPUTS_SHOWN = 30

@@ -19,7 +19,7 @@ from asktell.cli._options import Duration, note, study_argument
 from asktell.cli._run_loop import Runner
 from asktell.cli._run_reading import Reading
 from asktell.study import Study
-from asktell.study._remote_address import is_url
+from asktell.study._address import is_url
 
 
 class _Signalled(BaseException):

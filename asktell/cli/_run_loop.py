@@ -28,7 +28,7 @@ from asktell.cli._options import note, printable
 from asktell.cli._run_reading import Reading
 from asktell.cli._run_workers import Task, open_places
 from asktell.study import Study
-from asktell.study._remote_address import is_url
+from asktell.study._address import is_url
 
 _USING_SCIPY = ("Auto", "BayesianSearch", "TrustRegion")
 _FAILURES_SHOWN = 10

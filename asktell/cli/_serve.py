@@ -10,7 +10,7 @@ from asktell._base.extras import require
 from asktell._service import access, workers
 from asktell.cli._options import Duration, note, study_argument
 from asktell.study import Study
-from asktell.study._remote_address import is_url
+from asktell.study._address import is_url
 
 _FILE = click.Path(exists=True, dir_okay=False)
 

@@ -11,8 +11,8 @@ from asktell._base.expressions import split
 from asktell._base.tables import read_text
 from asktell.cli._options import Command
 from asktell.space import Box, Space
-from asktell.study._convert import kinds
-from asktell.study._ranges import read_literal, read_value
+from asktell.study._problem.convert import kinds
+from asktell.study._problem.ranges import read_literal, read_value
 
 _CONFIG_TYPES: dict[str, tuple[type, ...]] = {
     "params": (dict,),

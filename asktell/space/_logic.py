@@ -8,7 +8,7 @@ import numpy as np
 
 from asktell._base import checks
 from asktell._base.expressions import Expression, evaluate, parse
-from asktell._base.expressions.conditions import Comparison, Condition, condition_of, fold
+from asktell._base.expressions.conditions import Condition, Relation, condition_of, fold
 from asktell._base.expressions.evaluation import compare, magnitude, short_circuit
 from asktell._base.expressions.syntax import Node
 from asktell.space._parameters import Choice, Parameter, Real
@@ -85,14 +85,14 @@ class Logic:
     ) -> np.ndarray:
         """A comparison that needs an inactive parameter counts as `waived`."""
 
-        def leaf(comparison: Comparison) -> np.ndarray:
+        def leaf(comparison: Relation) -> np.ndarray:
             verdict = self._verdict(comparison, values, typed)
             needs = comparison.needs(*values)
             return verdict if needs is False else np.where(needs, waived, verdict)
 
         return fold(condition, leaf, short_circuit) == 1
 
-    def _verdict(self, comparison: Comparison, values: Values, typed: bool) -> np.ndarray:
+    def _verdict(self, comparison: Relation, values: Values, typed: bool) -> np.ndarray:
         left, right = evaluate(comparison.left, values.columns), evaluate(comparison.right, values.columns)
         verdict = compare(left, comparison.sign, right)
         if comparison.sign != "==" or object in (left.dtype, right.dtype):

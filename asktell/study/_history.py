@@ -12,9 +12,8 @@ import numpy as np
 from asktell._base.extras import require
 from asktell._ledger import reading
 from asktell.space import Box, Space
-from asktell.study._arrays import load_params
-from asktell.study._convert import finite
-from asktell.study._measures import Measures, default_names
+from asktell.study._problem.convert import finite, load_params
+from asktell.study._problem.measures import Measures, default_names
 
 if TYPE_CHECKING:
     import pandas

@@ -6,8 +6,8 @@ from typing import Any
 
 from asktell._ledger.records import Batch, Best, Front
 from asktell.space import Box, Space
-from asktell.study._arrays import pack
-from asktell.study._stored import Stored
+from asktell.study._storage.columns import pack
+from asktell.study._storage.stored import Stored
 
 
 class Properties(Stored):

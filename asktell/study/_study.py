@@ -19,16 +19,17 @@ from asktell._ledger.records import Batch
 from asktell._ledger.rows import RELEASED
 from asktell.optimizer import Optimizer
 from asktell.space import Box, Space
-from asktell.study import _editing, _inherited, _migration, _points, _telling
-from asktell.study._database import Database
-from asktell.study._estimate import Estimate, estimate
+from asktell.study._address import is_url
+from asktell.study._analysis.estimate import Estimate, estimate
+from asktell.study._analysis.summary import summarize
 from asktell.study._history import History
-from asktell.study._lease import Lease, has_ended, sweep
-from asktell.study._measurements import ATTACHMENT, Measurements
-from asktell.study._measures import Measures
+from asktell.study._problem.measurements import ATTACHMENT, Measurements
+from asktell.study._problem.measures import Measures
 from asktell.study._properties import Properties
-from asktell.study._remote_address import is_url
-from asktell.study._summary import summarize
+from asktell.study._storage import tables
+from asktell.study._storage.database import Database
+from asktell.study._storage.lease import Lease, has_ended, sweep
+from asktell.study._writing import editing, inherited, migration, telling
 
 Messages = str | Sequence[str | None] | None
 
@@ -80,11 +81,11 @@ class Study(Properties):
 
         def fill(database: Database) -> None:
             database.execute(
-                "INSERT INTO study VALUES (0, ?, ?, ?, 1)", names, state, _migration.new_identity()
+                "INSERT INTO study VALUES (0, ?, ?, ?, 1)", names, state, migration.new_identity()
             )
-            _points.add(database, optimizer.pending, "pending")
-            _points.add(database, optimizer._awaited(RELEASED), "released")
-            _inherited.set_aside(database, optimizer)
+            tables.add(database, optimizer.pending, "pending")
+            tables.add(database, optimizer._awaited(RELEASED), "released")
+            inherited.set_aside(database, optimizer)
             if measurements is not None:
                 database.execute("INSERT INTO attachments VALUES (?, ?)", ATTACHMENT, measurements._dumps())
 
@@ -101,7 +102,7 @@ class Study(Properties):
             ValueError: The file is no study, is damaged, or comes from a newer asktell.
         """
         if is_url(path):
-            from asktell.study._remote import RemoteStudy
+            from asktell.study._remote.client import RemoteStudy
 
             return RemoteStudy(str(path))
         database = Database(path)
@@ -119,7 +120,7 @@ class Study(Properties):
             if optimizer._room() < wanted:
                 self._reclaim(None)
             batch = optimizer.ask(n)
-            _points.add(self._database, batch, "pending", self._lease.number if self._lease else None)
+            tables.add(self._database, batch, "pending", self._lease.number if self._lease else None)
         return batch
 
     def tell(
@@ -142,21 +143,21 @@ class Study(Properties):
             received: A dict for each point, of the parameters that were evaluated at other values than asked.
             replace: Correct earlier results. The search then starts again from the corrected history.
         """
-        ids, replace = _telling.read_ids(ids), checks.flag("replace", replace)
+        ids, replace = telling.read_ids(ids), checks.flag("replace", replace)
         with self._writing():
-            _telling.tell(self, ids, (values, constraints, outputs, message), received, replace)
+            telling.tell(self, ids, (values, constraints, outputs, message), received, replace)
 
     def fail(
         self, ids: Any, message: Messages = None, *, received: Any = None, replace: bool = False
     ) -> None:
         """Report that evaluations failed, and why."""
-        ids = _telling.read_ids(ids)
+        ids = telling.read_ids(ids)
         self.tell(ids, [None] * len(ids), message=message, received=received, replace=replace)
 
     def observe(self, x: Any, values: Any, constraints: Any = None, *, outputs: Any = None) -> None:
         """Like `Optimizer.observe`. The points enter the history under negative ids."""
         with self._writing():
-            _telling.observe(self, x, (values, constraints, outputs, None))
+            telling.observe(self, x, (values, constraints, outputs, None))
 
     def enqueue(self, points: Any) -> None:
         """Like `Optimizer.enqueue`: the next asks, of any process, hand out these points exactly."""
@@ -165,21 +166,21 @@ class Study(Properties):
 
     def forget(self, ids: Any) -> None:
         """Withdraw results, or points that await one, and get their share of the budget back."""
-        ids = _telling.read_ids(ids)
+        ids = telling.read_ids(ids)
         with self._writing():
-            _telling.forget(self, ids)
+            telling.forget(self, ids)
 
     def retry(self, ids: Any = None) -> list[int]:
         """Have failed points, by default all, handed out again at no cost in budget. Returns their ids.
 
         A forgotten point can be retried too.
         """
-        ids = None if ids is None else _telling.read_ids(ids)
+        ids = None if ids is None else telling.read_ids(ids)
         with self._writing():
-            return _telling.retry(self, ids)
+            return telling.retry(self, ids)
 
     def edit(
-        self, params: Box | Space | Mapping[str, Any] | None = None, **changes: Unpack[_editing.Changes]
+        self, params: Box | Space | Mapping[str, Any] | None = None, **changes: Unpack[editing.Changes]
     ) -> None:
         """Change the problem or the algorithm. Every result is kept, and the search starts again from them.
 
@@ -193,7 +194,7 @@ class Study(Properties):
             budget, target: None is no limit, and a budget of "+200" is 200 more. These restart nothing.
         """
         with self._writing(always=True):
-            _editing.edit(self, params, changes)
+            editing.edit(self, params, changes)
 
     def release(self, ids: Any) -> None:
         """Give back points that were not evaluated. The next asks hand them out again, under the same ids."""
@@ -251,9 +252,9 @@ class Study(Properties):
 
     def residuals(self, ids: Any) -> np.ndarray:
         """The (n, `n_residuals`) residuals of some points; NaN for one without a successful result."""
-        ids = _telling.read_ids(ids)
+        ids = telling.read_ids(ids)
         return self._read(
-            lambda: _points.residuals(self._database, self._rows(ids).ids.tolist(), self.n_residuals)
+            lambda: tables.residuals(self._database, self._rows(ids).ids.tolist(), self.n_residuals)
         )
 
     def estimate(self) -> Estimate:
@@ -316,20 +317,20 @@ class Study(Properties):
         return rows[0][0] if rows else None
 
     def _migrate(self) -> None:
-        _migration.migrate(self)
+        migration.migrate(self)
 
     def _release(self, ids: list[int]) -> None:
         if ids:
             self._optimizer.release(ids)
-            _points.release(self._database, ids)
+            tables.release(self._database, ids)
             rows = self._rows(ids)
-            _telling.drop(self, rows.ids[~rows.inside].tolist())
+            telling.drop(self, rows.ids[~rows.inside].tolist())
 
     def _reclaim(self, age: float | None) -> list[int]:
         is_dead, now = cache(partial(has_ended, self.path)), time.time()
         ids = [
             id
-            for id, asked, worker in _points.holders(self._database, self._optimizer.pending.ids.tolist())
+            for id, asked, worker in tables.holders(self._database, self._optimizer.pending.ids.tolist())
             if (worker is not None and is_dead(worker))
             or (age is not None and (not age or now - asked > age))
         ]

@@ -15,7 +15,7 @@ from pathlib import Path
 import pytest
 
 import asktell
-from asktell.study import _remote, _remote_link
+from asktell.study._remote import client, link
 from tests.processes import wait_until
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs sh and signals")
@@ -65,8 +65,8 @@ def bad_line(port, faults):
 
 @pytest.fixture
 def short_pauses(monkeypatch):
-    monkeypatch.setattr(_remote_link, "_LONGEST_PAUSE", 0.02)
-    monkeypatch.setattr(_remote, "_OPENING_PATIENCE", 120)
+    monkeypatch.setattr(link, "_LONGEST_PAUSE", 0.02)
+    monkeypatch.setattr(client, "_OPENING_PATIENCE", 120)
 
 
 def test_lost_requests_and_replies_lose_no_point_and_repeat_none(serve, short_pauses):

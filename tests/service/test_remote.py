@@ -19,8 +19,8 @@ from click.testing import CliRunner
 import asktell
 from asktell import Choice, Integer, Real, Space, Study
 from asktell.cli import main
-from asktell.study import _remote
 from asktell.study._properties import Properties
+from asktell.study._remote import client
 
 SPACE = Space(
     {
@@ -125,7 +125,7 @@ def test_residuals_cross(serve):
 
 def test_no_method_of_a_study_is_left_to_reach_for_a_file():
     public = {name for name, value in vars(Study).items() if inspect.isfunction(value) and name[0] != "_"}
-    assert public - set(vars(_remote.RemoteStudy)) == {"estimate", "fail", "history"}  # which call others
+    assert public - set(vars(client.RemoteStudy)) == {"estimate", "fail", "history"}  # which call others
 
 
 def test_an_edit_by_another_reaches_a_worker(serve):
@@ -184,7 +184,7 @@ def test_every_command_says_on_a_url_what_it_says_on_a_file(serve):
 
 def test_a_wrong_address_or_token_is_named(serve, monkeypatch):
     served = serve()
-    monkeypatch.setattr(_remote, "_OPENING_PATIENCE", 0)
+    monkeypatch.setattr(client, "_OPENING_PATIENCE", 0)
     for url, message in {
         f"http://me:{served.writing}@127.0.0.1:{served.port}": "goes in ASKTELL_TOKEN",
         "http://127.0.0.1:port": "not a URL",

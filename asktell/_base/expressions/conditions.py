@@ -12,7 +12,7 @@ _OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class Relation:
     left: Node
     sign: str
     """'<', '<=', '==' or '!='."""
@@ -47,7 +47,7 @@ class Junction(NamedTuple):
     text: str
 
 
-Condition = Comparison | Junction
+Condition = Relation | Junction
 
 
 def condition_of(node: Node, negated: bool = False) -> Condition:
@@ -56,30 +56,28 @@ def condition_of(node: Node, negated: bool = False) -> Condition:
         inner = condition_of(node.parts[0], not negated)
         if isinstance(inner, Junction):
             return inner._replace(text=text)
-        return Comparison(inner.left, inner.sign, inner.right, text)
+        return Relation(inner.left, inner.sign, inner.right, text)
     if node.kind in ("and", "or"):
         parts = tuple(condition_of(part, negated) for part in node.parts)
         return Junction((node.kind == "and") != negated, parts, text)
     if node.kind != "compare":
         falsehood = branch("not", None, [node], node.text, node.at)
-        return Comparison(falsehood, "==", Node("constant", negated, (), "", node.at), text)
+        return Relation(falsehood, "==", Node("constant", negated, (), "", node.at), text)
     sign, (left, right) = _OPPOSITE[node.value] if negated else node.value, node.parts
     if sign[0] == ">":
-        return Comparison(right, sign.replace(">", "<"), left, text)
-    return Comparison(left, sign, right, text)
+        return Relation(right, sign.replace(">", "<"), left, text)
+    return Relation(left, sign, right, text)
 
 
-def fold(
-    condition: Condition, leaf: Callable[[Comparison], Any], join: Callable[[bool, Any, Any], Any]
-) -> Any:
+def fold(condition: Condition, leaf: Callable[[Relation], Any], join: Callable[[bool, Any, Any], Any]) -> Any:
     """`leaf` of each comparison, combined from the left by `join(every, first, second)`."""
-    if isinstance(condition, Comparison):
+    if isinstance(condition, Relation):
         return leaf(condition)
     parts = (fold(part, leaf, join) for part in condition.parts)
     return reduce(lambda first, second: join(condition.every, first, second), parts)
 
 
-def comparisons_in(condition: Condition) -> list[Comparison]:
+def comparisons_in(condition: Condition) -> list[Relation]:
     return fold(condition, lambda comparison: [comparison], lambda _, first, second: first + second)
 
 

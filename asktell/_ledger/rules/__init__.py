@@ -1,20 +1,15 @@
 """A space's rules among the genes: as functions, as a repair, and as a region to sample."""
 
-from __future__ import annotations
-
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from asktell._base.caching import Caching
+from asktell._ledger.genes import GeneMap
 from asktell._ledger.rules import sampling
-from asktell._ledger.rules.measures import Measures
+from asktell._ledger.rules.functions import RuleFunctions
 from asktell._ledger.rules.repair import Repair
 from asktell.space import Box, Space
-
-if TYPE_CHECKING:
-    from asktell._ledger.coding import Coding
 
 _MOST_RULES_TO_SIFT = 30
 
@@ -26,7 +21,7 @@ class Rules(Caching):
         ValueError: No such point was found.
     """
 
-    def __init__(self, coding: Coding, space: Box | Space, init: np.ndarray, x0: np.ndarray) -> None:
+    def __init__(self, coding: GeneMap, space: Box | Space, init: np.ndarray, x0: np.ndarray) -> None:
         self.coding, self.space = coding, space
         self.init = init  # its lower and upper bounds on x
         # Whether a problem is accepted must not depend on the run's seed.
@@ -38,27 +33,27 @@ class Rules(Caching):
     @property
     def equal(self) -> np.ndarray:
         """Which columns of `values` must be 0, rather than at most 0."""
-        return self._measures.equal_parts
+        return self._functions.equal_parts
 
     @property
     def linear(self) -> np.ndarray:
         """Which columns of `values` are `genes @ matrix.T + offset`."""
-        return self._measures.linear_parts[0]
+        return self._functions.linear_parts[0]
 
     @property
     def matrix(self) -> np.ndarray:
-        return self._measures.linear_parts[1]
+        return self._functions.linear_parts[1]
 
     @property
     def offset(self) -> np.ndarray:
-        return self._measures.linear_parts[2]
+        return self._functions.linear_parts[2]
 
     def values(self, genes: np.ndarray) -> np.ndarray:
         """(n, k): a column of order 1 for each part of the rules, with discrete genes taken as continuous."""
-        return self._measures.parts(genes)
+        return self._functions.parts(genes)
 
     def holds(self, genes: np.ndarray) -> np.ndarray:
-        return self._measures.holds(genes)
+        return self._functions.holds(genes)
 
     def repair(self, genes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """A copy in which each row that breaks a rule has moved to a point nearby that breaks none."""
@@ -69,24 +64,26 @@ class Rules(Caching):
         return sampling.uniform(n, self._at_start, self.anchors, self.share, rng)
 
     @cached_property
-    def _measures(self) -> Measures:
-        return Measures(self.coding, self.space._logic, self.coding.region(*self.init))
+    def _functions(self) -> RuleFunctions:
+        return RuleFunctions(self.coding, self.space._logic, self.coding.region(*self.init))
 
     @cached_property
     def _anywhere(self) -> Repair:
-        return Repair(self._measures, self.space.lower, self.space.upper)
+        return Repair(self._functions, self.space.lower, self.space.upper)
 
     @cached_property
     def _at_start(self) -> Repair:
-        return Repair(self._measures, *self.init)
+        return Repair(self._functions, *self.init)
 
     def _conflict(self, rng: np.random.Generator) -> str:
         """Names rules that cannot hold together, leaving out each that has no part in that."""
         rules = list(self.space._logic.rules)
         for rule in [*rules][::-1] if 1 < len(rules) <= _MOST_RULES_TO_SIFT else ():
             if others := [other for other in rules if other != rule]:
-                measures = Measures(self.coding, self.space._logic.keeping(others), self._measures.start)
-                if not len(sampling.search(Repair(measures, *self.init), rng)):
+                functions = RuleFunctions(
+                    self.coding, self.space._logic.keeping(others), self._functions.start
+                )
+                if not len(sampling.search(Repair(functions, *self.init), rng)):
                     rules = others
         named = f"the rule {rules[0]!r:.300}"
         if len(rules) > 1:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from asktell._ledger.rules.measures import Measures
+from asktell._ledger.rules.functions import RuleFunctions
 from asktell._ledger.rules.projection import shortest_steps
 from asktell.space import _LARGEST
 
@@ -19,9 +19,9 @@ _MOST_NUMBERS = 2_000_000  # in one array of probes or slopes
 class Repair:
     """Works within bounds on `x`. Genes that need not move stay as they are, bit for bit."""
 
-    def __init__(self, measures: Measures, lower: np.ndarray, upper: np.ndarray) -> None:
-        coding, columns = measures.coding, measures.columns
-        self.measures, self.coding = measures, coding
+    def __init__(self, functions: RuleFunctions, lower: np.ndarray, upper: np.ndarray) -> None:
+        coding, columns = functions.coding, functions.columns
+        self.functions, self.coding = functions, coding
         self.lower, self.upper = coding.encode(np.array([lower, upper])).clip(-_LARGEST, _LARGEST)
         self.continuous = columns[~coding.whole[columns]]
         self.ordered = columns[coding.categories[columns] == 0]
@@ -37,10 +37,10 @@ class Repair:
         self, genes: np.ndarray, rng: np.random.Generator, rounds: int = _ROUNDS
     ) -> tuple[np.ndarray, ...]:
         """The repaired genes, and which rows then hold. The others are unchanged."""
-        measures, genes = self.measures, genes.copy()
-        holds = measures.holds(genes)
-        broken = np.flatnonzero(~holds & bool(len(measures.columns)))
-        per_row = max(len(measures.columns) + 1, _TRIALS) * max(genes.shape[1], len(measures.comparisons))
+        functions, genes = self.functions, genes.copy()
+        holds = functions.holds(genes)
+        broken = np.flatnonzero(~holds & bool(len(functions.columns)))
+        per_row = max(len(functions.columns) + 1, _TRIALS) * max(genes.shape[1], len(functions.comparisons))
         size = max(1, _MOST_NUMBERS // per_row)
         for rows in (broken[start : start + size] for start in range(0, len(broken), size)):
             moved, holds[rows] = self._mend(genes[rows], rng, rounds)
@@ -65,8 +65,8 @@ class Repair:
 
     def _project(self, genes: np.ndarray, columns: np.ndarray, relaxed: bool) -> np.ndarray:
         """Newton's method on some columns, in place. Returns which rows hold, unless `relaxed`."""
-        measures = self.measures
-        holds = np.zeros(len(genes), bool) if relaxed else measures.holds(genes)
+        functions = self.functions
+        holds = np.zeros(len(genes), bool) if relaxed else functions.holds(genes)
         rows, dead_ends = np.flatnonzero(~holds), np.zeros(len(genes), int)
         for _ in range(_MOST_NEWTON_STEPS if len(columns) else 0):
             if not len(rows):
@@ -74,13 +74,13 @@ class Repair:
             before, after = genes[rows], genes[rows]
             before[:, columns] = before[:, columns].clip(self.lower[columns], self.upper[columns])
             steps, impossible = self._newton_steps(before, columns, relaxed)
-            moved = before[:, columns] + steps * measures.width[columns]
+            moved = before[:, columns] + steps * functions.width[columns]
             after[:, columns] = moved.clip(self.lower[columns], self.upper[columns])
-            change = (np.abs(after - genes[rows]) / measures.width).max(axis=1)
+            change = (np.abs(after - genes[rows]) / functions.width).max(axis=1)
             genes[rows] = after
             dead_ends[rows] += impossible
             if not relaxed:
-                holds[rows] = measures.holds(after)
+                holds[rows] = functions.holds(after)
             rows = rows[~holds[rows] & (change > 1e-6 * relaxed) & (dead_ends[rows] < _MOST_DEAD_ENDS)]
         return holds
 
@@ -88,20 +88,20 @@ class Repair:
         self, genes: np.ndarray, columns: np.ndarray, relaxed: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         """Steps in widths that satisfy the linearised rules, and the rows in which those cannot all hold."""
-        measures, width, equal = self.measures, self.measures.width[columns], self.measures.equal
-        gaps, slopes, errors = measures.linearise(genes, columns, self.upper, relaxed)
+        functions, width, equal = self.functions, self.functions.width[columns], self.functions.equal
+        gaps, slopes, errors = functions.linearise(genes, columns, self.upper, relaxed)
         with np.errstate(all="ignore"):
             steepness = np.sqrt(np.square(slopes).sum(axis=2))
             distances = gaps / steepness
             sizes = np.where(equal, np.abs(distances), distances)
-            sizes[np.isnan(sizes)] = np.where((gaps == 0) & ~measures.strict, 0, np.inf)[np.isnan(sizes)]
-            used = measures.enforced(sizes) & np.isfinite(distances) & (steepness < np.inf)
+            sizes[np.isnan(sizes)] = np.where((gaps == 0) & ~functions.strict, 0, np.inf)[np.isnan(sizes)]
+            used = functions.enforced(sizes) & np.isfinite(distances) & (steepness < np.inf)
             normals = np.where(used[:, :, None], slopes / steepness[:, :, None], 0)
-            margins = np.where(measures.strict, _STRICT_MARGIN, _MARGIN) + 4 * errors / steepness
+            margins = np.where(functions.strict, _STRICT_MARGIN, _MARGIN) + 4 * errors / steepness
         if relaxed:  # between integers, a < b means a + 1 <= b
             reach = np.abs(normals) * (self.coding.steps()[columns] / width)
             least = np.where(normals != 0, reach, np.inf).min(axis=2)
-            margins = np.where(measures.strict, 0.999 * least, 0)
+            margins = np.where(functions.strict, 0.999 * least, 0)
         distances, margins = np.where(used, distances, 0), np.where(used & ~equal, margins, 0)
         normals = np.concatenate([normals, -normals[:, equal]], axis=1)
         room = np.concatenate([-distances, distances[:, equal]], axis=1)
@@ -116,11 +116,11 @@ class Repair:
 
     def _best_move(self, genes: np.ndarray, origin: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Of some random changes to a few genes, that of least violation; of those, the nearest to `origin`."""
-        measures, coding, n = self.measures, self.coding, len(genes) * _TRIALS
+        functions, coding, n = self.functions, self.coding, len(genes) * _TRIALS
         trials, rows = np.repeat(genes, _TRIALS, axis=0), np.arange(n)
         for chance in (1, 0.5, 0.2):
-            columns = rng.choice(measures.columns, n)
-            width, step = measures.width[columns], self._local_steps(trials[rows, columns], columns)
+            columns = rng.choice(functions.columns, n)
+            width, step = functions.width[columns], self._local_steps(trials[rows, columns], columns)
             lengths = np.where(
                 rng.random(n) < 0.6 * coding.whole[columns],
                 step,
@@ -129,8 +129,8 @@ class Repair:
             moves = lengths * rng.choice([-1, 1], n) * (rng.random(n) < chance)
             moved = (trials[rows, columns] + moves).clip(self.lower[columns], self.upper[columns])
             trials[rows, columns] = np.where(moves == 0, trials[rows, columns], moved)
-        offsets = (trials - np.repeat(origin, _TRIALS, axis=0)) / measures.width
-        costs = np.where(measures.holds(trials), 0, 1e-6 + measures.violation(trials))
+        offsets = (trials - np.repeat(origin, _TRIALS, axis=0)) / functions.width
+        costs = np.where(functions.holds(trials), 0, 1e-6 + functions.violation(trials))
         costs += 1e-6 * np.tanh(np.square(offsets).mean(axis=1))
         return trials[rows[::_TRIALS] + costs.reshape(-1, _TRIALS).argmin(axis=1)]
 
@@ -141,8 +141,8 @@ class Repair:
         return coding.x_steps[columns] * stretch * np.exp(np.where(log, -genes / stretch, 0))
 
     def _retreat(self, genes: np.ndarray, anchors: np.ndarray) -> np.ndarray:
-        measures, columns = self.measures, self.measures.columns
-        nearest = np.square(((anchors - genes) / measures.width)[:, columns]).sum(axis=1).argmin()
+        functions, columns = self.functions, self.functions.columns
+        nearest = np.square(((anchors - genes) / functions.width)[:, columns]).sum(axis=1).argmin()
         goal = genes.copy()
         goal[columns] = anchors[nearest, columns]
         trials = genes + _SHARES_OF_THE_WAY[:, None] * (goal - genes)

@@ -17,20 +17,20 @@ def find_anchors(repair: Repair, hints: np.ndarray, rng: np.random.Generator) ->
 
     `hints` hold, or nearly so.
     """
-    measures = repair.measures
+    functions = repair.functions
     genes = _random(_TRIES, repair, rng)
-    genes = genes[measures.holds(genes)]
+    genes = genes[functions.holds(genes)]
     if (share := len(genes) / _TRIES) >= _LEAST_SHARE:
         return genes[:_STARTS], share
     hints, holds = repair.attempt(hints[:_STARTS], rng)
     if not len(genes := np.concatenate([genes, hints[holds], search(repair, rng)])):
         return genes, share
-    n, columns = _ANCHORS, measures.columns
+    n, columns = _ANCHORS, functions.columns
     genes = np.resize(genes, (n, genes.shape[1]))
     # Repaired points lie on the boundary, maybe all on one face. Shaking and averaging takes them inside.
     for _ in range(2):
-        noise = rng.normal(size=genes.shape) * measures.width * 1e-7 ** rng.random((n, 1))
-        shaken, holds = repair.attempt((genes + noise).clip(*measures.start), rng, rounds=1)
+        noise = rng.normal(size=genes.shape) * functions.width * 1e-7 ** rng.random((n, 1))
+        shaken, holds = repair.attempt((genes + noise).clip(*functions.start), rng, rounds=1)
         genes[holds] = shaken[holds]
     for _ in range(len(columns).bit_length()):
         _move(genes, (rng.permutation(genes) - genes)[:, columns] / 2, repair)
@@ -41,13 +41,13 @@ def find_anchors(repair: Repair, hints: np.ndarray, rng: np.random.Generator) ->
 
 def search(repair: Repair, rng: np.random.Generator) -> np.ndarray:
     """Any points that hold."""
-    measures, coding = repair.measures, repair.coding
+    functions, coding = repair.functions, repair.coding
     genes = _random(_TRIES, repair, rng)
-    least_broken = genes[measures.violation(genes).argsort()[: _STARTS // 2]]
+    least_broken = genes[functions.violation(genes).argsort()[: _STARTS // 2]]
     genes, holds = repair.attempt(np.concatenate([least_broken, genes[: _STARTS // 2]]), rng, _SEARCH_ROUNDS)
-    if holds.any() or (x := coding.census(measures.logic).core) is None:
+    if holds.any() or (x := coding.census(functions.logic).core) is None:
         return genes[holds]
-    listed, columns = coding.encode(rng.permutation(x)), measures.columns
+    listed, columns = coding.encode(rng.permutation(x)), functions.columns
     genes = np.tile(genes[0], (len(listed), 1))
     genes[:, columns] = listed[:, columns]
     return genes[_in_start(genes, repair)][:_STARTS]
@@ -56,18 +56,18 @@ def search(repair: Repair, rng: np.random.Generator) -> np.ndarray:
 def uniform(
     n: int, repair: Repair, anchors: np.ndarray, share: float, rng: np.random.Generator
 ) -> np.ndarray:
-    measures = repair.measures
+    functions = repair.functions
     if share >= _LEAST_SHARE:
         found, missing = [anchors[:0]], n
         while missing > 0:
             genes = _random(
                 min(int(1.5 * missing / share) + 4, _MOST_NUMBERS // anchors.shape[1] + 1), repair, rng
             )
-            found.append(genes[measures.holds(genes)][:missing])
+            found.append(genes[functions.holds(genes)][:missing])
             missing -= len(found[-1])
         return np.concatenate(found)
     genes, fresh = _random(n, repair, rng), _random(n, repair, rng)
-    genes[:, measures.columns] = anchors[rng.integers(len(anchors), size=n)][:, measures.columns]
+    genes[:, functions.columns] = anchors[rng.integers(len(anchors), size=n)][:, functions.columns]
     moved = np.zeros(n, bool)
     for _ in range(_STEPS):
         moved |= _walk(genes, anchors, repair, rng)
@@ -77,17 +77,17 @@ def uniform(
 
 
 def _random(n: int, repair: Repair, rng: np.random.Generator) -> np.ndarray:
-    return rng.uniform(*repair.measures.start, (n, len(repair.lower)))
+    return rng.uniform(*repair.functions.start, (n, len(repair.lower)))
 
 
 def _in_start(genes: np.ndarray, repair: Repair) -> np.ndarray:
-    lower, upper = repair.measures.start
+    lower, upper = repair.functions.start
     return np.logical_and.reduce((genes >= lower) & (genes <= upper), axis=1)
 
 
 def _walk(genes: np.ndarray, others: np.ndarray, repair: Repair, rng: np.random.Generator) -> np.ndarray:
     """A Metropolis step along the difference of two other points (ter Braak 2006), which keeps linear equalities."""
-    columns = repair.measures.columns
+    columns = repair.functions.columns
     first, second = others[rng.integers(len(others), size=(2, len(genes)))]
     lengths = rng.random((len(genes), 1)) * min(1, 8 / max(1, len(columns)))
     return _move(genes, lengths * (first - second)[:, columns], repair)
@@ -95,9 +95,9 @@ def _walk(genes: np.ndarray, others: np.ndarray, repair: Repair, rng: np.random.
 
 def _move(genes: np.ndarray, steps: np.ndarray, repair: Repair) -> np.ndarray:
     """Takes, in place, the steps that stay within the rules and the start region, and says which."""
-    measures, trials = repair.measures, genes.copy()
-    trials[:, measures.columns] += steps
+    functions, trials = repair.functions, genes.copy()
+    trials[:, functions.columns] += steps
     taken = steps.any(axis=1) & _in_start(trials, repair)
-    taken[taken] = measures.holds(trials[taken])
+    taken[taken] = functions.holds(trials[taken])
     genes[taken] = trials[taken]
     return taken

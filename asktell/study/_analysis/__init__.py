@@ -1,0 +1,1 @@
+"""What follows from a study's results: its summary, standard errors and importances."""

@@ -1,0 +1,1 @@
+"""How a study's problem is stated: parameters, objectives, constraints and measurements."""

@@ -1,0 +1,129 @@
+"""The tables of points. Every function here runs inside its caller's transaction."""
+
+import json
+import time
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from asktell._ledger.records import Batch
+from asktell.study._history import NO_RESULT
+from asktell.study._storage.columns import pack, unpack
+from asktell.study._storage.database import Database
+
+RESIDUALS = ""  # their name among the vectors
+_WITHOUT_RESULT = dict.fromkeys(("result", "message", "told", "revision", "outputs"))
+_WITHOUT_WORKER = dict.fromkeys(("worker", "holder", "lease"))
+_SHARED = "x, result, message, asked, told, revision, outputs, params, proposed, outside"
+
+
+def add(database: Database, batch: Batch, status: str, worker: int | None = None) -> None:
+    now = time.time()
+    for id, x in zip(batch.ids.tolist(), batch.x, strict=True):
+        database.execute(
+            "INSERT OR REPLACE INTO points (id, status, x, asked, worker, changed) VALUES (?, ?, ?, ?, ?, ?)",
+            *(id, status, pack(x), now, worker, database.stamp),
+        )
+
+
+def add_unasked(database: Database, x: np.ndarray, id: int | None = None) -> int:
+    """Make a row for `record` to fill, by default under the next negative id."""
+    if id is None:
+        id = min(database.execute("SELECT min(id) FROM points").fetchone()[0] or 0, 0) - 1
+    database.execute("INSERT INTO points (id, status, x) VALUES (?, 'pending', ?)", id, pack(x))
+    return id
+
+
+def record(database: Database, id: int, columns: dict[str, Any], vectors: Mapping[str, np.ndarray]) -> None:
+    update(database, id, columns | {"told": time.time(), "revision": database.stamp})
+    for name, numbers in vectors.items():
+        store_vector(database, id, name, numbers)
+
+
+def store_vector(database: Database, id: int, name: str, numbers: np.ndarray) -> None:
+    database.execute("INSERT OR REPLACE INTO vectors VALUES (?, ?, ?)", id, name, pack(numbers))
+
+
+def update(database: Database, id: int, columns: dict[str, Any]) -> None:
+    assignments = "".join(f"{name} = ?, " for name in columns)
+    database.execute(
+        f"UPDATE points SET {assignments}changed = ? WHERE id = ?", *columns.values(), database.stamp, id
+    )
+
+
+def release(database: Database, ids: Iterable[int]) -> None:
+    for id in ids:
+        update(database, id, {"status": "released", **_WITHOUT_WORKER})
+
+
+def supersede(database: Database, ids: Iterable[int], why: str, status: str) -> None:
+    """Move the results of some points to the corrections, and give the points a new status."""
+    for id in ids:
+        database.execute(
+            f"INSERT INTO corrections (id, status, {_SHARED}, changed) "
+            f"SELECT id, ?, {_SHARED}, ? FROM points WHERE id = ? AND status != 'forgotten'",
+            *(why, database.stamp, id),
+        )
+        update(database, id, {"status": status, **_WITHOUT_RESULT, **_WITHOUT_WORKER})
+        database.execute("DELETE FROM vectors WHERE id = ?", id)
+    database.note_result(np.inf)
+
+
+def holders(database: Database, ids: list[int]) -> list[tuple[int, float, int | None]]:
+    """The id, the time of asking and the worker of some points."""
+    query = "SELECT id, CAST(ifnull(asked, 0) AS REAL), CAST(worker AS INTEGER) FROM points WHERE id = ?"
+    return [row for id in ids for row in database.execute(query, id)]
+
+
+def vectors(database: Database, id: int) -> dict[str, np.ndarray]:
+    rows = database.select("SELECT name, CAST(numbers AS BLOB) FROM vectors WHERE id = ?", id).fetchall()
+    return {name: unpack(database, [blob], len(blob) // 8)[0] for name, blob in rows}
+
+
+def residuals(database: Database, ids: list[int], width: int) -> np.ndarray:
+    """NaN for a point that has none."""
+    rows = np.full((len(ids), width), np.nan)
+    for row, id in zip(rows, ids, strict=True):
+        for found in database.select("SELECT numbers FROM vectors WHERE id = ? AND name = ?", id, RESIDUALS):
+            row[:] = unpack(database, found, width)[0]
+    return rows
+
+
+def columns(
+    database: Database, table: str, condition: str, argument: Any, d: int, m: int, k: int
+) -> dict[str, Any]:
+    """The columns of a `History`, for `d` parameters, `m` objectives and `k` constraints."""
+    rows = database.select(
+        f"SELECT id, status, x, ifnull(result, ?), ifnull(message, ''), asked, told, NOT outside, "
+        f"ifnull(revision, {NO_RESULT}), outputs, params, proposed FROM {table} WHERE {condition}",
+        *(pack(np.full(m + k, np.nan)), argument),
+    ).fetchall()
+    ids, status, x, results, messages, asked, told, inside, arrival, *texts = (
+        list(zip(*rows, strict=True)) or [()] * 12
+    )
+    numbers, points = unpack(database, results, m + k), unpack(database, x, d)
+    try:
+        return {
+            "ids": np.array(ids, np.int64),
+            "status": np.array(status, "U9"),
+            "x": points,
+            "values": numbers[:, 0] if m == 1 else numbers[:, :m],
+            "constraints": numbers[:, m:],
+            "messages": np.array(messages, object),
+            "asked": np.array(asked, float),
+            "told": np.array(told, float),
+            "inside": np.array(inside, bool),
+            "_arrival": np.array(arrival, np.int64),
+            **{
+                name: np.array(column, object)
+                for name, column in zip(("_outputs", "_params", "_proposed"), texts, strict=True)
+            },
+        }
+    except (TypeError, ValueError) as error:
+        raise database.damaged(f"its history is unreadable ({error})") from None
+
+
+def among(ids: Iterable[int]) -> tuple[str, str]:
+    """The condition, and its argument, that selects some points."""
+    return "id IN (SELECT value FROM json_each(?))", json.dumps(list(ids))

@@ -1,0 +1,1 @@
+"""Every change to a study: results, corrections, edits, restarts and migrations."""

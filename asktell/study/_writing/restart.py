@@ -1,0 +1,90 @@
+"""Starting a study's search again in mid-run, from its stored results and under the same ids and counts."""
+
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from asktell._ledger.rows import OUT, RELEASED
+from asktell.algorithms._choose import Algorithm, _arguments, make_optimizer
+from asktell.optimizer import Optimizer
+from asktell.space import Box, Space, _start_region
+from asktell.study._problem.convert import finite
+from asktell.study._storage import tables
+from asktell.study._storage.stored import Stored
+from asktell.study._writing import inherited
+
+_MOST_NUMBERS = 4_000_000  # of the residuals that are in memory at once
+_MOST_TO_RANK = 2000  # results with several objectives, whose ranking takes quadratic time
+
+
+def successor(
+    old: Optimizer,
+    space: Box | Space,
+    algorithm: Algorithm = None,
+    options: Mapping[str, Any] | None = None,
+    n_objectives: int | None = None,
+    **changes: Any,
+) -> Optimizer:
+    """An optimiser that has asked nothing yet, and is otherwise like `old`. An option of None is left out."""
+    arguments = old._recipe.arguments()
+    settings = {**old._settings(), "init": _still_valid(arguments.pop("init", None), space)}
+    settings |= {"x0": old._starts.x, **changes}
+    arguments = {**({} if algorithm else arguments), **(options or {})}
+    arguments = {
+        name: value for name, value in arguments.items() if name not in (options or {}) or value is not None
+    }
+    # A user's own class need not take the settings that it was never given.
+    settings = {name: value for name, value in settings.items() if not _is_default(name, value)}
+    kind = algorithm or type(old)
+    if kind is type(old) and n_objectives is None and "n_objectives" not in _arguments(type(old)):
+        n_objectives = 1  # its constructor sets the number itself
+    return make_optimizer(kind, space, n_objectives or old.n_objectives, arguments, settings)
+
+
+def _is_default(name: str, value: Any) -> bool:
+    if value is None or name in ("seed", "target", "init"):
+        return value is None
+    return not len(value) if name == "x0" else not value
+
+
+def _still_valid(init: Any, space: Box | Space) -> Any:
+    try:
+        _start_region(space, init)
+    except ValueError:
+        return None
+    return init
+
+
+def restart(study: Stored, new: Optimizer | None = None, queue: np.ndarray | None = None) -> None:
+    """Put `new`, by default a successor, in the place of the study's optimiser, and teach it the history."""
+    inherited.adopt(study)
+    old = study._optimizer
+    new = successor(old, old.space) if new is None else new
+    new._ledger.next_id = old._ledger.next_id
+    new._run.evaluations, new._failures = old.evaluations, old.failures
+    new._queue = old._queue if queue is None else queue
+    study._optimizer = new
+    history = study._changed_since()
+    for name, status in (("pending", OUT), ("released", RELEASED)):
+        rows = history[history.status == name]
+        # A pending point outside the space is still awaited, but its result will teach the search nothing.
+        new._await(rows.ids, finite(rows.x, new.space), status, teach=rows.inside)
+    results = history[np.isin(history.status, ["ok", "failed"]) & history.inside]
+    r, k = new.n_residuals, new.n_constraints
+    step = max(1, _MOST_NUMBERS // r) if r else _MOST_TO_RANK if new.n_objectives > 1 else len(results) + 1
+    for start in range(0, len(results), step):
+        rows = results[start : start + step]
+        values = tables.residuals(study._database, rows.ids.tolist(), r) if r else rows.values
+        outcomes = new._read(values, rows.constraints if k else None, len(rows))
+        outputs = [text and json.loads(text) for text in rows._outputs] if new.objectives else None
+        new._learn(rows.ids, rows.x, outcomes._replace(outputs=outputs))
+
+
+def withdraw(optimizer: Optimizer, ids: Iterable[int]) -> None:
+    """Stop awaiting some points, which frees their share of the budget."""
+    for ledger in (optimizer._ledger, optimizer._given):
+        ledger._keep(~np.isin(ledger.ids, list(ids)))
+        ledger.n_released = int(np.count_nonzero(ledger.status == RELEASED))
+    optimizer._run.pending = optimizer._ledger.n_out
