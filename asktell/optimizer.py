@@ -10,16 +10,16 @@ from typing import Any, Self, TypedDict
 import numpy as np
 
 from asktell._base import checks
-from asktell._base.state import VERSION
+from asktell._base.state import VERSION, Stateful
 from asktell._ledger import outputs, reading
-from asktell._ledger.books import Books
 from asktell._ledger.coding import Coding
 from asktell._ledger.goals import Goals
+from asktell._ledger.ledger import Ledger
 from asktell._ledger.outside import OutsideStrategy
 from asktell._ledger.recent import unpack
 from asktell._ledger.recipe import Recipe
 from asktell._ledger.records import Batch, Best, Front
-from asktell._ledger.rows import OUT, RELEASED
+from asktell._ledger.rows import OUT
 from asktell._ledger.settings import check_counts, counting_objectives, signs_of
 from asktell._ledger.starts import StartingPoints
 from asktell.space import Box, Space, _as_space, _start_region
@@ -46,7 +46,7 @@ class Settings(TypedDict, total=False):
     constraints: str | Sequence[str] | None
 
 
-class Optimizer(Books):
+class Optimizer(Stateful):
     """The base of every algorithm. It is not safe for several threads at once; a `Study` is.
 
     Args:
@@ -65,6 +65,7 @@ class Optimizer(Books):
     """
 
     _recipe: Recipe
+    _n_objectives = 1
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -98,12 +99,13 @@ class Optimizer(Books):
         space = _as_space(space)
         n_constraints = checks.integer("n_constraints", n_constraints, 0)
         n_residuals = checks.integer("n_residuals", n_residuals, 0, _MOST_RESIDUALS)
+        goals = None
         if checks.texts("objectives", objectives) or checks.texts("constraints", constraints):
-            self._goals = Goals(space, objectives, constraints, n_residuals)
-            check_counts(self._goals, type(self).__name__, self._n_objectives, n_constraints)
-            n_constraints = len(self._goals.limits) or n_constraints
-        self._signs = signs_of(maximize, self._n_objectives)
-        if n_residuals and self._signs != (1.0,):
+            goals = Goals(space, objectives, constraints, n_residuals)
+            check_counts(goals, type(self).__name__, self._n_objectives, n_constraints)
+            n_constraints = len(goals.limits) or n_constraints
+        signs = signs_of(maximize, self._n_objectives)
+        if n_residuals and signs != (1.0,):
             raise ValueError("n_residuals needs one objective that is minimised: the sum of their squares")
         start = _start_region(space, init)
         starts = StartingPoints(space.to_x([] if x0 is None else x0))
@@ -117,8 +119,9 @@ class Optimizer(Books):
             n_objectives=self._n_objectives,
             n_constraints=n_constraints,
         )
-        run.n_residuals = n_residuals
-        self._open(space, coding, starts, run)
+        run.n_residuals, run._rules = n_residuals, coding.rules
+        self._run, self._coding = run, coding  # from which an algorithm's constructor makes its strategy
+        self._ledger = Ledger(space, coding, starts, run, signs, goals)
         self.budget = budget
         self.target = target
 
@@ -137,26 +140,9 @@ class Optimizer(Books):
         Enqueued and released points come first. The batch is shorter, or empty, only when the budget is all
         handed out, the target is reached, or the optimiser is `exhausted`.
         """
-        ledger, stock, left = self._ledger, self._stock, self._room()
-        if n is not None:
-            left = checks.integer("n", min(left, checks.integer("n", n, 0)), 0, _MOST_POINTS_PER_ASK)
-        known = None
-        if ledger.n_released or self._given.n_released or len(self._queue):
-            known = self._hand_out_known(left)
-            left -= len(known)
-        least = left if n is not None else int(left > 0 and known is None)
-        if least > len(stock.genes):
-            self._sample(least)
-        genes, tags = stock.take(left)
-        ids, x = ledger.new_ids(len(genes)), self._coding.decode(genes)
-        if len(ids):
-            if len(self._starts.x):
-                self._starts.restore(x)
-            ledger.add(ids, x, genes, tags)
-        self._run.pending = ledger.n_out
-        if known is None:
-            return Batch(ids.copy(), x.copy(), self._space)
-        return Batch(np.concatenate([known.ids, ids]), np.concatenate([known.x, x]), self._space)
+        if n is not None and (n := checks.integer("n", n, 0)) > _MOST_POINTS_PER_ASK:
+            checks.integer("n", min(n, self._ledger.room()), 0, _MOST_POINTS_PER_ASK)
+        return self._ledger.hand_out(n)
 
     def tell(self, ids: Any, values: Any, constraints: Any = None) -> None:
         """Report results for any pending points, in any order.
@@ -172,11 +158,11 @@ class Optimizer(Books):
             ValueError: An id is unknown or already told, a shape is wrong, or an output is missing. Nothing has
                 changed.
         """
-        ids = reading.read_ids(ids)
-        if self._goals is None:
-            self._accept(ids, self._read(values, constraints, len(ids)))
+        ids, ledger = reading.read_ids(ids), self._ledger
+        if ledger.goals is None:
+            ledger.accept(ids, ledger.read(values, constraints, len(ids)))
         else:
-            self._accept(ids, self._read_told(values, constraints, self._points_of(ids)))
+            ledger.accept(ids, ledger.read_told(values, constraints, ledger.points_of(ids)))
 
     def fail(self, ids: Any) -> None:
         """Report that evaluations failed. They count against the budget and rank last."""
@@ -185,10 +171,7 @@ class Optimizer(Books):
 
     def release(self, ids: Any) -> None:
         """Give back points that were not evaluated. The next asks hand them out again, under the same ids."""
-        _, rows, given_rows = self._find(reading.read_ids(ids))
-        self._ledger.mark(rows, RELEASED)
-        self._given.mark(given_rows, RELEASED)
-        self._run.pending = self._ledger.n_out
+        self._ledger.release(reading.read_ids(ids))
 
     def enqueue(self, points: Any) -> None:
         """Have the next asks hand out these points, exactly; rows or dicts. Each then costs one evaluation.
@@ -196,7 +179,7 @@ class Optimizer(Books):
         Raises:
             ValueError: A point is not in the space. Nothing has changed.
         """
-        self._queue = np.concatenate([self._queue, self._space.to_x(points)])
+        self._ledger.enqueue(self.space.to_x(points))
 
     def observe(self, x: Any, values: Any, constraints: Any = None) -> None:
         """Learn from points that were never asked, as rows or dicts. They cost no budget.
@@ -204,11 +187,8 @@ class Optimizer(Books):
         Raises:
             ValueError: A point is not in the space, or a shape is wrong. Nothing has changed.
         """
-        x = self._space.to_x(x)
-        if self._goals is None:
-            self._learn(np.full(len(x), -1), x, self._read(values, constraints, len(x)))
-        else:
-            self._learn(np.full(len(x), -1), x, self._read_told(values, constraints, x))
+        x = self.space.to_x(x)
+        self._ledger.replay(np.full(len(x), -1), x, self._ledger.read_told(values, constraints, x))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state, pending points included, for `asktell.load`. The file is replaced atomically."""
@@ -222,18 +202,19 @@ class Optimizer(Books):
         """The best point so far, or None while nothing has succeeded."""
         if self._n_objectives > 1:
             raise AttributeError("with several objectives no point is the best: use .front")
-        if self._best_key is None:
+        best = self._ledger.best
+        if best.key is None:
             return None
-        violation, value, point_id = self._best_key
+        violation, value, point_id = best.key
         return Best(
-            x=self._best_x.copy(),
-            value=value * self._signs[0],
-            params=self._space.to_params(self._best_x)[0],
-            constraints=self._best_constraints.copy(),
+            x=best.x.copy(),
+            value=value * self._ledger.signs[0],
+            params=self.space.to_params(best.x)[0],
+            constraints=best.constraints.copy(),
             feasible=violation == 0,
             id=None if point_id < 0 else point_id,
-            residuals=self._best_residuals.copy() if self._run.n_residuals else None,
-            outputs=outputs.plain(self._best_outputs),
+            residuals=best.residuals.copy() if self._run.n_residuals else None,
+            outputs=outputs.plain(best.outputs),
         )
 
     @property
@@ -247,17 +228,17 @@ class Optimizer(Books):
         best = self.best
         if best is None or not best.feasible:
             return best
-        ids, x, scores, constraints, named = self._recent.kept()
+        ids, x, scores, constraints, named = self._ledger.best.recent.kept()
         values = values_of(scores)
-        i = best_after_noise(self._genes_of(x), values, self._coding.categories)
+        i = best_after_noise(self._ledger.genes_of(x), values, self._coding.categories)
         if values[i] == values.min():
             return best
         point_id = None if ids[i] < 0 else int(ids[i])
-        value = float(values[i]) * self._signs[0]
+        value = float(values[i]) * self._ledger.signs[0]
         return Best(
             x[i],
             value,
-            self._space.to_params(x[i])[0],
+            self.space.to_params(x[i])[0],
             constraints[i],
             True,
             point_id,
@@ -269,25 +250,19 @@ class Optimizer(Books):
         """With several objectives: the non-dominated points of the population and of the results since."""
         if self._n_objectives == 1:
             raise AttributeError("with one objective there is no front: use .best")
-        from asktell._ledger.front import non_dominated
-
-        genes, scores = map(np.concatenate, zip(self._strategy.members(), self._told(), strict=True))
-        rows = non_dominated(scores)
-        x = self._coding.decode(genes[rows])
-        feasible = bool(len(rows) and not violation_of(scores[rows]).any())
-        return Front(x, values_of(scores[rows]) * self._signs, self._space.to_params(x), feasible)
+        x, scores = self._ledger.front()
+        feasible = bool(len(x) and not violation_of(scores).any())
+        return Front(x, values_of(scores) * self._ledger.signs, self.space.to_params(x), feasible)
 
     @property
     def done(self) -> bool:
         """Whether the whole budget has been told, the target is reached, or no point is left to evaluate."""
-        if self._run.evaluations == self._run.budget or self._reached_target():
-            return True
-        return not self._strategy.points_left(self._run) and self.exhausted and not self._n_awaited()
+        return self._ledger.done()
 
     @property
     def exhausted(self) -> bool:
         """Whether an algorithm that never repeats a point has handed out every point of a finite space."""
-        return not (self._strategy.points_left(self._run) or len(self._stock) or len(self._queue))
+        return self._ledger.exhausted()
 
     @property
     def evaluations(self) -> int:
@@ -296,12 +271,12 @@ class Optimizer(Books):
 
     @property
     def failures(self) -> int:
-        return self._failures
+        return self._ledger.failures
 
     @property
     def pending(self) -> Batch:
         """The points that were handed out and are neither told nor released."""
-        return self._awaited(OUT)
+        return self._ledger.awaited(OUT)
 
     @property
     def budget(self) -> int | None:
@@ -310,28 +285,28 @@ class Optimizer(Books):
 
     @budget.setter
     def budget(self, budget: int | None) -> None:
-        least = max(1, self._run.evaluations + self._n_awaited())
+        least = self._ledger.least_budget()
         self._run.budget = None if budget is None else checks.integer("budget", budget, least)
 
     @property
     def target(self) -> float | None:
         """The value at which the run is done. Change it to go on."""
-        return self._target
+        return self._ledger.target
 
     @target.setter
     def target(self, target: float | None) -> None:
         if target is not None and self._n_objectives > 1:
             raise ValueError("a target needs a single objective")
-        self._target = None if target is None else checks.number("target", target)
+        self._ledger.target = None if target is None else checks.number("target", target)
 
     @property
     def space(self) -> Box | Space:
-        return self._space
+        return self._ledger.space
 
     @property
     def maximize(self) -> bool | tuple[bool, ...]:
         """The direction; one flag per objective if there are several."""
-        flags = tuple(sign < 0 for sign in self._signs)
+        flags = tuple(sign < 0 for sign in self._ledger.signs)
         return flags if len(flags) > 1 else flags[0]
 
     @property
@@ -356,12 +331,20 @@ class Optimizer(Books):
     @property
     def objectives(self) -> tuple[str, ...]:
         """The named objectives, if any."""
-        return () if self._goals is None else self._goals.objectives
+        return () if self._ledger.goals is None else self._ledger.goals.objectives
 
     @property
     def constraints(self) -> tuple[str, ...]:
         """The named constraints, if any."""
-        return () if self._goals is None else self._goals.constraints
+        return () if self._ledger.goals is None else self._ledger.goals.constraints
+
+    @property
+    def _strategy(self) -> Strategy:
+        return self._ledger.strategy
+
+    @_strategy.setter
+    def _strategy(self, strategy: Strategy) -> None:
+        self._ledger.strategy = strategy
 
     def __repr__(self) -> str:
         budget = "" if self.budget is None else f" of {self.budget}"
@@ -377,14 +360,3 @@ class Optimizer(Books):
     def _migrate(self, version: int) -> None:
         """`_migrations`, which knows every algorithm, puts its function here."""
         raise NotImplementedError
-
-    def _settings(self) -> dict[str, Any]:
-        """The settings of a successor, with a seed of its own. `_recipe` has `init` and the options."""
-        names = ("budget", "maximize", "target", "n_constraints", "n_residuals")
-        settings = {
-            "seed": int(self._run.rng.integers(2**63)),
-            **{name: getattr(self, name) for name in names},
-        }
-        if self._goals is not None:
-            settings |= {"objectives": self.objectives, "constraints": self.constraints}
-        return settings | {"n_constraints": 0} if self.constraints else settings

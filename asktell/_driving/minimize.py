@@ -172,7 +172,7 @@ def _open_study(
     study = Study.open(path)
     problem = ("space", "n_objectives", "maximize", "n_constraints", "n_residuals")
     wanted = {name: getattr(fresh, name) for name in problem}
-    if goals := fresh._goals:
+    if goals := fresh._ledger.goals:
         wanted |= {"objective_names": tuple(goals.objectives), "constraint_names": tuple(goals.limits)}
     if same_algorithm:
         wanted["algorithm"] = type(fresh).__name__

@@ -175,7 +175,7 @@ def give_back(optimizer: Any, batches: list[Batch]) -> int:
     if not ids:
         return 0
     if isinstance(optimizer, Optimizer):
-        optimizer._reopen(np.array(ids), np.concatenate([batch.x for batch in batches]))
+        optimizer._ledger.reopen(np.array(ids), np.concatenate([batch.x for batch in batches]))
         return len(ids)
     with contextlib.suppress(ValueError):
         return len(optimizer.retry(ids))

@@ -1,1 +1,1 @@
-"""The parts behind `Optimizer`: its rows, its stock of samples, the coding of points, and its records."""
+"""The parts behind `Optimizer`: the `Ledger`, the record of results, and the coding of points."""

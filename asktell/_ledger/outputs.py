@@ -9,7 +9,7 @@ import numpy as np
 
 from asktell._base import checks
 
-Result = Mapping[str, Any]
+Outputs = Mapping[str, Any]
 
 _MOST_DEPTH = 8  # of lists and dicts in a copy
 
@@ -20,7 +20,7 @@ def are_named(values: Any) -> bool:
     return not isinstance(values, float) and isinstance(values, Mapping)
 
 
-def results_of(values: Any, n: int, needs: Collection[str], rank: int) -> list[Result | None]:
+def per_point(values: Any, n: int, needs: Collection[str], rank: int) -> list[Outputs | None]:
     """A dict for each of `n` points, from a list of them or from one dict of columns.
 
     `rank` is 1 if needed outputs may be vectors, and else 0.
@@ -55,12 +55,12 @@ def is_missing(value: Any) -> bool:
     return value is None or (isinstance(value, float | np.floating) and value != value)
 
 
-def is_failure(result: Result | None, needs: Collection[str]) -> bool:
+def is_failure(result: Outputs | None, needs: Collection[str]) -> bool:
     return result is None or any(name in result and is_missing(result[name]) for name in needs)
 
 
 def column(
-    results: Sequence[Result], name: str, may_be_text: bool, parameters: Collection[str]
+    results: Sequence[Outputs], name: str, may_be_text: bool, parameters: Collection[str]
 ) -> np.ndarray:
     """One output of each result. If it is missing, one of the `parameters` may have been meant."""
     values = [_look_up(result, name, parameters) for result in results]
@@ -71,7 +71,7 @@ def column(
     return np.array([_number(name, value) for value in values])
 
 
-def vectors(results: Sequence[Result], name: str, width: int, parameters: Collection[str]) -> np.ndarray:
+def vectors(results: Sequence[Outputs], name: str, width: int, parameters: Collection[str]) -> np.ndarray:
     """(n, width), or (n, 1) if the output is a number."""
     rows = [checks.floats(f"the output {name!r}", _look_up(result, name, parameters)) for result in results]
     is_number = not any(row.ndim for row in rows)
@@ -81,7 +81,7 @@ def vectors(results: Sequence[Result], name: str, width: int, parameters: Collec
     return np.array(rows).reshape(len(rows), -1)
 
 
-def check_echo(results: Sequence[Result], name: str, values: np.ndarray, span: float) -> None:
+def check_echo(results: Sequence[Outputs], name: str, values: np.ndarray, span: float) -> None:
     """An output may repeat a parameter. If it is something else, an expression with that name is ambiguous."""
     for result, value in zip(results, values.tolist(), strict=True):
         output = result.get(name)
@@ -91,7 +91,7 @@ def check_echo(results: Sequence[Result], name: str, values: np.ndarray, span: f
             raise ValueError(f"{name!r} is both a parameter ({value:g}) and an output ({output}): rename one")
 
 
-def _look_up(result: Result, name: str, parameters: Collection[str]) -> Any:
+def _look_up(result: Outputs, name: str, parameters: Collection[str]) -> Any:
     if name not in result:
         hint = checks.nearest(name, [*parameters, *result])
         has = ", ".join(map(str, result)) or "nothing"

@@ -1,37 +1,14 @@
 """Reading the arguments of `tell`: ids, values and constraints -> checked arrays and scores."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from asktell._base import checks
-from asktell._ledger.outputs import Result, are_named, is_missing
+from asktell._ledger.outcomes import Outcomes
+from asktell._ledger.outputs import are_named, is_missing
 from asktell._ledger.records import Batch, Point
 from asktell.strategy import _INFINITY, Run, failed, violation_of
-
-
-class Outcomes(NamedTuple):
-    """Checked results. What was not told is None."""
-
-    scores: np.ndarray
-    constraints: np.ndarray | None = None
-    residuals: np.ndarray | None = None
-    outputs: Sequence[Result | None] | None = None
-
-    def take(self, rows: Any) -> "Outcomes":
-        rows = np.arange(len(self.scores))[rows]
-        constraints, residuals = (None if part is None else part[rows] for part in self[1:3])
-        outputs = None if self.outputs is None else [self.outputs[row] for row in rows]
-        return Outcomes(self.scores[rows], constraints, residuals, outputs)
-
-    def details(self, run: Run) -> np.ndarray:
-        """The constraint values and then the residuals, a row for each result."""
-        n = len(self.scores)
-        constraints = (
-            np.full((n, run.n_constraints), np.nan) if self.constraints is None else self.constraints
-        )
-        return constraints.copy() if self.residuals is None else np.hstack([constraints, self.residuals])
 
 
 def read_outcomes(values: Any, constraints: Any, n: int, run: Run, signs: tuple[float, ...]) -> Outcomes:

@@ -1,14 +1,14 @@
 """A bounded sample of the results, from which a point is recommended: the best ones and the latest."""
 
 import json
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from asktell._base.state import Stateful
-from asktell._ledger.outputs import Result, plain
-from asktell._ledger.reading import Outcomes
+from asktell._ledger.outputs import Outputs, plain
 from asktell.strategy import values_of
 
 _MOST_POINTS, _LEAST_POINTS, _MOST_NUMBERS = 256, 16, 5120
@@ -35,9 +35,15 @@ class Recent(Stateful):
         self.pieces: list[tuple[Any, ...]] = []
         self.count = 0
 
-    def add(self, ids: np.ndarray, x: np.ndarray, outcomes: Outcomes) -> None:
+    def add(
+        self,
+        ids: np.ndarray,
+        x: np.ndarray,
+        scores: np.ndarray,
+        constraints: np.ndarray | None,
+        outputs: Sequence[Outputs | None] | None,
+    ) -> None:
         """The arrays are kept, so nothing may change them later."""
-        scores, constraints, _, outputs = outcomes
         self.pieces.append((ids, x, scores, constraints, outputs and list(map(_pack, outputs))))
         self.count += len(ids)
         if self.count > _PILE * self.capacity:
@@ -89,7 +95,7 @@ class Recent(Stateful):
         return vars(self)
 
 
-def _pack(result: Result | None) -> str:
+def _pack(result: Outputs | None) -> str:
     """Only the single numbers and short texts, which keeps the sample small."""
     if result is None:
         return "null"

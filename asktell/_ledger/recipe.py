@@ -18,6 +18,24 @@ class Recipe(Stateful):
         return {name: _own_copy(value) for name, value in vars(self).items()}
 
 
+def options_of(optimizer: Any) -> dict[str, Any]:
+    """The algorithm's own arguments, and `init`."""
+    return optimizer._recipe.arguments()
+
+
+def settings_of(optimizer: Any) -> dict[str, Any]:
+    """The common arguments of a successor, with a seed of its own and the starting points that are left."""
+    ledger = optimizer._ledger
+    names = ["budget", "maximize", "target", "n_residuals"]
+    names += ["objectives", "constraints"] if optimizer.objectives else []
+    return {
+        "seed": int(ledger.run.rng.integers(2**63)),
+        "x0": ledger.starts.x,
+        "n_constraints": 0 if optimizer.constraints else optimizer.n_constraints,
+        **{name: getattr(optimizer, name) for name in names},
+    }
+
+
 def _own_copy(value: Any) -> Any:
     if value is None or isinstance(value, bool) or (callable(value) and not isinstance(value, Stateful)):
         return value

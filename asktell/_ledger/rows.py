@@ -8,7 +8,7 @@ from asktell.strategy import Results, Run
 OUT, RELEASED, TOLD = 0, 1, 2
 
 
-class Ledger(Stateful):
+class PointTable(Stateful):
     """Rows in the order of their ids. A told row stays until `collect` passes it on."""
 
     def __init__(self, n_parameters: int, run: Run) -> None:
@@ -88,6 +88,11 @@ class Ledger(Stateful):
     def mark(self, rows: np.ndarray | slice, status: int) -> None:
         """Make awaited points OUT or RELEASED."""
         self.status[rows] = status
+        self.n_released = int(np.count_nonzero(self.status == RELEASED))
+
+    def remove(self, ids: np.ndarray) -> None:
+        """Drop the awaited points among `ids`."""
+        self._keep(~np.isin(self.ids, ids) | (self.status == TOLD))
         self.n_released = int(np.count_nonzero(self.status == RELEASED))
 
     def collect(self) -> Results:

@@ -4,20 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from asktell._ledger.reading import Outcomes
 from asktell._ledger.recent import Recent
 from asktell._ledger.recipe import Recipe
-from asktell._ledger.rows import Ledger
+from asktell._ledger.rows import PointTable
 from asktell._ledger.starts import StartingPoints
+from asktell._migrations.ledger_2 import move_strategy
 from asktell._migrations.options_1 import options_of
 from asktell.space import Box
 
 
 def upgrade(optimizer: Any) -> None:
+    move_strategy(optimizer)
     ledger, run, coding, space = optimizer._ledger, optimizer._run, optimizer._coding, optimizer._space
     coding.categories = space._categories()[coding.free]
     ledger.x, ledger.details = coding.decode(ledger.genes), {}
-    optimizer._given = Ledger(space.dimension, run)
+    optimizer._given = PointTable(space.dimension, run)
     optimizer._queue = np.zeros((0, space.dimension))
     optimizer._starts = StartingPoints(coding.decode(run.x0))
     optimizer._best_residuals = np.zeros(0)
@@ -27,9 +28,7 @@ def upgrade(optimizer: Any) -> None:
         violation, value, point_id = optimizer._best_key
         scores = np.array([complex(violation, value) if run.n_constraints else value])
         constraints = optimizer._best_constraints[None].copy() if run.n_constraints else None
-        optimizer._recent.add(
-            np.array([point_id]), optimizer._best_x[None].copy(), Outcomes(scores, constraints)
-        )
+        optimizer._recent.add(np.array([point_id]), optimizer._best_x[None].copy(), scores, constraints, None)
 
 
 def _start_region(optimizer: Any) -> Box | None:

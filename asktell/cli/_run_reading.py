@@ -23,7 +23,7 @@ class Reading:
     def _choose(self) -> Reader:
         """The one place where the kind of reading is chosen."""
         study, patterns = self._study, self._patterns
-        measures, n_residuals = study.history()._measures, study.n_residuals
+        measures, n_residuals = study._get_measures(), study.n_residuals
         if measurements := Measurements._of(study):
             if patterns:
                 raise ValueError("--pattern does not go with measurements: the program gives a table")

@@ -10,14 +10,14 @@ from asktell.optimizer import Optimizer
 
 def ask_past_budget(optimizer: Optimizer, n: int | None) -> Batch:
     """The host decides when a run ends, so the budget only paces schedules, and grows when it has to."""
-    wanted = 1 if n is None else n
-    if wanted > optimizer._room() and optimizer.budget is not None:
-        optimizer.budget += max(0, wanted - optimizer._unspent())
+    wanted, ledger = 1 if n is None else n, optimizer._ledger
+    if wanted > ledger.room() and optimizer.budget is not None:
+        optimizer.budget += max(0, wanted - int(ledger.unspent()))
     batch = optimizer.ask(n)
     if len(batch) >= wanted:
         return batch
     # A host expects points even when a finite space is used up.
-    optimizer.enqueue(optimizer._coding.decode(optimizer._run.uniform(wanted - len(batch))))
+    optimizer.enqueue(ledger.coding.decode(ledger.run.uniform(wanted - len(batch))))
     more = optimizer.ask(wanted - len(batch))
     return Batch(np.concatenate([batch.ids, more.ids]), np.concatenate([batch.x, more.x]), optimizer.space)
 

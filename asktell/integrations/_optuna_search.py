@@ -84,7 +84,7 @@ class _Search(Stateful):
             return False
         # If parameters are held in trial after trial, the search has to go on in the others.
         if changed and row is not None:
-            optimizer._amend(np.array([point.id]), row[None])
+            optimizer._ledger.amend(np.array([point.id]), row[None])
         optimizer.tell(point, *self._results([trial]))
         return True
 

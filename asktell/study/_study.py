@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, partial
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, Self, Unpack, cast
 
 import numpy as np
 
@@ -20,21 +20,19 @@ from asktell._ledger.rows import RELEASED
 from asktell.optimizer import Optimizer
 from asktell.space import Box, Space
 from asktell.study._address import is_url
-from asktell.study._analysis.estimate import Estimate, estimate
 from asktell.study._analysis.summary import summarize
 from asktell.study._history import History
+from asktell.study._interface import BaseStudy, Messages, read_ids
 from asktell.study._problem.measurements import ATTACHMENT, Measurements
 from asktell.study._problem.measures import Measures
-from asktell.study._properties import Properties
 from asktell.study._storage import tables
 from asktell.study._storage.database import Database
 from asktell.study._storage.lease import Lease, has_ended, sweep
+from asktell.study._storage.stored import Stored
 from asktell.study._writing import editing, inherited, migration, telling
 
-Messages = str | Sequence[str | None] | None
 
-
-class Study(Properties):
+class Study(Stored, BaseStudy):
     """An optimiser and its history in one SQLite file, for any number of threads and processes at once.
 
     Get one from `Study.create` or `Study.open`. When a call returns, its change is on disk; when it raises,
@@ -42,6 +40,11 @@ class Study(Properties):
     """
 
     _lease: Lease | None = None
+
+    @classmethod
+    def __subclasshook__(cls, other: type) -> bool:
+        """What `open` gives for a URL has the same interface, so `isinstance` takes it for a `Study` too."""
+        return (cls is Study and BaseStudy in other.__mro__) or NotImplemented
 
     @classmethod
     def create(
@@ -84,7 +87,7 @@ class Study(Properties):
                 "INSERT INTO study VALUES (0, ?, ?, ?, 1)", names, state, migration.new_identity()
             )
             tables.add(database, optimizer.pending, "pending")
-            tables.add(database, optimizer._awaited(RELEASED), "released")
+            tables.add(database, optimizer._ledger.awaited(RELEASED), "released")
             inherited.set_aside(database, optimizer)
             if measurements is not None:
                 database.execute("INSERT INTO attachments VALUES (?, ?)", ATTACHMENT, measurements._dumps())
@@ -102,9 +105,9 @@ class Study(Properties):
             ValueError: The file is no study, is damaged, or comes from a newer asktell.
         """
         if is_url(path):
-            from asktell.study._remote.client import RemoteStudy
+            from asktell.study._remote import RemoteStudy
 
-            return RemoteStudy(str(path))
+            return cast(Study, RemoteStudy(str(path)))
         database = Database(path)
         try:
             database.check()
@@ -117,7 +120,7 @@ class Study(Properties):
         """Like `Optimizer.ask`. Before it comes back short, it reclaims the points of dead workers."""
         with self._writing() as optimizer:
             wanted = 1 if n is None else checks.integer("n", n, 0)
-            if optimizer._room() < wanted:
+            if optimizer._ledger.room() < wanted:
                 self._reclaim(None)
             batch = optimizer.ask(n)
             tables.add(self._database, batch, "pending", self._lease.number if self._lease else None)
@@ -143,16 +146,9 @@ class Study(Properties):
             received: A dict for each point, of the parameters that were evaluated at other values than asked.
             replace: Correct earlier results. The search then starts again from the corrected history.
         """
-        ids, replace = telling.read_ids(ids), checks.flag("replace", replace)
+        ids, replace = read_ids(ids), checks.flag("replace", replace)
         with self._writing():
             telling.tell(self, ids, (values, constraints, outputs, message), received, replace)
-
-    def fail(
-        self, ids: Any, message: Messages = None, *, received: Any = None, replace: bool = False
-    ) -> None:
-        """Report that evaluations failed, and why."""
-        ids = telling.read_ids(ids)
-        self.tell(ids, [None] * len(ids), message=message, received=received, replace=replace)
 
     def observe(self, x: Any, values: Any, constraints: Any = None, *, outputs: Any = None) -> None:
         """Like `Optimizer.observe`. The points enter the history under negative ids."""
@@ -166,7 +162,7 @@ class Study(Properties):
 
     def forget(self, ids: Any) -> None:
         """Withdraw results, or points that await one, and get their share of the budget back."""
-        ids = telling.read_ids(ids)
+        ids = read_ids(ids)
         with self._writing():
             telling.forget(self, ids)
 
@@ -175,7 +171,7 @@ class Study(Properties):
 
         A forgotten point can be retried too.
         """
-        ids = None if ids is None else telling.read_ids(ids)
+        ids = None if ids is None else read_ids(ids)
         with self._writing():
             return telling.retry(self, ids)
 
@@ -212,7 +208,7 @@ class Study(Properties):
             return self._reclaim(age)
 
     @contextlib.contextmanager
-    def working(self) -> Iterator[Study]:
+    def working(self) -> Iterator[Self]:
         """Tie the points that are asked in this block to this process.
 
         Those without a result are released when the block ends, and reclaimed by others if the process dies.
@@ -232,7 +228,7 @@ class Study(Properties):
                 self.reclaim()
 
     @contextlib.contextmanager
-    def transaction(self) -> Iterator[Study]:
+    def transaction(self) -> Iterator[Self]:
         """Join the calls in this block into one write to the disk. An exception that leaves it undoes them all.
 
         Other processes wait meanwhile, so evaluate nothing in it.
@@ -240,30 +236,12 @@ class Study(Properties):
         with self._writing():
             yield self
 
-    def history(self, since: History | None = None) -> History:
-        """Every point, with its result or its failure's message.
-
-        Args:
-            since: An earlier history of this study, so that only what has changed is read.
-        """
-        return (
-            self._changes() if since is None else since._merged(self._changes(since._revision, since._epoch))
-        )
-
     def residuals(self, ids: Any) -> np.ndarray:
         """The (n, `n_residuals`) residuals of some points; NaN for one without a successful result."""
-        ids = telling.read_ids(ids)
+        ids = read_ids(ids)
         return self._read(
             lambda: tables.residuals(self._database, self._rows(ids).ids.tolist(), self.n_residuals)
         )
-
-    def estimate(self) -> Estimate:
-        """With residuals: the best point's standard errors, and the parameters that the data cannot tell apart.
-
-        Raises:
-            ValueError: The results do not support an estimate. The message says why.
-        """
-        return estimate(self, self.history())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the optimiser, without the history, as a checkpoint for `asktell.load`."""
@@ -279,42 +257,35 @@ class Study(Properties):
     def path(self) -> Path:
         return self._database.path
 
-    def __enter__(self) -> Study:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
-
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(type(self).open, self.path, **self._functions), ()
 
     def __repr__(self) -> str:
         return f"<Study {self._database.name!r} of {type(self._optimizer).__name__}>"
 
+    def _get(self, name: str) -> Any:
+        return self._read(lambda: self._value(name))
+
+    def _set(self, name: str, value: Any) -> None:
+        with self._writing(always=True) as optimizer:
+            setattr(optimizer, name, value)
+
     def _changes(self, revision: int = -1, epoch: int = 0) -> History:
-        """The rows that changed after `revision`; all of them after an edit, or in a file that does not say."""
         return self._read(lambda: self._changed_since(revision if 0 < epoch == self._epoch else -1))
 
-    def _front(self) -> History:
-        """`history().front`, from the rows that changed since the last call."""
-        known = self._known_front
-        changes = self._changes(*((known._revision, known._epoch) if known is not None else ()))
-        if known is not None:
-            changes = self._changes() if len(changes.corrections) else known._merged(changes)
-        self._known_front = front = changes.front
-        return front
-
-    def _front_size(self) -> int:
-        return len(self._front())
-
     def _summary(self) -> dict[str, Any]:
-        """What `status --json` prints."""
         return self._read(lambda: summarize(self, self._front() if self.n_objectives > 1 else None))
 
     def _attachment(self, name: str) -> bytes | None:
         query = "SELECT content FROM attachments WHERE name = ?"
         rows = self._read(lambda: self._database.select(query, name).fetchall())
         return rows[0][0] if rows else None
+
+    def _get_measures(self) -> Measures:
+        return self._read(lambda: self._measures)
+
+    def _checkpoint(self) -> bytes:
+        return self._read(lambda: checkpoint.dumps(self._optimizer))
 
     def _migrate(self) -> None:
         migration.migrate(self)

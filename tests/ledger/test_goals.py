@@ -5,8 +5,8 @@ import pytest
 import asktell
 from asktell import Box, Choice, Real, Space
 from asktell._ledger.goals import Goals
-from asktell._ledger.reading import Outcomes
 from asktell._ledger.recent import Recent, unpack
+from asktell._ledger.recipe import settings_of
 from asktell.algorithms._choose import make_optimizer
 from asktell.checkpoint import dumps, loads
 
@@ -51,7 +51,7 @@ def beam(**settings):
 def test_a_limit_has_a_name_and_an_excess_in_its_own_unit(constraint, excess):
     goals = Goals(SPACE, "fc / width", constraint)
     outputs = {"fc": 900, "gain": 0.2, "status": "ok", "converged": True, "v(out)": np.float32(3)}
-    values, found = loads(dumps(beam(objectives="fc / width", constraints=constraint)))._goals.measure(
+    values, found = loads(dumps(beam(objectives="fc / width", constraints=constraint)))._ledger.goals.measure(
         [outputs], SOLID
     )
     assert values.tolist() == [225]
@@ -160,7 +160,7 @@ def test_named_objectives_imply_their_number_also_in_a_successor():
         asktell.Auto(BOX, **settings),
         make_optimizer(None, BOX, 1, {}, settings),
     ):
-        successor = make_optimizer(type(opt), BOX, 3, {}, opt._settings())
+        successor = make_optimizer(type(opt), BOX, 3, {}, settings_of(opt))
         successor.tell(successor.ask(1), {"a": 2, "b": 3, "c": 1})
         assert (successor.n_constraints, successor.front.values.tolist()) == (2, [[2, 3, 6]])
 
@@ -201,7 +201,7 @@ def test_the_recent_sample_is_the_best_and_the_latest_whenever_it_was_sorted_out
     values = rng.integers(30, size=600) - np.arange(600.0) // 50
     values[rng.random(600) < 0.1] = np.inf
     for ids in np.split(np.arange(600), 200):
-        recent.add(ids, ids[:, None] * 1.0, Outcomes(values[ids], outputs=[{"i": i, "v": [i]} for i in ids]))
+        recent.add(ids, ids[:, None] * 1.0, values[ids], None, [{"i": i, "v": [i]} for i in ids])
     best = values.argsort(kind="stable")[:8].tolist()
     expected = sorted(best + [i for i in range(600) if i not in best and values[i] < np.inf][-8:])
     kept = recent.kept()

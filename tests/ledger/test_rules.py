@@ -132,7 +132,7 @@ def test_starting_points_that_keep_an_equality_to_six_digits_are_handed_out_as_t
     x0 = [[0.333333] * 3] * 2
     opt = asktell.DE(Space(UNIT, "a + b + c == 1"), x0=x0)
     assert opt.ask(2).x.tolist() == x0
-    assert not len(opt._starts.x)
+    assert not len(opt._ledger.starts.x)
 
 
 @pytest.mark.parametrize(

@@ -71,7 +71,7 @@ def test_a_moead_child_replaces_neighbours_that_it_beats_up_to_the_limit(most):
     weights = np.maximum(np.linspace([0, 1], [1, 0], 12), 1e-4)
     for step in range(60):
         batch, before = opt.ask(), state.scores[:, 1:].copy()
-        turns.append(turn := int(opt._ledger.tags[0, 0]))
+        turns.append(turn := int(opt._ledger.sampled.tags[0, 0]))
         child = rng.uniform(1, 2, 2) - step / 60
         ideal = np.minimum(ideal, child)
         opt.tell(batch, [child])

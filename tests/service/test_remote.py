@@ -1,7 +1,6 @@
 """A study at a URL against the same study as a file."""
 
 import dataclasses
-import inspect
 import json
 import math
 import pickle
@@ -19,8 +18,9 @@ from click.testing import CliRunner
 import asktell
 from asktell import Choice, Integer, Real, Space, Study
 from asktell.cli import main
-from asktell.study._properties import Properties
+from asktell.study._interface import BaseStudy
 from asktell.study._remote import client
+from asktell.study._remote.wire import PROPERTIES
 
 SPACE = Space(
     {
@@ -29,7 +29,6 @@ SPACE = Space(
         "n": Integer(0, 100, step=5, when="solver == 'sgd'"),
     }
 )
-PROPERTIES = [name for name, value in vars(Properties).items() if isinstance(value, property)]
 
 
 def seen(value):
@@ -58,7 +57,12 @@ def outcome(call, study):
 def assert_same(serve, optimizer, calls):
     """Returns the calls that were refused."""
     reads = [lambda s, name=name: getattr(s, name) for name in PROPERTIES if name != "identity"]
-    reads += [lambda s: s.history(), lambda s: s._summary(), lambda s: s._front()]
+    reads += [
+        lambda s: s.history(),
+        lambda s: s._summary(),
+        lambda s: s._front(),
+        lambda s: s._get_measures().dumps(),
+    ]
     refused = []
     with Study.create("local.db", optimizer) as local, Study.open(serve(optimizer).url) as remote:
         earlier = remote.history()
@@ -123,9 +127,13 @@ def test_residuals_cross(serve):
     assert not assert_same(serve, asktell.CMAES(asktell.Box(0, 1, 2), seed=1, n_residuals=10_000), calls)
 
 
-def test_no_method_of_a_study_is_left_to_reach_for_a_file():
-    public = {name for name, value in vars(Study).items() if inspect.isfunction(value) and name[0] != "_"}
-    assert public - set(vars(client.RemoteStudy)) == {"estimate", "fail", "history"}  # which call others
+def test_a_remote_study_has_the_whole_interface_and_counts_as_a_study(serve):
+    public = {name for name in dir(Study) if name[0] != "_"}
+    assert public - set(vars(BaseStudy)) == {"create", "open"}
+    with Study.open(serve().url) as remote, pickle.loads(pickle.dumps(remote)) as copy:
+        assert isinstance(remote, Study) and isinstance(copy, Study)
+        assert copy.identity == remote.identity
+    assert not isinstance(asktell.CMAES(asktell.Box(0, 1, 2)), Study)
 
 
 def test_an_edit_by_another_reaches_a_worker(serve):

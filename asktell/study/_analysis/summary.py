@@ -7,11 +7,11 @@ import numpy as np
 
 from asktell._ledger.records import Best
 from asktell.study._history import History
-from asktell.study._properties import Properties
 from asktell.study._storage.columns import split_outputs
+from asktell.study._storage.stored import Stored
 
 
-def summarize(study: Properties, front: History | None) -> dict[str, Any]:
+def summarize(study: Stored, front: History | None) -> dict[str, Any]:
     """`front` is given with several objectives. It runs in one transaction, so that the counts agree."""
     optimizer, measures = study._optimizer, study._measures
     directions = np.where(np.atleast_1d(optimizer.maximize), "max", "min").tolist()
@@ -22,7 +22,7 @@ def summarize(study: Properties, front: History | None) -> dict[str, Any]:
         "budget": optimizer.budget,
         "target": optimizer.target,
         "done": optimizer.done,
-        "best": _point(study.best) if front is None else None,
+        "best": _point(study._value("best")) if front is None else None,
         "algorithm": type(optimizer).__name__.lower(),
         "activity": getattr(optimizer, "activity", None),
         "params": optimizer.space.names,
@@ -32,9 +32,9 @@ def summarize(study: Properties, front: History | None) -> dict[str, Any]:
         ],
         "constraints": measures.constraints,
         "rules": optimizer.space.rules,
-        "enqueued": len(optimizer._queue),
+        "enqueued": len(optimizer._ledger.queue),
         "exhausted": optimizer.exhausted,
-        "recommended": _point(study.recommended) if front is None else None,
+        "recommended": _point(study._value("recommended")) if front is None else None,
     }
     return summary if front is None else summary | {"front": records(front)}
 

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,10 +12,9 @@ from asktell._base.expressions import quote
 from asktell._base.expressions.conditions import Relation
 from asktell._base.state import Stateful
 from asktell._ledger.goals import Goals
+from asktell._ledger.outputs import Outputs
 from asktell.optimizer import Optimizer
 from asktell.space import Box, Space
-
-Outputs = Mapping[str, Any]
 
 
 class Measures(Stateful):
@@ -43,7 +41,10 @@ class Measures(Stateful):
         cls, optimizer: Optimizer, objectives: Sequence[str] | None, constraints: Sequence[str] | None
     ) -> Measures:
         """With these names, or by default with the optimiser's."""
-        goals, defaults = optimizer._goals, default_names(optimizer.n_objectives, optimizer.n_constraints)
+        goals, defaults = (
+            optimizer._ledger.goals,
+            default_names(optimizer.n_objectives, optimizer.n_constraints),
+        )
         objectives = _read_names("objectives", objectives, goals.objectives if goals else defaults[0])
         constraints = _read_names(
             "constraints", constraints, goals.limits if goals and goals.limits else defaults[1]

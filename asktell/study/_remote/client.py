@@ -10,7 +10,7 @@ import os
 import socket
 import threading
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,11 +20,11 @@ from asktell._ledger.records import Batch
 from asktell.algorithms import ALGORITHMS
 from asktell.space import Box, Choice, Integer, Real, Space
 from asktell.study._history import History
+from asktell.study._interface import BaseStudy, Messages, read_ids
+from asktell.study._problem.measures import Measures
 from asktell.study._remote import wire
 from asktell.study._remote.link import Link, log
 from asktell.study._remote.outbox import Outbox
-from asktell.study._study import Messages, Study
-from asktell.study._writing.telling import read_ids
 
 # Seconds for which a server may be away. Within `working` there is no limit.
 _OPENING_PATIENCE = 3.0
@@ -44,11 +44,11 @@ _REMEMBERED = (
 )
 
 
-class RemoteStudy(Study):
+class RemoteStudy(BaseStudy):
     """Every call is one request, which has a key and is sent again until it is answered."""
 
     def __init__(self, url: str) -> None:
-        self._link, self._functions, self._known_front = Link(url), {}, None
+        self._link = Link(url)
         self._worker: str | None = None
         self._asked: set[int] = set()  # by the worker, and neither told nor released
         self._space: Box | Space | None = None  # as last seen
@@ -57,6 +57,11 @@ class RemoteStudy(Study):
         self._identity = self._get("identity")
         self._link.insist_on(self._identity)
         self._outbox, self._patience = Outbox(self._identity), _PATIENCE
+
+    @classmethod
+    def open(cls, url: str) -> RemoteStudy:
+        """Pickles call this."""
+        return cls(url)
 
     def ask(self, n: int | None = None) -> Batch:
         count = {"natural": True} if n is None else {"n": checks.integer("n", n, 0)}
@@ -140,7 +145,7 @@ class RemoteStudy(Study):
         return self._write("reclaim", older_than=older_than)["ids"]
 
     @contextlib.contextmanager
-    def working(self) -> Iterator[Study]:
+    def working(self) -> Iterator[Self]:
         if self._worker is not None:
             yield self
             return
@@ -159,7 +164,7 @@ class RemoteStudy(Study):
                 self._link.attempt(_dumps({"op": "quit", "worker": name}))
 
     @contextlib.contextmanager
-    def transaction(self) -> Iterator[Study]:
+    def transaction(self) -> Iterator[Self]:
         """Each call still stands alone: a worker that vanished must not hold the study locked."""
         yield self
 
@@ -167,7 +172,7 @@ class RemoteStudy(Study):
         return self._get("residuals", read_ids(ids))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        write_atomically(path, self._get("checkpoint"))
+        write_atomically(path, self._checkpoint())
 
     def close(self) -> None:
         self._link.close()
@@ -176,6 +181,9 @@ class RemoteStudy(Study):
     def path(self) -> Any:
         """The URL."""
         return self._link.url
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.open, (self.path,)
 
     def __repr__(self) -> str:
         return f"<Study at {self.path}>"
@@ -199,6 +207,14 @@ class RemoteStudy(Study):
 
     def _attachment(self, name: str) -> bytes | None:
         return self._get("attachment", name)
+
+    def _get_measures(self) -> Measures:
+        with contextlib.suppress(ValueError):  # an older server gives them only with the history
+            return self._get("measures")
+        return self.history()._measures
+
+    def _checkpoint(self) -> bytes:
+        return self._get("checkpoint")
 
     def _expects_points(self) -> bool:
         """Whether points may still come back from other workers, or have just done so."""

@@ -10,32 +10,35 @@ from typing import Any
 
 import numpy as np
 
-from asktell import checkpoint
 from asktell._base import checks
 from asktell._base.state import Decoder, Encoder
 from asktell._ledger.records import Batch, Best, Front
 from asktell.study._history import History
-from asktell.study._properties import Properties
-from asktell.study._study import Study
+from asktell.study._interface import BaseStudy
 
 
-def _changes(study: Study, revision: object, epoch: object) -> History:
+def _changes(study: BaseStudy, revision: object, epoch: object) -> History:
     return study._changes(checks.integer("revision", revision, -1, 2**62), checks.integer("epoch", epoch))
 
 
-# Besides the properties. With the number of arguments.
+# The path is the server's own business.
+PROPERTIES = [
+    name for name, value in vars(BaseStudy).items() if isinstance(value, property) and name != "path"
+]
+# What else can be read, with the number of its arguments.
 _READINGS: dict[str, tuple[Callable[..., Any], int]] = {
     "changes": (_changes, 2),
-    "summary": (Study._summary, 0),
-    "residuals": (Study.residuals, 1),
+    "summary": (lambda study: study._summary(), 0),
+    "residuals": (lambda study, ids: study.residuals(ids), 1),
     "attachment": (lambda study, name: study._attachment(str(name)), 1),
-    "checkpoint": (lambda study: study._read(lambda: checkpoint.dumps(study._optimizer)), 0),
+    "checkpoint": (lambda study: study._checkpoint(), 0),
+    "measures": (lambda study: study._get_measures(), 0),
 }
 
 
-def read(study: Study, name: str, arguments: list[Any]) -> dict[str, Any]:
+def read(study: BaseStudy, name: str, arguments: list[Any]) -> dict[str, Any]:
     """On the server: the encoded value."""
-    if isinstance(vars(Properties).get(name), property):
+    if name in PROPERTIES:
         try:
             return _encode(study._get(name))
         except AttributeError as error:  # no best with several objectives, and no front with one

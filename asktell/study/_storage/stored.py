@@ -11,17 +11,19 @@ from typing import Any, TypeVar
 import numpy as np
 
 from asktell import checkpoint
+from asktell._ledger.records import Best
 from asktell.optimizer import Optimizer
 from asktell.study._history import History
 from asktell.study._problem.measures import Measures
 from asktell.study._storage import schema, tables
+from asktell.study._storage.columns import pack
 from asktell.study._storage.database import Database, until_consistent
 
 T = TypeVar("T")
 
 
 class Stored:
-    """The base of `Study`. Within `_reading` and `_writing`, its attributes are those of the file."""
+    """The state of a `Study`. Within `_reading` and `_writing`, its attributes are those of the file."""
 
     def __init__(self, database: Database, functions: dict[str, Callable[..., Any]]) -> None:
         self._database = database
@@ -147,7 +149,37 @@ class Stored:
         for id in ids:
             if id not in places:
                 if id >= 0:
-                    self._optimizer._find(np.array([id]))  # says why the id awaits no result
+                    self._optimizer._ledger.points_of(np.array([id]))  # says why the id awaits no result
                     raise self._database.damaged(f"point {id} is missing from its history")
                 raise ValueError(f"id {id} is unknown: no such point was observed")
         return rows[np.array([places[id] for id in ids], int)]
+
+    def _value(self, name: str) -> Any:
+        """A property of the study."""
+        match name:
+            case "objective_names":
+                return self._measures.objectives
+            case "constraint_names":
+                return self._measures.constraints
+            case "output_names":
+                return self._measures.numberings()[0]
+            case "algorithm":
+                return type(self._optimizer).__name__
+            case "best" | "recommended":
+                return self._with_outputs(getattr(self._optimizer, name))
+            case "identity":
+                return self._identity
+            case "pending" if self._epoch > 1:  # an edited space may be unable to express them
+                batch = self._optimizer.pending
+                batch._params = self._rows(batch.ids.tolist()).params
+                return batch
+        return getattr(self._optimizer, name)
+
+    def _with_outputs(self, best: Best | None) -> Best | None:
+        """An optimiser without named objectives keeps no outputs, but the study does."""
+        if best is None or best.outputs is not None:
+            return best
+        where = ("id < 0 AND x = ?", pack(best.x)) if best.id is None else ("id = ?", best.id)
+        rows = self._select(f"outputs IS NOT NULL AND {where[0]}", where[1])
+        texts = rows._outputs[rows.values == best.value]
+        return replace(best, outputs=json.loads(texts[0])) if len(texts) else best

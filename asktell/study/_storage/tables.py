@@ -2,20 +2,54 @@
 
 import json
 import time
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from asktell._ledger.outcomes import Outcomes
 from asktell._ledger.records import Batch
+from asktell.optimizer import Optimizer
+from asktell.strategy import values_of
 from asktell.study._history import NO_RESULT
-from asktell.study._storage.columns import pack, unpack
+from asktell.study._storage.columns import pack, split_outputs, unpack
 from asktell.study._storage.database import Database
 
 RESIDUALS = ""  # their name among the vectors
 _WITHOUT_RESULT = dict.fromkeys(("result", "message", "told", "revision", "outputs"))
 _WITHOUT_WORKER = dict.fromkeys(("worker", "holder", "lease"))
 _SHARED = "x, result, message, asked, told, revision, outputs, params, proposed, outside"
+
+
+class Row(NamedTuple):
+    """A result as the file holds it."""
+
+    numbers: np.ndarray
+    """The objectives and then the constraints; NaN for a failure."""
+    columns: dict[str, Any]
+    vectors: dict[str, np.ndarray]
+
+
+def rows_of(outcomes: Outcomes, optimizer: Optimizer) -> list[Row]:
+    """Raises ValueError for a result with too many outputs."""
+    n, failed = len(outcomes.scores), outcomes.failed
+    values = values_of(outcomes.scores).reshape(n, optimizer.n_objectives)
+    limits = np.zeros((n, optimizer.n_constraints)) if outcomes.constraints is None else outcomes.constraints
+    numbers = np.hstack([np.where(optimizer.maximize, -values, values), limits])
+    numbers[failed] = np.nan
+    rows = []
+    for i in range(n):
+        outputs, vectors = split_outputs(outcomes.outputs[i] if outcomes.outputs else None)
+        if outcomes.residuals is not None and not failed[i]:
+            vectors[RESIDUALS] = outcomes.residuals[i]
+        columns = {
+            "status": "failed" if failed[i] else "ok",
+            "result": pack(numbers[i]),
+            "message": outcomes.messages[i] if outcomes.messages else None,
+            "outputs": outputs,
+        }
+        rows.append(Row(numbers[i], columns, vectors))
+    return rows
 
 
 def add(database: Database, batch: Batch, status: str, worker: int | None = None) -> None:
@@ -35,9 +69,9 @@ def add_unasked(database: Database, x: np.ndarray, id: int | None = None) -> int
     return id
 
 
-def record(database: Database, id: int, columns: dict[str, Any], vectors: Mapping[str, np.ndarray]) -> None:
-    update(database, id, columns | {"told": time.time(), "revision": database.stamp})
-    for name, numbers in vectors.items():
+def record(database: Database, id: int, row: Row) -> None:
+    update(database, id, row.columns | {"told": time.time(), "revision": database.stamp})
+    for name, numbers in row.vectors.items():
         store_vector(database, id, name, numbers)
 
 

@@ -74,7 +74,12 @@ def edit(study: Stored, params: Box | Space | Mapping[str, Any] | None, changes:
     settings |= limits
     for name in set(study._measures.needs).intersection(space.names).difference(old.space.names):
         raise ValueError(f"{name} is the name of an output, so a new parameter needs another")
-    starts, queue = (_carry(x, old.space, space, earlier) for x in (old._starts.x, old._queue))
+    # Points that are yet to be handed out carry over, if they are still in the space.
+    ledger = old._ledger
+    given_starts, queue = (
+        convert(old.space.to_params(x), space, earlier) for x in (ledger.starts.x, ledger.queue)
+    )
+    starts = given_starts.x[given_starts.inside]
     new = successor(old, space, x0=starts, **settings)
     checkpoint.loads(checkpoint.dumps(new), **study._functions)  # what cannot be opened again is not written
     measures = Measures.of(new, *names)
@@ -85,7 +90,8 @@ def edit(study: Stored, params: Box | Space | Mapping[str, Any] | None, changes:
         better = _rewrite(study, new, measures, earlier, is_restated)
         if len(better):
             new = successor(old, space, x0=np.concatenate([starts, better]), **settings)
-    restart(study, new, queue)
+    new._ledger.enqueue(queue.x[queue.inside], ledger.queue_costs[queue.inside])
+    restart(study, new)
 
 
 def _limits(old: Optimizer, changes: Changes) -> dict[str, Any]:
@@ -95,7 +101,7 @@ def _limits(old: Optimizer, changes: Changes) -> dict[str, Any]:
             raise ValueError("the study has no budget to add to: give the total")
         limits["budget"] = parse_number(budget) + ((old.budget or 0) if budget.startswith("+") else 0)
     if limits.get("budget") is not None:
-        checks.integer("budget", limits["budget"], max(1, old.evaluations + old._n_awaited()))
+        checks.integer("budget", limits["budget"], old._ledger.least_budget())
     return limits
 
 
@@ -165,12 +171,6 @@ def _restate(study: Stored, space: Box | Space, changes: Changes) -> tuple[state
     return statement.state(space, list(stated), constraints, old.n_residuals, by_parameter), maximize
 
 
-def _carry(x: np.ndarray, old: Box | Space, space: Box | Space, earlier: dict[str, Any]) -> np.ndarray:
-    """Points that are yet to be handed out, if they are still in the space."""
-    converted = convert(old.to_params(x), space, earlier)
-    return converted.x[converted.inside]
-
-
 def _rewrite(
     study: Stored, new: Optimizer, measures: Measures, earlier: dict[str, Any], is_restated: bool
 ) -> np.ndarray:
@@ -201,8 +201,8 @@ def _nearest_to_lost(new: Optimizer, before: History, after: History) -> np.ndar
     lost = lost[np.linspace(0, len(lost) - 1, min(len(lost), _MOST_CARRIED_OVER)).astype(int)]
     if not len(lost):
         return lost.x
-    space, coding = new.space, new._coding
+    space, coding = new.space, new._ledger.coding
     x = finite(lost.x, space).clip(space.lower, space.upper)
-    snapped = coding.decode(coding.snap(coding.encode(x), new._run.rng))
+    snapped = coding.decode(coding.snap(coding.encode(x), new._ledger.run.rng))
     x = np.unique(np.where(space._holds(x)[:, None], space._canonical(x), snapped), axis=0)
     return x[[not (after.x == point).all(axis=1).any() for point in x]]

@@ -1,11 +1,12 @@
 """Starting a study's search again in mid-run, from its stored results and under the same ids and counts."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from asktell._ledger.recipe import options_of, settings_of
 from asktell._ledger.rows import OUT, RELEASED
 from asktell.algorithms._choose import Algorithm, _arguments, make_optimizer
 from asktell.optimizer import Optimizer
@@ -28,9 +29,8 @@ def successor(
     **changes: Any,
 ) -> Optimizer:
     """An optimiser that has asked nothing yet, and is otherwise like `old`. An option of None is left out."""
-    arguments = old._recipe.arguments()
-    settings = {**old._settings(), "init": _still_valid(arguments.pop("init", None), space)}
-    settings |= {"x0": old._starts.x, **changes}
+    arguments = options_of(old)
+    settings = {**settings_of(old), "init": _still_valid(arguments.pop("init", None), space), **changes}
     arguments = {**({} if algorithm else arguments), **(options or {})}
     arguments = {
         name: value for name, value in arguments.items() if name not in (options or {}) or value is not None
@@ -57,34 +57,27 @@ def _still_valid(init: Any, space: Box | Space) -> Any:
     return init
 
 
-def restart(study: Stored, new: Optimizer | None = None, queue: np.ndarray | None = None) -> None:
-    """Put `new`, by default a successor, in the place of the study's optimiser, and teach it the history."""
+def restart(study: Stored, new: Optimizer | None = None) -> None:
+    """Put `new`, by default a successor, in the place of the study's optimiser, and replay the history."""
     inherited.adopt(study)
     old = study._optimizer
-    new = successor(old, old.space) if new is None else new
-    new._ledger.next_id = old._ledger.next_id
-    new._run.evaluations, new._failures = old.evaluations, old.failures
-    new._queue = old._queue if queue is None else queue
+    if new is None:
+        new = successor(old, old.space)
+        new._ledger.enqueue(old._ledger.queue, old._ledger.queue_costs)
+    ledger = new._ledger
+    ledger.take_over(old._ledger)
     study._optimizer = new
     history = study._changed_since()
     for name, status in (("pending", OUT), ("released", RELEASED)):
         rows = history[history.status == name]
         # A pending point outside the space is still awaited, but its result will teach the search nothing.
-        new._await(rows.ids, finite(rows.x, new.space), status, teach=rows.inside)
+        ledger.expect(rows.ids, finite(rows.x, new.space), status, teach=rows.inside)
     results = history[np.isin(history.status, ["ok", "failed"]) & history.inside]
     r, k = new.n_residuals, new.n_constraints
     step = max(1, _MOST_NUMBERS // r) if r else _MOST_TO_RANK if new.n_objectives > 1 else len(results) + 1
     for start in range(0, len(results), step):
         rows = results[start : start + step]
         values = tables.residuals(study._database, rows.ids.tolist(), r) if r else rows.values
-        outcomes = new._read(values, rows.constraints if k else None, len(rows))
+        outcomes = ledger.read(values, rows.constraints if k else None, len(rows))
         outputs = [text and json.loads(text) for text in rows._outputs] if new.objectives else None
-        new._learn(rows.ids, rows.x, outcomes._replace(outputs=outputs))
-
-
-def withdraw(optimizer: Optimizer, ids: Iterable[int]) -> None:
-    """Stop awaiting some points, which frees their share of the budget."""
-    for ledger in (optimizer._ledger, optimizer._given):
-        ledger._keep(~np.isin(ledger.ids, list(ids)))
-        ledger.n_released = int(np.count_nonzero(ledger.status == RELEASED))
-    optimizer._run.pending = optimizer._ledger.n_out
+        ledger.replay(rows.ids, rows.x, outcomes._replace(outputs=outputs))

@@ -1,102 +1,65 @@
-"""The arguments of a tell, checked and measured."""
+"""Reading the arguments of a study's `tell` into the record of results."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from asktell._base import checks
 from asktell._ledger import reading
-from asktell._ledger.outputs import are_named, results_of
+from asktell._ledger.outcomes import Outcomes
+from asktell._ledger.outputs import Outputs, are_named, per_point
 from asktell.optimizer import Optimizer
-from asktell.strategy import failed, values_of
-from asktell.study._problem.measures import Measures, Outputs
-from asktell.study._storage import tables
-from asktell.study._storage.columns import pack, split_outputs, storable
+from asktell.study._problem.measures import Measures
+from asktell.study._storage.columns import storable
 
 
-class Results:
-    """`rows` has the objectives and then the constraints of each point, or NaN if it failed."""
-
-    def __init__(
-        self,
-        optimizer: Optimizer,
-        measures: Measures,
-        x: np.ndarray,
-        values: Any,
-        constraints: Any,
-        outputs: Any = None,
-        message: object = None,
-    ) -> None:
-        n, k = len(x), optimizer.n_constraints
-        named, further = _read_named(values, n, measures), read_each("outputs", outputs, n)
-        if named is not None and constraints is not None and np.size(constraints):
-            if optimizer.constraints:
-                raise ValueError("the constraints are computed from the outputs: tell only the dicts")
-            limits = np.asarray(reading.read_constraints(constraints, n, k)).tolist()
-            named = [
-                a and {**a, **dict(zip(measures.constraints, g, strict=True))}
-                for a, g in zip(named, limits, strict=True)
-            ]
-        if named is None and (measures.goals or measures.numberings() != [measures.needs]):
-            named = _name_numbers(measures, values, constraints, n)
-        if named is None:
-            self.outputs = further
-            values, constraints = _split(values, constraints, n, optimizer)
-        else:
-            self.outputs = [
-                {**(b or {}), **a} if a is not None else b for a, b in zip(named, further, strict=True)
-            ]
-            values, constraints = measures.measure(
-                [a and b for a, b in zip(named, self.outputs, strict=True)], x
-            )
-            values = values[:, 0] if values.shape[1] == 1 else values
-            constraints = constraints if k else None
-            if measures.n_residuals and not measures.goals:  # they are stored once, as the residuals
-                self.outputs = [
-                    given and _without(given, measures.residuals_name(given)) for given in self.outputs
-                ]
-        self.outcomes = optimizer._read(values, constraints, n)
-        if optimizer.objectives:
-            self.outcomes = self.outcomes._replace(outputs=self.outputs)
-        self.failed = failed(self.outcomes.scores)
-        self.rows = result_rows(optimizer, self.outcomes.scores, constraints)
-        self._stored = [split_outputs(given) for given in self.outputs]
-        self._messages = _read_messages(message, n)
-
-    def columns(self, row: int) -> dict[str, Any]:
-        return {
-            "status": "failed" if self.failed[row] else "ok",
-            "result": pack(self.rows[row]),
-            "message": self._messages[row],
-            "outputs": self._stored[row][0],
-        }
-
-    def vectors(self, row: int) -> dict[str, np.ndarray]:
-        residuals, vectors = self.outcomes.residuals, self._stored[row][1]
-        return (
-            vectors
-            if residuals is None or self.failed[row]
-            else {**vectors, tables.RESIDUALS: residuals[row]}
-        )
+def read_results(
+    optimizer: Optimizer,
+    measures: Measures,
+    x: np.ndarray,
+    values: Any,
+    constraints: Any,
+    outputs: Any = None,
+    message: object = None,
+) -> Outcomes:
+    """The record of what is told about the points `x`, with all outputs, also those that nothing needs."""
+    n, k = len(x), optimizer.n_constraints
+    named, kept = _read_named(values, n, measures), read_each("outputs", outputs, n)
+    if named is not None and constraints is not None and np.size(constraints):
+        if optimizer.constraints:
+            raise ValueError("the constraints are computed from the outputs: tell only the dicts")
+        limits = np.asarray(reading.read_constraints(constraints, n, k)).tolist()
+        named = [
+            a and {**a, **dict(zip(measures.constraints, g, strict=True))}
+            for a, g in zip(named, limits, strict=True)
+        ]
+    if named is None and (measures.goals or measures.numberings() != [measures.needs]):
+        named = _name_numbers(measures, values, constraints, n)
+    if named is None:
+        outcomes = optimizer._ledger.read(*_split(values, constraints, n, optimizer), n)
+    else:
+        kept = [{**(b or {}), **a} if a is not None else b for a, b in zip(named, kept, strict=True)]
+        outcomes = measure(optimizer, measures, [a and b for a, b in zip(named, kept, strict=True)], x)
+        if measures.n_residuals and not measures.goals:  # they are stored once, as the residuals
+            kept = [given and _without(given, measures.residuals_name(given)) for given in kept]
+    return outcomes._replace(outputs=kept, messages=_read_messages(message, n))
 
 
-def result_rows(optimizer: Optimizer, scores: np.ndarray, constraints: Any) -> np.ndarray:
-    n, m, k = len(scores), optimizer.n_objectives, optimizer.n_constraints
-    values = values_of(scores).reshape(n, m)
-    limits = reading.read_constraints(constraints, n, k)
-    rows = np.hstack(
-        [np.where(optimizer.maximize, -values, values), np.zeros((n, k)) if limits is None else limits]
-    )
-    rows[failed(scores)] = np.nan
-    return rows
+def measure(
+    optimizer: Optimizer, measures: Measures, outputs: Sequence[Outputs | None], x: np.ndarray
+) -> Outcomes:
+    """The objectives and constraints that follow from named outputs."""
+    values, excess = measures.measure(outputs, x)
+    values = values[:, 0] if values.shape[1] == 1 else values
+    return optimizer._ledger.read(values, excess if optimizer.n_constraints else None, len(x))
 
 
 def _read_named(values: Any, n: int, measures: Measures) -> list[Outputs | None] | None:
     """A dict for each point, or None if `values` are plain numbers."""
     if hasattr(values, "columns"):  # a data frame
         values = values.to_dict("records")
-    return results_of(values, n, measures.needs, int(measures.n_residuals > 0)) if are_named(values) else None
+    return per_point(values, n, measures.needs, int(measures.n_residuals > 0)) if are_named(values) else None
 
 
 def read_each(name: str, given: Any, n: int) -> list[Outputs | None]:

@@ -7,14 +7,13 @@ import numpy as np
 
 from asktell.optimizer import Optimizer
 from asktell.space import Box, Space
-from asktell.strategy import failed
 from asktell.study._history import NO_RESULT, History
 from asktell.study._problem.convert import convert, dump_params, finite, load_params
 from asktell.study._problem.measures import Measures
 from asktell.study._storage import tables
-from asktell.study._storage.columns import pack, split_outputs
+from asktell.study._storage.columns import pack
 from asktell.study._storage.database import Database
-from asktell.study._writing.results import result_rows
+from asktell.study._writing.results import measure
 
 _AT_ONCE = 100  # results, with their vectors
 
@@ -68,22 +67,19 @@ def remeasure(
             outputs if any(names <= outputs.keys() for names in readings) and outputs else None
             for outputs in kept
         ]
-        values, excess = measures.measure(usable, x[chunk])
-        constraints = excess if new.n_constraints else None
-        outcomes = new._read(values[:, 0] if values.shape[1] == 1 else values, constraints, len(chunk))
-        results, failures = result_rows(new, outcomes.scores, constraints), failed(outcomes.scores)
+        results = tables.rows_of(measure(new, measures, usable, x[chunk])._replace(outputs=kept), new)
         n_measured += len(usable) - usable.count(None)
         for i, row in enumerate(chunk):
             if usable[i] is None and rows.status[row] == "ok":
                 lacking = row
-            status = ("failed" if failures[i] else "ok") if is_current else rows.status[row]
-            outputs, vectors = split_outputs(kept[i])
+            _, columns, vectors = results[i]
+            status = columns["status"] if is_current else rows.status[row]
             database.execute(
                 f"UPDATE {table} SET status = ?, result = ?, outputs = ? WHERE rowid = ?",
-                *(status, pack(results[i]), outputs, keys[row]),
+                *(status, columns["result"], columns["outputs"], keys[row]),
             )
-            if outcomes.residuals is not None:
-                vectors[tables.RESIDUALS] = outcomes.residuals[i]
+            if is_current and new.n_residuals:  # a failure must not keep those that it had before
+                vectors.setdefault(tables.RESIDUALS, np.full(new.n_residuals, np.nan))
             for name, numbers in vectors.items() if is_current else ():
                 tables.store_vector(database, keys[row], name, numbers)
     if is_current and lacking is not None and not n_measured:

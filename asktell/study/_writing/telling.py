@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from asktell._base import checks
-from asktell._ledger import reading
+from asktell._ledger.outcomes import Outcomes
 from asktell._ledger.rows import RELEASED
 from asktell.study._history import History
 from asktell.study._problem.convert import convert, coordinate, dump_params, finite, kinds, load_params
@@ -15,20 +15,11 @@ from asktell.study._storage import tables
 from asktell.study._storage.columns import pack
 from asktell.study._storage.stored import Stored
 from asktell.study._writing import inherited
-from asktell.study._writing.restart import restart, withdraw
-from asktell.study._writing.results import Results, read_each
+from asktell.study._writing.restart import restart
+from asktell.study._writing.results import read_each, read_results
 
 _AWAITED, _TOLD = ("pending", "released"), ("ok", "failed")
 _HOW_TO_REPLACE = "tell it with --replace, or replace=True"
-
-
-def read_ids(ids: Any) -> list[int]:
-    """Like an optimiser's, but those of observed points are negative."""
-    items = ids.tolist() if isinstance(ids, np.ndarray) else ids
-    items = [items] if isinstance(items, int | np.integer) else items
-    if isinstance(items, list | tuple | range) and all(isinstance(id, int | np.integer) for id in items):
-        return [checks.integer("an id", id, -(2**63), 2**63 - 1) for id in items]
-    return reading.read_ids(ids).tolist()
 
 
 def tell(
@@ -42,20 +33,22 @@ def tell(
         _moved(before, row, given) for row, given in enumerate(read_each("received", received, len(ids)))
     ]
     x = np.array([point for point, _ in moved]).reshape(before.x.shape)
-    results = Results(optimizer, study._measures, finite(x, optimizer.space), *told)
-    rows = _news(before, results, x, replace)
+    outcomes = read_results(optimizer, study._measures, finite(x, optimizer.space), *told)
+    results = tables.rows_of(outcomes, optimizer)
+    rows = _changed_rows(before, results, x, replace)
     awaited = [row for row in rows if before.status[row] in _AWAITED]
     corrected = [row for row in rows if before.status[row] not in _AWAITED]
     _check_budget(study, before[corrected])
     if awaited:
         if received is not None:
-            optimizer._amend(before.ids[awaited], finite(x[awaited], optimizer.space))
-        optimizer._accept(before.ids[awaited], results.outcomes.take(awaited))
+            optimizer._ledger.amend(before.ids[awaited], finite(x[awaited], optimizer.space))
+        optimizer._ledger.accept(before.ids[awaited], outcomes.take(awaited))
         database.note_result(float(np.nan_to_num(time.time() - before.asked[awaited]).max()))
     if corrected:
         tables.supersede(database, before.ids[corrected].tolist(), "replaced", "pending")
     for row in rows:
-        tables.record(database, ids[row], results.columns(row) | moved[row][1], results.vectors(row))
+        results[row].columns.update(moved[row][1])
+        tables.record(database, ids[row], results[row])
     if corrected:
         recount(study, before[corrected], study._rows(before.ids[corrected].tolist()))
         restart(study)
@@ -89,38 +82,38 @@ def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _news(before: History, results: Results, x: np.ndarray, replace: bool) -> list[int]:
+def _changed_rows(before: History, results: list[tables.Row], x: np.ndarray, replace: bool) -> list[int]:
     """The rows of `results` that change something. Raises ValueError for one that contradicts another."""
     stored = np.column_stack([before.values, before.constraints])
     first: dict[int, int] = {}
-    news = []
+    changed = []
     for row, id in enumerate(before.ids.tolist()):
-        result, status = results.rows[row], before.status[row]
+        result, status = results[row].numbers, before.status[row]
         if first.setdefault(id, row) != row:
-            if not _same(earlier := results.rows[first[id]], result):
+            if not _same(earlier := results[first[id]].numbers, result):
                 raise ValueError(
                     f"id {id} is given twice, with different results: {_show(before, earlier)}, "
                     f"not {_show(before, result)}"
                 )
         elif status in _AWAITED or (status == "forgotten" and replace):
-            news.append(row)
+            changed.append(row)
         elif status == "forgotten":
             raise ValueError(f"id {id} is forgotten; to give it a result all the same, {_HOW_TO_REPLACE}")
         elif replace:
-            told = results.columns(row)
-            is_same = _same(stored[row], result) and _same(before.x[row], x[row]) and not results.vectors(row)
+            _, told, vectors = results[row]
+            is_same = _same(stored[row], result) and _same(before.x[row], x[row]) and not vectors
             if (
                 not is_same
                 or told["outputs"] != before._outputs[row]
                 or told["message"] not in (None, before.messages[row])
             ):
-                news.append(row)
+                changed.append(row)
         elif not _same(stored[row], result):
             raise ValueError(
                 f"id {id} already has a different result: {_show(before, stored[row])}, not {_show(before, result)}. "
                 f"To correct it, {_HOW_TO_REPLACE}"
             )
-    return news
+    return changed
 
 
 def _same(a: np.ndarray, b: np.ndarray) -> bool:
@@ -136,11 +129,12 @@ def _show(history: History, result: np.ndarray) -> str:
 def observe(study: Stored, points: Any, told: tuple[Any, Any, Any, object]) -> None:
     database, optimizer = study._database, study._optimizer
     x = optimizer.space.to_x(points)
-    results = Results(optimizer, study._measures, x, *told)
+    outcomes = read_results(optimizer, study._measures, x, *told)
+    results = tables.rows_of(outcomes, optimizer)
     ids = [tables.add_unasked(database, point) for point in x]
-    for row, id in enumerate(ids):
-        tables.record(database, id, results.columns(row), results.vectors(row))
-    optimizer._learn(np.array(ids, np.int64), x, results.outcomes)
+    for id, result in zip(ids, results, strict=True):
+        tables.record(database, id, result)
+    optimizer._ledger.replay(np.array(ids, np.int64), x, outcomes)
     database.note_result(0)
 
 
@@ -157,7 +151,7 @@ def forget(study: Stored, ids: list[int]) -> None:
 
 def drop(study: Stored, ids: list[int]) -> None:
     if ids:
-        withdraw(study._optimizer, ids)
+        study._optimizer._ledger.withdraw(np.array(ids))
         tables.supersede(study._database, ids, "forgotten", "forgotten")
 
 
@@ -185,23 +179,21 @@ def retry(study: Stored, ids: list[int] | None) -> list[int]:
     for id, point in zip(rows.ids.tolist(), x, strict=True):
         tables.update(database, id, {"x": pack(point), "proposed": None, "params": None})
     recount(study, rows, rows[:0])
-    if optimizer._strategy.reads_everything:  # it has learned to avoid these points
+    if optimizer._ledger.strategy.reads_everything:  # it has learned to avoid these points
         restart(study)
     else:
-        optimizer._await(rows.ids, x, RELEASED)
+        optimizer._ledger.expect(rows.ids, x, RELEASED)
     return rows.ids.tolist()
 
 
 def recount(study: Stored, before: History, after: History) -> None:
     """Let the optimiser's counts follow a change of some rows."""
-    for sign, rows in ((-1, before), (1, after)):
-        status = rows.status[rows.ids >= 0]
-        study._optimizer._run.evaluations += sign * int(np.isin(status, _TOLD).sum())
-        study._optimizer._failures += sign * int((status == "failed").sum())
+    told = (rows[(rows.ids >= 0) & np.isin(rows.status, _TOLD)] for rows in (before, after))
+    study._optimizer._ledger.recount(*(Outcomes(rows._scores()) for rows in told))
 
 
 def _check_budget(study: Stored, rows: History) -> None:
     """A forgotten point gave its budget back, which may have been spent since."""
     returning = rows.ids[(rows.status == "forgotten") & (rows.ids >= 0)]
-    if len(returning) > study._optimizer._unspent():
+    if len(returning) > study._optimizer._ledger.unspent():
         raise ValueError(f"the budget has no room for the forgotten id {returning[-1]}: raise it first")

@@ -123,7 +123,7 @@ def test_epsin_walks_once_with_ten_points_when_twenty_members_are_left():
 def test_both_parts_run_for_a_cycle_then_by_chance_and_a_local_search_comes_late(algorithm):
     opt, rounds = algorithm(asktell.Box(-5, 5, 2), budget=4000, seed=1, population_size=12), []
     while batch := opt.ask():
-        rounds.append((set(opt._ledger.tags[: len(batch), 0]), opt.evaluations))
+        rounds.append((set(opt._ledger.sampled.tags[: len(batch), 0]), opt.evaluations))
         opt.tell(batch, bowl(batch.x))
     both = [parts == {-1, -2} for parts, _ in rounds]
     assert all(both[:51])

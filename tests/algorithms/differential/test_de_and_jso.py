@@ -71,7 +71,7 @@ def test_jso_moves_its_memory_halfway_to_the_weighted_lehmer_mean():
     opt = asktell.JSO(UNBOUNDED, seed=0, population_size=4)
     opt.tell(opt.ask(), [10, 10, 10, 10])
     batch = opt.ask()
-    a, b = opt._ledger.tags[:2, 1:]
+    a, b = opt._ledger.sampled.tags[:2, 1:]
     opt.tell(batch, [9, 7, 10, 11])
     lehmer = (a**2 + 3 * b**2) / (a + 3 * b)
     expected = [(lehmer + np.array([0.3, 0.8])) / 2, *[[0.3, 0.8]] * 3, [0.9, 0.9]]

@@ -85,7 +85,7 @@ def test_with_any_crossover_a_generation_is_one_batch_however_it_is_told_or_save
         for part in (batch[1::2], batch[::2]):
             split = loads(dumps(split))
             split.tell(part, bowl(part.x))
-        assert split._ledger.n_told == 0
+        assert split._ledger.sampled.n_told == 0
 
 
 @pytest.mark.parametrize("crossover", CROSSOVERS)

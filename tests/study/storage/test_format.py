@@ -126,7 +126,7 @@ def test_a_migrated_auto_knows_every_stored_result(tmp_path):
     path = shutil.copy(SAMPLES / "format-1-auto.study", tmp_path)
     study = Study.open(path)
     study.budget = 60
-    assert sorted(study._optimizer._recent.kept().ids) == [-1, 0, 1, 2, 4, 5, 6, 7]
+    assert sorted(study._optimizer._ledger.best.recent.kept().ids) == [-1, 0, 1, 2, 4, 5, 6, 7]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
