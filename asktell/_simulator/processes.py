@@ -11,22 +11,7 @@ import threading
 import time
 from collections.abc import Mapping, Sequence
 
-GRACE = 2.0  # seconds between SIGTERM and SIGKILL, in which mpirun and the like take down their own children
-
-# No handler runs on kill -9, so a small process outlives us and ends the groups that we had not struck off.
-_WATCHDOG = f"""
-import os, signal, sys, time
-groups = set()
-for line in sys.stdin:
-    (groups.add if int(line) > 0 else groups.discard)(abs(int(line)))
-for number, pause in ((signal.SIGTERM, {GRACE}), (signal.SIGKILL, 0)):
-    for group in groups:
-        try:
-            os.killpg(group, number)
-        except OSError:
-            pass
-    time.sleep(pause if groups else 0)
-"""
+from asktell._simulator import watchdog
 
 _TERMINATED = (-signal.SIGTERM, 128 + signal.SIGTERM)
 
@@ -54,23 +39,25 @@ def run_process(
     with _lock:
         if job in _stopped:
             raise StoppedError
-        _watch(0)
+        tag = os.urandom(8).hex()
+        _report(f"starting {tag}")
         try:
             process = subprocess.Popen(
                 argv,
                 cwd=cwd,
-                env=env,
+                env={**env, watchdog.TAG_VARIABLE: tag},
                 stdin=subprocess.DEVNULL,
                 stdout=stdout,
                 stderr=stderr,
                 start_new_session=True,
             )
         except OSError as error:
+            _report("starting")  # withdraws the tag
             raise OSError(
                 error.errno, f"cannot start {argv[0]}: {error.strerror}{_hint(argv[0], error)}"
             ) from None
         _running[process] = job
-        _watch(process.pid)
+        _report(f"started {process.pid}")
     expired = threading.Event()
 
     def expire() -> None:
@@ -96,7 +83,7 @@ def run_process(
             _end([process])  # whatever it left running in the background
         with _lock:
             del _running[process]
-            _watch(-process.pid)
+            _report(f"ended {process.pid}")
     if stopped:
         raise StoppedError
     return None if timed_out else status
@@ -126,7 +113,7 @@ def _end(processes: list[subprocess.Popen[bytes]]) -> None:
             if process.poll() is None:
                 subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True)
         return
-    deadline = time.monotonic() + GRACE
+    deadline = time.monotonic() + watchdog.GRACE
     alive = [process for process in processes if _signal(process, signal.SIGTERM)]
     while alive and time.monotonic() < deadline:
         time.sleep(0.01)
@@ -143,14 +130,14 @@ def _signal(process: subprocess.Popen[bytes], number: int) -> bool:
     return True
 
 
-def _watch(group: int) -> None:
-    """Tell the watchdog of a new group (positive) or a finished one (negative); 0 only starts it."""
+def _report(event: str) -> None:
+    """Send a line to the watchdog, which the first call starts."""
     global _watchdog
     if sys.platform == "win32":
         return
     if _watchdog is None:
         _watchdog = subprocess.Popen(
-            [sys.executable, "-I", "-S", "-c", _WATCHDOG],
+            [sys.executable, "-I", "-S", watchdog.__file__, *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
@@ -158,6 +145,6 @@ def _watch(group: int) -> None:
             start_new_session=True,
         )
         atexit.register(_watchdog.communicate)
-    if group and _watchdog.stdin and not _watchdog.stdin.closed:
+    if _watchdog.stdin and not _watchdog.stdin.closed:
         with contextlib.suppress(BrokenPipeError):  # losing the watchdog must not cost an evaluation
-            _watchdog.stdin.write(b"%d\n" % group)
+            _watchdog.stdin.write(f"{event}\n".encode())

@@ -153,6 +153,31 @@ def test_a_stopped_job_gives_no_result_and_starts_nothing_more(children):
         command(1, {})
 
 
+KILLED_BY_SIGKILL = """
+import os, pathlib, signal, subprocess, sys, time, asktell
+from asktell._simulator.command import Command
+
+def then_die(self, *arguments, **options):
+    if sys.argv[1] == "__init__":
+        original(self, *arguments, **options)
+    while self.args[0] == "sh":
+        if pathlib.Path("ready").exists():
+            os.kill(os.getpid(), signal.SIGKILL)
+        time.sleep(0.01)
+
+original = getattr(subprocess.Popen, sys.argv[1])
+setattr(subprocess.Popen, sys.argv[1], then_die)
+Command(["sh", "-c", "sleep 100 & echo $! > a.pid; touch ready; wait"], asktell.Box(0, 1))(0, {})
+"""
+
+
+@pytest.mark.parametrize("method", ["__init__", "wait"], ids=["before it knows the pid", "while it waits"])
+def test_a_program_ends_when_the_process_that_started_it_is_killed(root, children, method):
+    env = {**os.environ, "PYTHONPATH": str(root)}
+    assert subprocess.run([sys.executable, "-c", KILLED_BY_SIGKILL, method], env=env).returncode == -9
+    children.wait_until_gone(1)
+
+
 def test_an_accepted_exit_status_gives_a_result_and_so_does_zero():
     assert [shell(f"echo 4; exit {status}", accepted={2})(0, {}).values for status in (0, 2)] == [(4,), (4,)]
 
