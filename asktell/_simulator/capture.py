@@ -1,4 +1,4 @@
-"""The end of what a program prints or writes, as text."""
+"""Capturing the tail of a program's output streams and files as text."""
 
 import contextlib
 import io
@@ -27,8 +27,8 @@ class Capture:
         self._limit = limit
         self._log = log and open(log, "wb", buffering=0)  # noqa: SIM115
         self._source, self.descriptor = os.pipe()
-        # The pipe stays open while any child of the program lives, so we mark its end ourselves.
-        self._end = os.urandom(32)
+        # The pipe stays open while any child of the program lives, so a sentinel marks the end.
+        self._sentinel = os.urandom(32)
         self._ended = threading.Event()
         self._data = bytearray()
         threading.Thread(target=self._drain, daemon=True).start()
@@ -39,7 +39,7 @@ class Capture:
     def __exit__(self, *exception: object) -> None:
         if sys.platform != "win32":
             os.set_blocking(self.descriptor, True)  # the program may have changed that, for us too
-        os.write(self.descriptor, self._end)
+        os.write(self.descriptor, self._sentinel)
         os.close(self.descriptor)
         self._ended.wait()
 
@@ -50,7 +50,7 @@ class Capture:
     def _drain(self) -> None:
         with open(self._source, "rb", buffering=0) as pipe:
             try:
-                self._read_to_the_mark(pipe)
+                self._read_to_sentinel(pipe)
             finally:
                 if self._log:
                     self._log.close()
@@ -58,11 +58,13 @@ class Capture:
             while pipe.read(_CHUNK):  # a daemon that the program started must not die of SIGPIPE
                 pass
 
-    def _read_to_the_mark(self, pipe: io.RawIOBase) -> None:
+    def _read_to_sentinel(self, pipe: io.RawIOBase) -> None:
         held, mark = b"", b""
         while not mark and (chunk := pipe.read(_CHUNK)):
-            chunk, mark, _ = (held + chunk).partition(self._end)
-            split = next((n for n in range(len(self._end) - 1, 0, -1) if chunk.endswith(self._end[:n])), 0)
+            chunk, mark, _ = (held + chunk).partition(self._sentinel)
+            split = next(
+                (n for n in range(len(self._sentinel) - 1, 0, -1) if chunk.endswith(self._sentinel[:n])), 0
+            )
             cut = len(chunk) - (0 if mark else split)
             chunk, held = chunk[:cut], chunk[cut:]
             self._data += chunk

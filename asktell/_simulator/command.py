@@ -20,7 +20,7 @@ from asktell._simulator.formats import formatted
 from asktell._simulator.inputs import Attachment, Template
 from asktell._simulator.placeholders import Placeholders
 from asktell._simulator.processes import run_process
-from asktell._simulator.queues import check_receipt
+from asktell._simulator.queues import refuse_job_number
 from asktell._simulator.results import Outcome, Reader, ResultReader
 from asktell.space import Box, Choice, Space
 
@@ -32,8 +32,8 @@ _STDOUT, _FILE = "Standard output:", "The end of the result file"
 class Command:
     """A picklable function from a point's id and parameters to its Outcome.
 
-    What the program does wrong is an Outcome. What is wrong around it (no such program, no room in its
-    directory, a number too wide for its field) is raised, since it says nothing about the point.
+    A failure of the program is an Outcome. An error of the set-up (no such program, a full disk, a number
+    too wide for its field) is raised, since it says nothing about the point.
     """
 
     argv: Sequence[str]
@@ -62,7 +62,7 @@ class Command:
 
     @cached_property
     def formats(self) -> dict[str, set[str]]:
-        """Those in which each parameter is passed on; "" stands for every digit."""
+        """The formats in which each parameter is passed on; "" stands for full precision."""
         formats: dict[str, set[str]] = {}
         for text in [*self.argv, *(template.text for template in self.templates)]:
             for match in self.placeholders.find(text):
@@ -71,7 +71,7 @@ class Command:
 
     def __call__(self, id: int, params: Mapping[str, Any], slot: int = 0) -> Outcome:
         values = {"id": id, "origin": self.origin, "slot": slot, **params}
-        argv = self.placeholders.fill_arguments(self._located(), values)
+        argv = self.placeholders.fill_arguments(self._resolved_argv(), values)
         received = self._rounded(params)
         env = {**os.environ, "ASKTELL_ID": str(id), "ASKTELL_SLOT": str(slot)}
         env["ASKTELL_PARAMS"] = json.dumps({**params, **received})
@@ -81,10 +81,10 @@ class Command:
             outcome = replace(self._attempt(id, argv, values, env), received=received)
             if not outcome.failed or not self.retries:
                 return outcome
-        return outcome.remarking(f"the last of {self.retries + 1} attempts")
+        return outcome.with_remark(f"the last of {self.retries + 1} attempts")
 
     def _rounded(self, params: Mapping[str, Any]) -> dict[str, Any]:
-        """The numbers that formats change, each as the finest of its formats gives it."""
+        """The parameters that their formats round, each with the value of its most precise format."""
         rounded = {}
         for name, value in params.items():
             formats = self.formats.get(name, {""})
@@ -115,10 +115,10 @@ class Command:
             for template in self.templates:
                 template.write(folder, self.placeholders.fill(template.text, values))
             outcome = self._execute(argv, folder, result_file, env)
-            _check_room(folder)
+            _check_disk_space(folder)
             if outcome.failed and self.keep != "none":
                 keep = True
-                return outcome.remarking(f"files in {os.path.join(self.workdir, folder.name)}")
+                return outcome.with_remark(f"files in {os.path.join(self.workdir, folder.name)}")
             return outcome
         finally:
             if not keep:
@@ -167,11 +167,11 @@ class Command:
         if not text.strip():
             raise ValueError(f"{self.result_file or 'the output'} is empty")
         outcome = self.reader(text)
-        check_receipt(text, outcome.values or ())
+        refuse_job_number(text, outcome.values or ())
         return outcome
 
-    def _located(self) -> list[str]:
-        """The arguments, with the program and its scripts still found from a fresh directory."""
+    def _resolved_argv(self) -> list[str]:
+        """The arguments, with absolute paths for the program and its scripts if it runs in a fresh directory."""
         if self.workdir is None:
             return list(self.argv)
         placed = {PurePath(template.name) for template in self.templates}
@@ -187,7 +187,7 @@ class Command:
 
 
 def gist(message: str) -> str:
-    """A failure's cause and the most telling line of what the program said."""
+    """A failure's cause and the line of the program's output that best explains it."""
     cause, _, said = message.partition(f"\n{_FILE}")[0].partition("\n")
     errors = [line for line in said.splitlines() if re.search(r"\b(error|fatal)\b", line, re.IGNORECASE)]
     telling = (
@@ -198,16 +198,15 @@ def gist(message: str) -> str:
 
 def _fresh_directory(root: Path, id: int) -> Path:
     root.mkdir(parents=True, exist_ok=True)
-    attempts = itertools.count(1)
+    names = itertools.chain([f"{id}"], (f"{id}.{attempt}" for attempt in itertools.count(2)))
     while True:
-        attempt = next(attempts)
-        folder = root / (f"{id}" if attempt == 1 else f"{id}.{attempt}")
+        folder = root / next(names)
         with contextlib.suppress(FileExistsError):
             folder.mkdir()
             return folder
 
 
-def _check_room(folder: Path) -> None:
+def _check_disk_space(folder: Path) -> None:
     """Most programs exit with 0 although a full disk cut their files short."""
     try:
         with tempfile.TemporaryFile(dir=folder.parent) as file:

@@ -37,7 +37,7 @@ def formatted(value: Any, form: str) -> str:
 
 
 def field_width(form: str) -> int:
-    """The column that a format lays out, or 0. The 1 of the C idiom `1.3f` holds no number, so it is none."""
+    """The width of a format's field, or 0. The C idiom `1.3f` sets none, as no number would fit."""
     _, width, digits, kind = _parts(form)
     return 0 if digits and kind in ("e", "E", "f", "F") and width < digits + 2 else width
 

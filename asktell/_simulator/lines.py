@@ -21,12 +21,12 @@ _TOKEN = re.compile(r"""[^\s,;|=()\[\]{}"']*""")
 _BETWEEN = re.compile(r"\s*[,;]?\s*")
 _QUOTED = re.compile(r"""(["'])(.*?)\1""")
 _ARITHMETIC = re.compile(r"\s+(?:[-+*/^x×·]\s*[\d.(]|[eEdD][+-]?\d+\b)")
-_TRUTH = {"true": True, ".true.": True, "false": False, ".false.": False}
+_BOOLEANS = {"true": True, ".true.": True, "false": False, ".false.": False}
 
 
 @dataclass(frozen=True)
 class Unreadable:
-    """Stands for a value, so that an earlier one is not taken in its place."""
+    """Marks a value that cannot be parsed, so that an earlier value of the name is not taken in its place."""
 
     reason: str
 
@@ -41,7 +41,7 @@ def plain_name(label: str) -> str:
 
 
 def assignments(line: str) -> Iterator[tuple[str, Any]]:
-    """The names and values on a line. A value is a number, a list of them, text, a truth or `Unreadable`."""
+    """The names and values on a line. A value is a number, a list of them, text, a bool or `Unreadable`."""
     separators = list(_SEPARATOR.finditer(line))[-MOST_ON_A_LINE:]
     start, after_value = 0, False
     for i, separator in enumerate(separators):
@@ -87,8 +87,8 @@ def _value(line: str, start: int, following: int | None) -> tuple[Any, int]:
             return Unreadable("has no value"), start  # a heading, as in "result: mass = 3"
         if following is None or line.startswith((",", ";"), first.end()):
             rest = re.split(r"[,;}]", line[first.start() : first.start() + 200])[0].strip()
-            return _TRUTH.get(rest.lower(), rest), first.end()
-        return _TRUTH.get(first[0].lower(), first[0]), start
+            return _BOOLEANS.get(rest.lower(), rest), first.end()
+        return _BOOLEANS.get(first[0].lower(), first[0]), start
     if opening["list"]:
         whole = line[end : end + 200].lstrip(", ").startswith("]")
         return numbers if whole else Unreadable("is a list that does not end on its line"), end
@@ -102,7 +102,7 @@ def _value(line: str, start: int, following: int | None) -> tuple[Any, int]:
 
 
 def _at(pattern: re.Pattern[str], line: str, position: int) -> re.Match[str]:
-    """For the patterns that also match nothing."""
+    """`pattern.match`, for patterns that match the empty string and so never fail."""
     match = pattern.match(line, position)
     assert match is not None
     return match

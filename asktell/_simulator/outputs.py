@@ -11,7 +11,7 @@ from asktell._simulator.lines import Remark, Unreadable, assignments, bare_pair,
 from asktell._simulator.rows import last_table
 
 MOST_OUTPUTS = 200  # besides those that the study needs
-MOST_LINES = 2000  # at the end, in which those are looked for; also of a needed name's last mentions
+MOST_LINES = 2000  # read at the end of the output; as many earlier ones that mention a needed name
 MOST_DEPTH = 8  # of objects within objects
 
 _OBJECT = re.compile(r'\{\s*"')
@@ -67,7 +67,7 @@ def _lines_to_read(lines: list[str], needed: Sequence[str]) -> list[int]:
 
 
 def _json_entries(text: str, needed: Sequence[str]) -> tuple[list[_Entry], str]:
-    """What the last objects hold, and the text with blank lines in their place."""
+    """The entries of the last JSON objects, and the text with blank lines in their place."""
     decoder = json.JSONDecoder(object_pairs_hook=tuple, parse_int=float)
     objects, pieces, position, line = [], [], 0, 0
     while match := _OBJECT.search(text, position):
@@ -77,7 +77,7 @@ def _json_entries(text: str, needed: Sequence[str]) -> tuple[list[_Entry], str]:
         end_of_line = text.find("\n", start) % (len(text) + 1)
         first = text[start:end_of_line] if end_of_line - start < 4096 else "{"
         closed = first.count("{") <= first.count("}")
-        # An error counts all the lines before it, so a short object is cut out.
+        # A JSONDecodeError counts the lines before it, which is slow, so an object on one line is cut out.
         document, offset = (first, start) if closed else (text, 0)
         try:
             pairs, end = decoder.raw_decode(document, start - offset)
@@ -135,7 +135,7 @@ def _key(name: str) -> str:
 
 
 def _last(name: str, matches: list[_Entry]) -> _Entry:
-    """The last entry, unless another has as good a claim."""
+    """The last entry. Raises ValueError if it is unreadable, or an equally plausible entry disagrees."""
     last = matches[-1]
     rivals = [entry for entry in matches if entry.line == last.line]
     for rival in rivals:

@@ -81,7 +81,7 @@ class Placeholders:
 
 
 def lone_name(argument: str) -> str | None:
-    """The name in an argument like `{x}` or `--x={x}`, which can hardly be meant as anything else."""
+    """The name in an argument like `{x}` or `--x={x}`, where the braces are surely a placeholder."""
     match = _LONE.fullmatch(argument)
     return match[1] if match else None
 

@@ -1,4 +1,4 @@
-"""What can be known to be wrong with a command before it runs."""
+"""Checks of a command's paths, placeholders and formats before it first runs."""
 
 import contextlib
 import math
@@ -73,7 +73,7 @@ def _scripts(command: Command) -> Iterator[str]:
 
 
 def _samples(command: Command) -> dict[str, list[Any]]:
-    """For each parameter, values that are as wide and as awkward as it gets."""
+    """For each parameter, the values that test a format: its bounds or options, and one with many digits."""
     samples: dict[str, list[Any]] = {}
     space = command.space
     for name, lower, upper in zip(space.names, space.lower.tolist(), space.upper.tolist(), strict=True):

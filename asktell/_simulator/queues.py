@@ -9,7 +9,7 @@ _WAITING = {  # the command, what makes it wait, and how to ask for that
     "qsub": (r"-sync\s+y|block=[tT]|(?<!\S)-I\b", "qsub -sync y (Grid Engine) or qsub -W block=true (PBS)"),
     "bsub": (r"(?<!\S)-(?:K|I\w*)\b", "bsub -K"),
 }
-_RECEIPT = re.compile(
+_SUBMITTED = re.compile(
     r"Submitted batch job (\d+)|Your job (\d+) .* has been submitted|Job <(\d+)> is submitted"
 )
 _POLLING = re.compile(r"\b(?:squeue|sacct|scontrol|qstat|bjobs|bwait|sleep)\b")
@@ -17,11 +17,10 @@ _ADVICE = "have the job write its result to a file, and name that with --result-
 
 
 def check_that_it_waits(argv: Sequence[str], scripts: Sequence[str], reads_a_file: bool) -> Iterator[str]:
-    """Refuse a queue's own command that would not give the job's result, and warn of a script that calls one so."""
+    """Refuse a submit command that does not wait for its job, and warn of a script that calls one."""
     lines = "\n".join([" ".join(argv), *scripts])
-    text = re.sub(
-        r"^\s*#(?![A-Z$]).*", "", lines, flags=re.MULTILINE
-    )  # comments, but not the queue's directives
+    # Remove comments, but not the queue's directives.
+    text = re.sub(r"(?m)^\s*#(?![A-Z$]).*", "", lines)
     for program, (pattern, waiting) in _WAITING.items():
         waits = re.search(pattern, text) or f"{program.upper()}_WAIT" in os.environ
         problem = f"{program} gives a job number and not the job's result. Use {waiting}, {_ADVICE}."
@@ -32,9 +31,9 @@ def check_that_it_waits(argv: Sequence[str], scripts: Sequence[str], reads_a_fil
             yield problem
 
 
-def check_receipt(output: str, values: Sequence[float]) -> None:
+def refuse_job_number(output: str, values: Sequence[float]) -> None:
     """Refuse a result that the output itself calls a job number."""
-    numbers = {float(match[match.lastindex or 0]) for match in _RECEIPT.finditer(output[:100_000])}
+    numbers = {float(match[match.lastindex or 0]) for match in _SUBMITTED.finditer(output[:100_000])}
     if values and set(values) <= numbers:
         raise ValueError(f"{values[0]:.0f} is a job number, not a result: wait for the job, {_ADVICE}")
 

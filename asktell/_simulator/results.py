@@ -27,13 +27,13 @@ class Outcome:
     def failed(self) -> bool:
         return self.values is None and self.outputs is None
 
-    def remarking(self, remark: str) -> "Outcome":
+    def with_remark(self, remark: str) -> "Outcome":
         cause, newline, said = self.message.partition("\n")
         return replace(self, message=f"{cause} ({remark}){newline}{said}")
 
 
 class Reader(Protocol):
-    """A kind of reading. It is pickled for workers on other machines."""
+    """Parses a program's output. `cli/_run_reading.py` chooses one; it must pickle, for remote workers."""
 
     def __call__(self, text: str) -> Outcome:
         """Raises ValueError, with the cause, if the text holds no result."""
@@ -41,7 +41,7 @@ class Reader(Protocol):
 
 @dataclass(frozen=True)
 class FirstOf:
-    """The first reading that gives a result, or else the complaint of the first."""
+    """Tries readers in turn. If all fail, it raises the error of the first."""
 
     readers: Sequence[Reader]
 
@@ -102,9 +102,8 @@ class ResultReader:
         try:
             outputs = read_outputs(text, self._needed, self.optional)
         except ValueError as error:
-            if str(error) in (
-                f"no output is named {name}" for name in self._needed[:1]
-            ):  # nor is any other there
+            # The message lists no other names, so the text has no named outputs at all.
+            if self._needed and str(error) == f"no output is named {self._needed[0]}":
                 raise ValueError(complaint) from None
             raise ValueError(f"{error}; {complaint}" if numbers else str(error)) from None
         return self._named(outputs)
@@ -118,7 +117,7 @@ class ResultReader:
         return self.needed or self.names
 
     def _contradiction(self, text: str, numbers: list[float]) -> str:
-        """A warning if the last line may be something else than the result, which the lines above give by name."""
+        """A warning if the lines above the last give the result by name, with another value."""
         end = text[-2000:]
         if not (self.patterns or self.residuals) and all(fold(name) in fold(end) for name in self.names):
             with contextlib.suppress(ValueError):

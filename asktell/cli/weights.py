@@ -190,7 +190,7 @@ def _splits(task: Task, data: Data, options: dict[str, Any]) -> tuple[list[_vali
 
 
 def _reading(task: Task) -> list[str]:
-    """What the numbers were taken for."""
+    """Lines that say how the predictions were interpreted."""
     layout, classes = task.layout, task.problem.target.classes
     lines = []
     if layout.several:

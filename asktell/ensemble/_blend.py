@@ -84,9 +84,11 @@ class Blend:
     def _scores(self, predictions: Any) -> np.ndarray:
         given = aligned(self._pick(predictions))
         models = {name: arrays.as_frame(model, name) for name, model in given.items()}
-        # The headers of a table of models name these, and no classes.
+        # In a table of models, the headers name models and not classes.
         layout = (
-            self._layout if arrays.is_table(predictions) else self._layout.following(models, self.classes)
+            self._layout
+            if arrays.is_table(predictions)
+            else self._layout.with_headers_of(models, self.classes)
         )
         outputs = layout.scale(layout.stack(models, self.classes), self.kept, self.classes)
         return self._rule.scores(outputs, layout.normalised)
@@ -155,7 +157,7 @@ class Blend:
         steps, cuts = tuple(map(_steps.from_json, content["steps"])), content["cuts"]
         files = content["files"] and FileLayout(**content["files"])
         blend = cls(weights, names, classes, *facts, layout, steps, cuts and _steps.from_json(cuts), files)
-        # Parts that do not fit together show on any row.
+        # Blending one made-up row shows whether the parts fit together.
         probe = np.full((len(names), layout.columns), 1 / max(layout.columns, 2))
         with np.errstate(all="ignore"):
             outputs = layout.scale(probe[:, :, None], names, classes)

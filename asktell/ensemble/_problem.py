@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from asktell.ensemble._metrics.builtin import Metric, of_one_target, surprise
+from asktell.ensemble._metrics.builtin import Metric, negative_log, of_one_target
 from asktell.ensemble._target import Target, both_classes
 
 # Numbers per temporary array: it stays in the processor's cache, and memory does not grow with rows.
@@ -18,13 +18,13 @@ _SMALL_PRODUCT = 30_000
 
 
 def blocks(length: int, width: int, numbers: int | None = None) -> Iterator[slice]:
-    """Slices of `length` items, few enough at a time for `width` numbers each."""
+    """Slices that cover `length` items of `width` numbers each, with about `numbers` in a slice."""
     step = max(1, (numbers or _BLOCK) // width)
     return (slice(start, start + step) for start in range(0, length, step))
 
 
 def mix(weights: np.ndarray, outputs: np.ndarray, probabilities: bool) -> np.ndarray:
-    """Equation 15: (population, columns, rows) from weights (population, models[, columns])."""
+    """Equation 15 of the CIXL2 paper: (population, columns, rows) from weights (population, models[, columns])."""
     per_class = weights.ndim == 3
     by_column = np.ascontiguousarray(weights.transpose(2, 0, 1)) if per_class else weights
     models, columns, rows = outputs.shape
@@ -60,7 +60,7 @@ class BlendProblem:
         return replace(self, outputs=self.outputs[models])
 
     def only(self, column: int) -> "BlendProblem":
-        """One of several targets."""
+        """The problem for one of several targets."""
         outputs, labels = self.outputs[:, column : column + 1], self.target.classes is not None
         target = replace(self.target.only(column), flat=True)
         return BlendProblem(
@@ -68,7 +68,7 @@ class BlendProblem:
         )
 
     def sample(self, size: int) -> "BlendProblem":
-        """About `size` evenly spaced rows, weighted to stand for all. Rare classes keep more of theirs."""
+        """A stratified systematic sample of about `size` rows with square-root allocation, reweighted."""
         truth, rows = self.target.truth, len(self.target.weight)
         if rows <= size:
             return self
@@ -104,15 +104,15 @@ class BlendProblem:
         return mix(weights, self.outputs[:, :, rows], self.probabilities)
 
     def loss(self, weights: np.ndarray) -> np.ndarray:
-        """The score turned so that lower is better, and infinite where it is undefined."""
+        """The score as a loss to minimise."""
         return self.metric.as_loss(self.score(weights))
 
     @property
     def large(self) -> bool:
         return self.outputs.size > _LARGE
 
-    def repeated_loss(self) -> tuple[Callable[[np.ndarray], np.ndarray], float]:
-        """A function that ranks non-negative weights as `loss` does, and a value that none can beat.
+    def prepared_loss(self) -> tuple[Callable[[np.ndarray], np.ndarray], float]:
+        """A function that ranks non-negative weights as `loss` does, and a lower bound on its values.
 
         It is prepared once, for methods that call it many times. Its rounding may break ties in another way
         than that of `loss`.
@@ -121,42 +121,42 @@ class BlendProblem:
         plain = self.metric.built_in and not self.per_class and not target.several
         name = self.metric.like if plain else None
         if name == "accuracy":
-            return _AvoidableErrors(self.outputs, target), 0.0
+            return _MarginErrors(self.outputs, target), 0.0
         if name == "log_loss":
             return self._true_class_loss(), -np.inf
         if name == "balanced_accuracy" and self.large:
             support = np.maximum(np.bincount(target.truth, target.weight), 1e-300)[target.truth]
-            return _AvoidableErrors(self.outputs, replace(target, weight=target.weight / support)), 0.0
+            return _MarginErrors(self.outputs, replace(target, weight=target.weight / support)), 0.0
         if name in ("brier", "rmse", "r2") and self.large:
-            pooled = self.misfit_correlation().sum(axis=0)
+            pooled = self.error_correlation().sum(axis=0)
             return lambda weights: (weights @ pooled * weights).sum(axis=1), -np.inf
         return self.loss, -np.inf
 
-    def misfit_correlation(self) -> np.ndarray:
-        """C of equation 20 for each column: (columns, models, models)."""
+    def error_correlation(self) -> np.ndarray:
+        """The matrix C of equation 20 of the CIXL2 paper, for each column: (columns, models, models)."""
         models, columns, rows = self.outputs.shape
         if self.target.truth.dtype.kind in "OU":
             raise ValueError("gem needs classes= to compare one column with labels of text")
         correlation = np.zeros((columns, models, models))
         for part in blocks(rows, models * columns):
             target = self.target[part]
-            misfit = self.outputs[:, :, part].astype(np.float64) - target.as_outputs(columns)
-            misfit = (misfit * np.sqrt(target.weight)).transpose(1, 0, 2)
-            correlation += misfit @ misfit.transpose(0, 2, 1)
+            error = self.outputs[:, :, part].astype(np.float64) - target.as_outputs(columns)
+            error = (error * np.sqrt(target.weight)).transpose(1, 0, 2)
+            correlation += error @ error.transpose(0, 2, 1)
         return correlation / self.target.weight.sum()
 
     def _true_class_loss(self) -> Callable[[np.ndarray], np.ndarray]:
         truth, weight = self.target.truth, self.target.weight
-        chances = self.outputs[:, truth, np.arange(len(truth))].astype(np.float64, order="C")
+        proba = self.outputs[:, truth, np.arange(len(truth))].astype(np.float64, order="C")
 
         def loss(weights: np.ndarray) -> np.ndarray:
             parts = blocks(len(truth), len(weights))
-            return np.sum([surprise(weights @ chances[:, part]) @ weight[part] for part in parts], axis=0)
+            return np.sum([negative_log(weights @ proba[:, part]) @ weight[part] for part in parts], axis=0)
 
         return loss
 
 
-class _AvoidableErrors:
+class _MarginErrors:
     """The weight of misclassified rows, among those whose outcome non-negative weights can change.
 
     A row is right when the blend's margin of the true class over each rival is positive. Only a class
@@ -186,7 +186,7 @@ class _AvoidableErrors:
             margins = true[:, row] - outputs[:, other, row]
             margins /= np.maximum(np.abs(margins).max(axis=0), np.finfo(margins.dtype).tiny)
             margins[np.abs(margins) < 1e-20] = 0  # subnormal products are slow
-            # A tie goes to the earlier column; the last row tips it, against a constant weight of 1.
+            # A tie goes to the earlier column; a tiny last column, whose weight is always 1, decides it.
             tips = np.where(other < truth[row], -1e-30, 1e-30)
             table = np.empty((len(row), models + 1), np.float32)
             table[:, :-1], table[:, -1] = margins.T, tips

@@ -55,7 +55,7 @@ def centred_logs(outputs: np.ndarray, floor: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class LogPool(BlendStep):
-    """Mixes in a `share` of a product of the models' probabilities, with an exponent per model and class."""
+    """Mixes in a `share` of a logarithmic opinion pool, which has an exponent per model and class."""
 
     share: float
     exponents: np.ndarray
@@ -128,6 +128,8 @@ class CutPoints(Stateful):
 
 @dataclass(frozen=True)
 class Rule:
+    """What a weighting method returns: the weights, the steps after their sum, and any ordinal cut points."""
+
     weights: np.ndarray
     steps: tuple[BlendStep, ...] = ()
     cuts: CutPoints | None = None
@@ -159,7 +161,7 @@ class Rule:
         return self.choose(scores, target.classes, target.several) if labels else scores
 
     def score(self, problem: BlendProblem) -> float:
-        return problem.metric.of_one(self.answers(problem), problem.target)
+        return problem.metric.evaluate(self.answers(problem), problem.target)
 
 
 _KINDS: dict[str, type] = {

@@ -15,7 +15,7 @@ def both_classes(positive: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Target:
-    """What the rows should have been.
+    """The true value or class of each row.
 
     `truth` holds column numbers for classes, or else values. It is (targets, rows) for several targets.
     """
@@ -25,8 +25,8 @@ class Target:
     classes: np.ndarray | None = None
     positive: int = 1
     groups: np.ndarray | None = None
-    redundancy: float = 1.0  # how many rows tell as much as one independent row
-    # How the user gave them, which is how a function of theirs gets them back.
+    design_effect: float = 1.0  # how many rows tell as much as one independent row
+    # Whether the user gave sample weights, and one column per model. A callable metric gets the same form.
     weighted: bool = False
     flat: bool = False
 

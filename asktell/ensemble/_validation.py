@@ -1,4 +1,4 @@
-"""What a method scores on rows that its weights were not fitted to."""
+"""Cross-validation of a weighting method."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from asktell.ensemble._methods import WeightingMethod
 from asktell.ensemble._problem import BlendProblem
 from asktell.ensemble._target import Target
 
-# Enough to tell the best single model, or one that is as good.
+# The baselines are fitted to a sample, which is enough to find the best single model or one as good.
 _BASELINE_ROWS = 100_000
 
 # The rows to learn from, and those held out, as masks.
@@ -20,7 +20,7 @@ def given_folds(target: Target, fold: np.ndarray) -> list[Split]:
 
 
 def random_folds(target: Target, folds: int, seed: int) -> list[Split]:
-    """Rows dealt out at random, so that each fold gets its share of every class."""
+    """Shuffled folds, stratified by class."""
     rows = np.random.default_rng(seed).permutation(np.flatnonzero(target.weight))
     if len(rows) < folds:
         raise ValueError(f"{folds} folds need at least {folds} rows, and there are {len(rows)}")
@@ -32,7 +32,7 @@ def random_folds(target: Target, folds: int, seed: int) -> list[Split]:
 
 
 def group_folds(target: Target, folds: int, seed: int) -> list[Split]:
-    """Whole groups dealt out back and forth in the order of their sizes, so that the folds are about as large."""
+    """Folds of whole groups. A snake draft by size makes the folds about equally large."""
     assert target.groups is not None
     sizes = np.bincount(target.groups, target.weight > 0)
     groups = np.random.default_rng(seed).permutation(np.flatnonzero(sizes))
@@ -43,7 +43,7 @@ def group_folds(target: Target, folds: int, seed: int) -> list[Split]:
 
 
 def time_folds(target: Target, time: np.ndarray, folds: int) -> list[Split]:
-    """Periods of about as many rows, each predicted from those before it. Rows of one time stay together."""
+    """Forward chaining: periods of equal size, each predicted from those before. Equal times stay together."""
     used = target.weight > 0
     ascending = np.sort(time[used])
     period = np.searchsorted(ascending, time) * (folds + 1) // len(ascending)
@@ -73,6 +73,6 @@ def cross_validate(problem: BlendProblem, method: WeightingMethod, splits: list[
         del known
     targets = [target[held_out] for _, held_out in splits]
     if ranks:
-        return [float(np.mean(list(map(metric.of_one, parts, targets)))) for parts in answers]
+        return [float(np.mean(list(map(metric.evaluate, parts, targets)))) for parts in answers]
     together = target[np.concatenate([np.flatnonzero(held_out) for _, held_out in splits])]
-    return [metric.of_one(np.concatenate(parts, axis=-1), together) for parts in answers]
+    return [metric.evaluate(np.concatenate(parts, axis=-1), together) for parts in answers]

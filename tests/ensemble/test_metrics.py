@@ -88,7 +88,7 @@ def test_the_prepared_loss_differs_from_the_metric_by_scale_and_a_constant(metri
         outputs = outputs.astype(np.float32)
     problem = Task(outputs, y, metric=metric, sample_weight=weight).problem
     population = np.vstack([np.eye(4), np.random.default_rng(seed).dirichlet(np.ones(4), 30)])
-    prepared, _ = problem.repeated_loss()
+    prepared, _ = problem.prepared_loss()
     assert np.ptp(prepared(population) / weight.sum() - problem.loss(population)) < 1e-12
 
 

@@ -1,4 +1,4 @@
-"""scikit-learn estimators that blend other estimators."""
+"""The classifier and the regressor: out-of-fold predictions, `fit_weights`, and a refit on all rows."""
 
 import warnings
 from collections.abc import Callable
@@ -51,7 +51,7 @@ class _WeightedEnsemble(MetaEstimatorMixin, BaseEstimator):
 
     # The weights use both, so a search or a pipeline hands them on without being asked.
     __metadata_request__fit: ClassVar = {"sample_weight": True, "groups": True}
-    # By name, the labels of the members that were taught 0, 1, 2 in their place.
+    # By name, the labels of the members that were fitted to 0, 1, 2 in their place.
     _numbered: dict[str, np.ndarray] | None = None
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, **fit_params: Any) -> Self:
@@ -90,11 +90,11 @@ class _WeightedEnsemble(MetaEstimatorMixin, BaseEstimator):
             seed=self._seed(),
             **options,
         )
-        doubts = diagnose(task.problem, task.names)
+        messages = diagnose(task.problem, task.names)
         if not prefit:  # the predictions were made here, so nothing was misread
-            useless = sum("than chance" in doubt for doubt in doubts) == len(models)
-            doubts = [_USELESS] if useless else []
-        for message in doubts:
+            useless = sum("than chance" in message for message in messages) == len(models)
+            messages = [_USELESS] if useless else []
+        for message in messages:
             warnings.warn(message, stacklevel=2)
         self.blend_ = task.fit()
         self.weights_ = self.blend_.weights

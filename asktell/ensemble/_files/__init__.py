@@ -1,1 +1,1 @@
-"""Predictions and true values from files: one reading, checked against the data."""
+"""The files of `asktell weights`: finding their keys, truth and predictions, and writing the blend."""

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from asktell.ensemble._blend import Blend
 from asktell.ensemble._files import columns, keys
-from asktell.ensemble._files.columns import CandidateColumns, describe, matched_by
+from asktell.ensemble._files.columns import ColumnSelection, describe, matched_by
 from asktell.ensemble._files.names import model_of, pair_with_models
 from asktell.ensemble._files.output import OutputTable, column_labels, plain_table, submission
-from asktell.ensemble._files.source import Column, ReadOptions, Source, settle_headers
+from asktell.ensemble._files.source import Column, ReadOptions, Source, resolve_headers
 from asktell.ensemble._inputs.arrays import Frame
-from asktell.ensemble._inputs.headers import match
+from asktell.ensemble._inputs.headers import match_headers
 from asktell.ensemble._inputs.layout import FileLayout
 from asktell.ensemble._metrics.builtin import METRICS
 
@@ -22,7 +22,7 @@ def apply(
     saved = blend._files or FileLayout([], None, {}, [], bool(judged and judged.reads == "labels"))
     sources = [Source(path, reading, saved.keys) for path in paths]
     sample = Source(sample_path, reading, saved.keys) if sample_path else None
-    settle_headers([*sources, sample] if sample else sources)
+    resolve_headers([*sources, sample] if sample else sources)
     tables = [source for source in sources if len(source.columns) > 1]
     if not reading.id and tables and all(source.find(saved.keys) for source in tables):
         reading = replace(reading, id=saved.keys)
@@ -36,7 +36,7 @@ def apply(
     used = [column for _, own in chosen.values() for column in own]
     spare = [column for column in lead.columns if column not in used and not column.fractional]
     spare = [column for column in spare if column.name != saved.target or not column.name]
-    lead.keys = lead.keys or keys.identifying(spare)
+    lead.keys = lead.keys or keys.minimal_key(spare)
     if sample:
         result = submission(blend, saved, models, labels, sample, lead)
     else:  # submissions keep their header
@@ -75,7 +75,7 @@ def _in_table(
     """The columns of every kept model, if this one file has them all."""
     if not source.columns:
         return {}
-    candidates = CandidateColumns.start(source, reading.columns).columns
+    candidates = ColumnSelection.start(source, reading.columns).columns
     by_title = {column.title: column for column in candidates}
     known = {name: saved.columns.get(name) or [name] for name in blend.kept}
     titles = [title for own in known.values() for title in own]
@@ -98,18 +98,20 @@ def _in_table(
 def _own_columns(
     blend: Blend, saved: FileLayout, name: str, source: Source, reading: ReadOptions
 ) -> list[Column]:
-    choice, layout = CandidateColumns.start(source, reading.columns), blend._layout
-    by_name = {column.name: column for column in choice.columns}
+    selection, layout = ColumnSelection.start(source, reading.columns), blend._layout
+    by_name = {column.name: column for column in selection.columns}
     if (known := saved.columns.get(name)) and set(known) <= by_name.keys():
         return [by_name[title] for title in known]
-    choice.drop("as when fitting", lambda column: column.name in saved.ignored and not choice.chosen_by_user)
+    selection.drop(
+        "as when fitting", lambda column: column.name in saved.ignored and not selection.chosen_by_user
+    )
     exclusive = blend.classes is not None and not layout.several
-    return columns.one_model(choice, column_labels(blend), exclusive, layout.ordinal)
+    return columns.one_model(selection, column_labels(blend), exclusive, layout.ordinal)
 
 
 def _as_model(blend: Blend, source: Source, own: list[Column]) -> Frame:
     model, classes = columns.as_model(source, own), column_labels(blend)
     if blend._layout.columns == 1 and model.width == 2 == len(classes):
-        named = match(model.columns, sorted(classes)) or sorted(classes)
+        named = match_headers(model.columns, sorted(classes)) or sorted(classes)
         return Frame(model.values[:, [named.index(classes[1])]], [f"prob_{classes[1]}"])
     return model

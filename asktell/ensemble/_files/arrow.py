@@ -1,4 +1,4 @@
-"""Tables read through pyarrow: Parquet, Feather, and large CSV files that need no second look."""
+"""Tables read through pyarrow: Parquet, Feather, and large CSV files in a plain dialect."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -42,7 +42,7 @@ class _Cells(Sequence[str]):
 
 
 class ArrowTable(Table):
-    """Takes the quick way where Arrow's is the same as that of `Table`."""
+    """Converts cells with Arrow where that gives the same result as `Table`, and falls back on it otherwise."""
 
     def _cells(self, column: int | str) -> Any:
         return self.columns[self.index(column)]
@@ -78,7 +78,7 @@ def _lines(first: int, rows: int) -> Any:
 
 
 def read_csv(content: bytes, head: Table) -> Table | None:
-    """The table that starts like `head`, or None if anything in it takes the care of `read_table`."""
+    """The table that starts like `head`, or None if it has anything that only `read_table` reads rightly."""
     width, first = len(head.header), head.lines[0]
     body = sum(len(line) + 1 for line in content[:1_000_000].split(b"\n", first)[: first - 1])
     quoted = content.find(b'"', body) >= 0
@@ -131,7 +131,7 @@ def read_typed(content: bytes, name: str) -> Table:
 
 
 def _range_index(table: Any) -> Iterator[tuple[str, Any]]:
-    """pandas stores an evenly spaced index as a note, and not as a column."""
+    """pandas stores an evenly spaced index as metadata, and not as a column."""
     for index in (table.schema.pandas_metadata or {}).get("index_columns", ()):
         if isinstance(index, dict) and index.get("kind") == "range":
             values = range(index["start"], index["stop"], index["step"])

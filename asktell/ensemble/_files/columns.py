@@ -11,14 +11,14 @@ from asktell._base.tables import TableError, fold
 from asktell.ensemble._files.keys import apparent_key
 from asktell.ensemble._files.source import Column, Source
 from asktell.ensemble._inputs.arrays import Frame
-from asktell.ensemble._inputs.diagnosis import CLEAR, correlation, follows_from, separation
-from asktell.ensemble._inputs.headers import match, mention, same_label, words
+from asktell.ensemble._inputs.diagnosis import CLEAR_Z, auc_test, correlation, is_derived_from
+from asktell.ensemble._inputs.headers import find_label, match_headers, same_label, words
 
-_SOME = 2_000  # rows that suffice to see how columns relate
+_FIRST_ROWS = 2_000  # rows that suffice to see how columns relate
 
 
 @dataclass
-class CandidateColumns:
+class ColumnSelection:
     """The columns of a file that may still be predictions, and why each of the others is not."""
 
     source: Source
@@ -27,17 +27,17 @@ class CandidateColumns:
     ignored: dict[Column, str] = field(default_factory=dict)
 
     @classmethod
-    def start(cls, source: Source, patterns: Sequence[str]) -> "CandidateColumns":
+    def start(cls, source: Source, patterns: Sequence[str]) -> "ColumnSelection":
         """`patterns` are those of --columns. A file that has none of them is read as without them."""
         columns = [column for column in source.columns if column not in source.keys]
         if not columns:
             raise TableError(f"{source.path} has no column of values; its columns are {source.columns}")
         wanted = [column for column in columns if any(is_wanted(column, pattern) for pattern in patterns)]
-        choice = cls(source, wanted or columns, bool(wanted))
-        own_key = apparent_key(source.columns) if len(choice.columns) > 1 else ()
-        choice.drop("row labels", lambda column: column.is_index or column in own_key)
-        choice.drop("folds", lambda column: column.is_fold)
-        return choice
+        selection = cls(source, wanted or columns, bool(wanted))
+        own_key = apparent_key(source.columns) if len(selection.columns) > 1 else ()
+        selection.drop("row labels", lambda column: column.is_index or column in own_key)
+        selection.drop("folds", lambda column: column.is_fold)
+        return selection
 
     def drop(self, reason: str, test: Callable[[Column], Any]) -> None:
         """Ignore the columns that pass the test, unless no other is left."""
@@ -79,28 +79,30 @@ def array_of_models(source: Source, names: Sequence[str]) -> dict[str, Frame]:
     }
 
 
-def drop_truth(choice: CandidateColumns, truths: Sequence[np.ndarray]) -> None:
+def drop_truth(selection: ColumnSelection, truths: Sequence[np.ndarray]) -> None:
     """Ignore copies of the true values, what follows from them alone, and predictions' errors."""
-    copies = [c for c in choice.columns if any(follows_from(choice.values(c), truth) for truth in truths)]
-    if len(copies) == len(choice.columns) and not choice.chosen_by_user:
+    copies = [
+        c for c in selection.columns if any(is_derived_from(selection.values(c), truth) for truth in truths)
+    ]
+    if len(copies) == len(selection.columns) and not selection.chosen_by_user:
         raise TableError(
-            f"{choice.source.path} holds no predictions: {copies} follow from the true values alone. If a model "
+            f"{selection.source.path} holds no predictions: {copies} follow from the true values alone. If a model "
             "is indeed perfect, name its columns with --columns"
         )
-    numeric = [column for column in choice.columns if column.numbers is not None]
+    numeric = [column for column in selection.columns if column.numbers is not None]
     # A perfect model's column for one class is no copy: the others complete it.
     if len(numeric) < 3 or not _sum_to_one(numeric):
-        choice.drop("follows from the truth", lambda column: column in copies)
-    some = {c: choice.values(c)[:_SOME] for c in choice.columns if c.numbers is not None}
+        selection.drop("follows from the truth", lambda column: column in copies)
+    some = {c: selection.values(c)[:_FIRST_ROWS] for c in selection.columns if c.numbers is not None}
     for truth in (
-        each[:_SOME].astype(float) for each in truths if each.dtype.kind in "biuf" and len(some) > 1
+        each[:_FIRST_ROWS].astype(float) for each in truths if each.dtype.kind in "biuf" and len(some) > 1
     ):
         errors = {b for a in some for b in some if a is not b and _is_error(some[b], some[a], truth)}
-        choice.drop("the error of another column", errors.__contains__)
+        selection.drop("the error of another column", errors.__contains__)
 
 
 def _is_error(column: np.ndarray, predicted: np.ndarray, truth: np.ndarray) -> bool:
-    """Of two columns that are each other's error, the one further from the truth is."""
+    """Whether `column` is an error measure of `predicted`. If each fits the other, the worse predictor is."""
     with np.errstate(all="ignore"):
         error = np.abs(truth - predicted)
         forms = (error, error**2, error / np.abs(truth), -np.log(1 - error), error < 0.5, error == 0)
@@ -110,11 +112,8 @@ def _is_error(column: np.ndarray, predicted: np.ndarray, truth: np.ndarray) -> b
 
 
 def _numbers(columns: Sequence[Column]) -> np.ndarray:
-    return np.nan_to_num(
-        [column.finite()[:_SOME] if column.numbers is None else column.numbers[:_SOME] for column in columns],
-        posinf=0,
-        neginf=0,
-    )
+    values = [column.finite() if column.numbers is None else column.numbers for column in columns]
+    return np.nan_to_num([each[:_FIRST_ROWS] for each in values], posinf=0, neginf=0)
 
 
 def _sum_to_one(columns: Sequence[Column]) -> bool:
@@ -122,7 +121,7 @@ def _sum_to_one(columns: Sequence[Column]) -> bool:
 
 
 def _could_be_classes(columns: Sequence[Column]) -> bool:
-    """Unlike several models, whose columns rise and fall together, and unlike codes."""
+    """Whether the columns can be one model's scores of classes. Those of two models correlate positively."""
     values = _numbers(columns)
     if any(not column.fractional and own.max() > 1 for column, own in zip(columns, values, strict=True)):
         return False
@@ -136,11 +135,11 @@ def column_groups(
     numeric = [column for column in columns if column.name and not column.is_text]
     by_decoration: dict[tuple[tuple[str, ...], ...], list[Column]] = {}
     for column in numeric:
-        if found := mention(words(column.name), labels):
+        if found := find_label(words(column.name), labels):
             by_decoration.setdefault((tuple(found[1]), tuple(found[2])), []).append(column)
 
     def complete(group: Sequence[Column]) -> bool:
-        named = match([column.name for column in group], labels)
+        named = match_headers([column.name for column in group], labels)
         return bool(named) and (not exclusive or _could_be_classes(group))
 
     groups = {
@@ -152,41 +151,41 @@ def column_groups(
 
 
 def one_model(
-    choice: CandidateColumns,
+    selection: ColumnSelection,
     labels: Sequence[Any],
     exclusive: bool,
     ordinal: bool,
     y: np.ndarray | None = None,
 ) -> list[Column]:
     """The columns of the one model in a file. `labels` are the classes or targets, or empty for values."""
-    groups = column_groups(choice.columns, labels, exclusive) if len(labels) > 1 else {}
+    groups = column_groups(selection.columns, labels, exclusive) if len(labels) > 1 else {}
     if len(groups) > 1:
-        raise choice.ambiguous()
-    numeric = [column for column in choice.columns if not column.is_text]
+        raise selection.ambiguous()
+    numeric = [column for column in selection.columns if not column.is_text]
     unnamed = (
         columns
         for columns in (numeric, [column for column in numeric if column.fractional])
         if len(columns) == len(labels) > 1
-        and (not exclusive or choice.chosen_by_user or _could_be_classes(columns))
+        and (not exclusive or selection.chosen_by_user or _could_be_classes(columns))
     )
     if group := next(iter(groups.values()), None) or next(unnamed, None):
-        choice.drop("no class or target", lambda column: column not in group)
+        selection.drop("no class or target", lambda column: column not in group)
         return group
     if exclusive and len(numeric) > 1 and _could_be_classes(numeric) and _sum_to_one(numeric):
         return numeric
     if exclusive and len(labels) > 2 and not ordinal:  # one column can then only hold labels
-        choice.drop("no labels", lambda column: not holds_labels(column, labels))
-    choice.drop("text", lambda column: column.is_text and not holds_labels(column, labels))
-    # Whole numbers can be predictions of values, as long as they are not a class that was chosen from fractions.
+        selection.drop("no labels", lambda column: not holds_labels(column, labels))
+    selection.drop("text", lambda column: column.is_text and not holds_labels(column, labels))
+    # Whole numbers can be predictions of values. Beside fractions for classes, they are the chosen labels.
     values = y if not labels else None
-    choice.drop(
+    selection.drop(
         "labels or codes",
-        lambda c: not c.fractional and (values is None or not _predicts(choice, c, values, ())),
+        lambda c: not c.fractional and (values is None or not _predicts(selection, c, values, ())),
     )
-    choice.drop("constant", lambda column: column.distinct == 1)
-    if len(choice.columns) > 1:
-        raise choice.ambiguous()
-    return choice.columns
+    selection.drop("constant", lambda column: column.distinct == 1)
+    if len(selection.columns) > 1:
+        raise selection.ambiguous()
+    return selection.columns
 
 
 def holds_labels(column: Column, labels: Sequence[Any]) -> bool:
@@ -195,36 +194,36 @@ def holds_labels(column: Column, labels: Sequence[Any]) -> bool:
 
 
 def table_of_models(
-    choice: CandidateColumns, y: np.ndarray, labels: Sequence[Any], exclusive: bool
+    selection: ColumnSelection, y: np.ndarray, labels: Sequence[Any], exclusive: bool
 ) -> dict[str, list[Column]]:
     """Each model in the one file that holds them all."""
-    groups = column_groups(choice.columns, labels, exclusive) if len(labels) > 1 else {}
+    groups = column_groups(selection.columns, labels, exclusive) if len(labels) > 1 else {}
     if len(groups) > 1 or any(not exclusive or _sum_to_one(group) for group in groups.values()):
         grouped = [column for group in groups.values() for column in group]
         if len(labels) > 2 or not exclusive:
-            choice.drop("no class or target", lambda column: column not in grouped)
+            selection.drop("no class or target", lambda column: column not in grouped)
     else:
         groups, grouped = {}, []
-    if not choice.chosen_by_user:
-        choice.drop("text", lambda column: column.is_text and not holds_labels(column, labels))
-        if any(column.fractional for column in choice.columns):
-            choice.drop(
+    if not selection.chosen_by_user:
+        selection.drop("text", lambda column: column.is_text and not holds_labels(column, labels))
+        if any(column.fractional for column in selection.columns):
+            selection.drop(
                 "codes",
-                lambda c: c not in grouped and not c.fractional and not _predicts(choice, c, y, labels),
+                lambda c: c not in grouped and not c.fractional and not _predicts(selection, c, y, labels),
             )
-    single = [column for column in choice.columns if column not in grouped]
+    single = [column for column in selection.columns if column not in grouped]
     if len({column.title for column in single} | set(groups)) < len(single) + len(groups):
         raise TableError(f"two models have the same name: {single}")
     return groups | {column.title: [column] for column in single}
 
 
-def _predicts(choice: CandidateColumns, column: Column, y: np.ndarray, labels: Sequence[Any]) -> bool:
-    """Whether whole numbers or text, beside fractions, are a model's."""
+def _predicts(selection: ColumnSelection, column: Column, y: np.ndarray, labels: Sequence[Any]) -> bool:
+    """Whether a column of whole numbers or text predicts `y`, in a file that also has fractions."""
     if column.numbers is None or not np.isfinite(column.numbers).all():
         return True
-    values = choice.values(column)
+    values = selection.values(column)
     if len(labels) == 2:
-        return separation(values, y == labels[1])[1] > CLEAR and (
+        return auc_test(values, y == labels[1])[1] > CLEAR_Z and (
             holds_labels(column, labels) or column.distinct > 50
         )
     return y.dtype.kind in "biuf" and y.ndim == 1 and np.square(values - y).mean() < y.var()

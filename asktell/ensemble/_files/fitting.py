@@ -9,11 +9,11 @@ import numpy as np
 
 from asktell._base.tables import TableError
 from asktell.ensemble._files import columns, keys
-from asktell.ensemble._files.columns import CandidateColumns, describe, matched_by
+from asktell.ensemble._files.columns import ColumnSelection, describe, matched_by
 from asktell.ensemble._files.names import model_names
-from asktell.ensemble._files.source import Column, ReadOptions, Source, settle_headers
+from asktell.ensemble._files.source import Column, ReadOptions, Source, resolve_headers
 from asktell.ensemble._inputs.arrays import Frame
-from asktell.ensemble._inputs.headers import match, mention, same_label, words
+from asktell.ensemble._inputs.headers import find_label, match_headers, same_label, words
 from asktell.ensemble._inputs.layout import FileLayout
 from asktell.ensemble._metrics.builtin import Metric
 
@@ -63,7 +63,7 @@ def read_files(
     names = model_names(paths)
     truth = Source(truth_path, reading, [*roles.target, *roles.beside_target])
     sources = [truth if os.path.samefile(path, truth_path) else Source(path, reading) for path in paths]
-    settle_headers([truth, *sources])
+    resolve_headers([truth, *sources])
     for pattern in (part for each in reading.columns for part in each.split(",")):
         if not any(columns.is_wanted(column, pattern) for source in sources for column in source.columns):
             raise TableError(f"--columns: no file of predictions has a column {pattern!r}")
@@ -71,7 +71,7 @@ def read_files(
     found = {source: keys.find_keys(truth, source, reading, truth.get(roles.target)) for source in others}
     targets = _targets(truth, roles, reading, found)
     y = _true_values(truth, targets, metric.reads == "values")
-    keyed = _match_rows(truth, found, reading, targets, y)
+    keyed = _match_to_truth(truth, found, reading, targets, y)
 
     several = y.ndim > 1
     exclusive = metric.reads != "values" and not several
@@ -85,12 +85,12 @@ def read_files(
         labels = [column.title for column in targets] or list(range(y.shape[1]))
     elif classes:
         labels = [as_label(text, labels) for text in classes.split(",")]
-    choices = {
+    selections = {
         source: _candidates(source, truth, targets, y, reading, roles) for source in sources if source.columns
     }
-    chosen = _choose(dict(zip(names, sources, strict=True)), choices, y, labels, exclusive, metric)
+    chosen = _choose(dict(zip(names, sources, strict=True)), selections, y, labels, exclusive, metric)
     models = {name: columns.as_model(*where) for name, where in chosen.items()}
-    if len(sources) == 1 and not choices:  # an array with a column for each model
+    if len(sources) == 1 and not selections:  # an array with a column for each model
         models = columns.array_of_models(sources[0], [str(i + 1) for i in range(models[names[0]].width)])
     if len(models) < 2:
         raise ValueError("a blend needs two models: give more files, or a table with a column for each")
@@ -108,7 +108,7 @@ def read_files(
         [column.name for column in lead.keys if column.name and not column.is_index],
         targets[0].name if len(targets) == 1 else None,
         {name: [column.name for column in own if column.name] for name, (_, own) in chosen.items()},
-        sorted({column.name for choice in choices.values() for column in choice.ignored}),
+        sorted({column.name for selection in selections.values() for column in selection.ignored}),
         metric.reads == "labels",
     )
     return Data(
@@ -121,7 +121,7 @@ def read_files(
         fold_name,
         time and _times(*time),
         layout,
-        _notes(truth, targets, sources, chosen, choices, keyed),
+        _notes(truth, targets, sources, chosen, selections, keyed),
     )
 
 
@@ -154,7 +154,7 @@ def _targets(
             for c in source.columns
             if not any(c.has_name_of(t) and c.fingerprint == t.fingerprint for t in left)
         ]
-        mentioned = [mention(words(column.name), [c.name for c in left]) for column in own]
+        mentioned = [find_label(words(column.name), [c.name for c in left]) for column in own]
         if left and {each[0] for each in mentioned if each} == {column.name for column in left}:
             return left
         if named := [column for column in left if any(map(column.has_name_of, own))]:
@@ -173,7 +173,7 @@ def _true_values(truth: Source, targets: Sequence[Column], numeric: bool) -> np.
     return targets[0].finite() if numeric else targets[0].labels()
 
 
-def _match_rows(
+def _match_to_truth(
     truth: Source,
     found: dict[Source, list[keys.Key]],
     reading: ReadOptions,
@@ -182,7 +182,7 @@ def _match_rows(
 ) -> list[Source]:
     """Returns the files that share a key with the truth."""
     for source, candidates in found.items():
-        keys.settle(truth, source, candidates, y)
+        keys.match_rows(truth, source, candidates, y)
         if not source.keys:
             keys.check_positions(truth, source, targets)
     if unmatched := [source for source in found if not source.keys]:
@@ -201,49 +201,44 @@ def _candidates(
     y: np.ndarray,
     reading: ReadOptions,
     roles: Roles,
-) -> CandidateColumns:
-    choice = CandidateColumns.start(source, reading.columns)
+) -> ColumnSelection:
+    selection = ColumnSelection.start(source, reading.columns)
     named = [column for name in roles.beside_target for column in source.find([name])]
-    choice.drop("named by an option", named.__contains__)
-    choice.drop("the truth", targets.__contains__)
-    if source is not truth and not choice.chosen_by_user:
+    selection.drop("named by an option", named.__contains__)
+    selection.drop("the truth", targets.__contains__)
+    if source is not truth and not selection.chosen_by_user:
 
         def is_copy(own: Column) -> bool:
             alike = (column for column in truth.columns if own.has_name_of(column))
             return any(np.array_equal(own.codes[source.order], column.codes) for column in alike)
 
-        choice.drop(f"as in {truth.path}", is_copy)
+        selection.drop(f"as in {truth.path}", is_copy)
     numbered = np.unique(y, return_inverse=True)[1] if y.dtype.kind == "U" else y
-    columns.drop_truth(choice, list(numbered.reshape(len(y), -1).T))
-    return choice
+    columns.drop_truth(selection, list(numbered.reshape(len(y), -1).T))
+    return selection
 
 
 def _choose(
     sources: dict[str, Source],
-    choices: dict[Source, CandidateColumns],
+    selections: dict[Source, ColumnSelection],
     y: np.ndarray,
     labels: list[Any],
     exclusive: bool,
     metric: Metric,
 ) -> dict[str, tuple[Source, list[Column]]]:
     """Each model's file and columns."""
-    if len(sources) == 1 and choices:
-        (choice,) = choices.values()
-        table = columns.table_of_models(choice, y, labels, exclusive)
-        chosen = {name: (choice.source, own) for name, own in table.items()}
+    if len(sources) == 1 and selections:
+        (selection,) = selections.values()
+        table = columns.table_of_models(selection, y, labels, exclusive)
+        chosen = {name: (selection.source, own) for name, own in table.items()}
     else:
         ordinal = metric.like == "quadratic_kappa"
-        chosen = {
-            name: (
-                source,
-                columns.one_model(choices[source], labels, exclusive, ordinal, y) if source.columns else [],
-            )
-            for name, source in sources.items()
-        }
+        found = {s: columns.one_model(each, labels, exclusive, ordinal, y) for s, each in selections.items()}
+        chosen = {name: (source, found.get(source, [])) for name, source in sources.items()}
     widths = {len(own) or source.array[0].size for source, own in chosen.values()}
     for name, (source, own) in chosen.items() if exclusive and widths == {1, 2} else ():
         if len(own) == 2 == len(labels):  # one is enough, and is what the others give
-            named = match([column.name for column in own], labels) or labels
+            named = match_headers([column.name for column in own], labels) or labels
             chosen[name] = source, [own[named.index(labels[1])]]
     return chosen
 
@@ -270,7 +265,7 @@ def _notes(
     targets: Sequence[Column],
     sources: Sequence[Source],
     chosen: dict[str, tuple[Source, list[Column]]],
-    choices: dict[Source, CandidateColumns],
+    selections: dict[Source, ColumnSelection],
     keyed: Sequence[Source],
 ) -> list[str]:
     notes = [f"Truth from {describe(truth, targets, {}, '')}"]
@@ -278,6 +273,6 @@ def _notes(
         used = [column for own_source, own in chosen.values() if own_source is source for column in own]
         by = "" if source is truth else matched_by(source.keys if source in keyed else ())
         notes.append(
-            f"Predictions from {describe(source, used, choices[source].ignored if used else {}, by)}"
+            f"Predictions from {describe(source, used, selections[source].ignored if used else {}, by)}"
         )
     return notes

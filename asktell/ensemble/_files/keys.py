@@ -8,7 +8,14 @@ from math import prod
 import numpy as np
 
 from asktell._base.tables import TableError
-from asktell.ensemble._files.source import Column, ReadOptions, Source, count_distinct, scrambled, sorting
+from asktell.ensemble._files.source import (
+    Column,
+    ReadOptions,
+    Source,
+    count_distinct,
+    fast_argsort,
+    splitmix64,
+)
 from asktell.ensemble._inputs.headers import words
 from asktell.ensemble._inputs.indexes import best_order
 
@@ -20,7 +27,7 @@ _MOST_CANDIDATES, _MOST_PARTS, _MOST_PAIRINGS = 10, 5, 24
 def _codes(columns: Sequence[Column]) -> np.ndarray:
     codes = columns[0].codes
     for column in columns[1:]:
-        codes = scrambled(codes + np.uint64(1)) + column.codes
+        codes = splitmix64(codes + np.uint64(1)) + column.codes
     return codes
 
 
@@ -35,7 +42,8 @@ class Key:
         """For each row of the leading file, the same row of the other."""
         if not self.lead or np.array_equal(wanted := _codes(self.lead), own := _codes(self.own)):
             return np.arange(rows)
-        by_wanted, by_own = self.lead[0].sorting if len(self.lead) == 1 else sorting(wanted), sorting(own)
+        by_wanted = self.lead[0].argsort if len(self.lead) == 1 else fast_argsort(wanted)
+        by_own = fast_argsort(own)
         matched = own[by_own]
         if not np.array_equal(wanted[by_wanted], matched) or not np.diff(matched).all():
             _check_distinct(self.lead, wanted)
@@ -47,14 +55,14 @@ class Key:
                 if len(unmatched := np.flatnonzero(~np.isin(present, absent))):
                     raise TableError(
                         f"unmatched ids: {lacks[0].table.name} lacks {len(unmatched)} of the ids of "
-                        f"{has[0].table.name}, such as {_spelled(has, unmatched[0])!r}"
+                        f"{has[0].table.name}, such as {_key_text(has, unmatched[0])!r}"
                     )
         order = np.empty(rows, int)
         order[by_wanted] = by_own
         return order
 
 
-def _spelled(columns: Sequence[Column], row: int) -> str:
+def _key_text(columns: Sequence[Column], row: int) -> str:
     return ", ".join(column.table.columns[column.position][int(row)].strip() for column in columns)
 
 
@@ -63,7 +71,7 @@ def _check_distinct(columns: Sequence[Column], codes: np.ndarray) -> None:
         return
     _, firsts, inverse = np.unique(codes, return_index=True, return_inverse=True)
     row = int((firsts[inverse] != np.arange(len(codes))).argmax())
-    table, text = columns[0].table, _spelled(columns, row)
+    table, text = columns[0].table, _key_text(columns, row)
     cause = (
         f"the id {text!r} is also on line {table.lines[firsts[inverse[row]]]}"
         if text
@@ -78,8 +86,8 @@ def is_called_id(column: Column) -> bool:
     return bool(_ID_WORDS & set(words(column.name))) and not column.is_fold
 
 
-def identifying(columns: Sequence[Column]) -> Sequence[Column]:
-    """The fewest of these columns, and of those the most like ids, that tell all rows apart. Empty if none do."""
+def minimal_key(columns: Sequence[Column]) -> Sequence[Column]:
+    """The smallest set of columns that is unique in every row, preferring those like ids. Empty if none is."""
     if not columns:
         return ()
     rows = len(columns[0].table)
@@ -110,7 +118,7 @@ def apparent_key(columns: Sequence[Column]) -> Sequence[Column]:
 
 
 def _exact_keys(lead: Sequence[Column], own: Sequence[Column], named: bool) -> Iterator[Key]:
-    """The ways in which the two files hold the same identifying values."""
+    """The pairings of columns under which both files hold the same set of unique keys."""
 
     def counterparts(column: Column) -> list[Column]:
         alike = [
@@ -125,10 +133,11 @@ def _exact_keys(lead: Sequence[Column], own: Sequence[Column], named: bool) -> I
 
     partners = {column: found for column in lead if (found := counterparts(column))}
     shared = {each for found in partners.values() for each in found}
-    if all(column in shared or column.is_text for column in own):  # the measurements are the predictions
+    # If the file has no other numbers, the shared fractions are its predictions and not a key.
+    if all(column in shared or column.is_text for column in own):
         partners = {column: found for column, found in partners.items() if named or not column.fractional}
     by_name = [column for column, found in partners.items() if found[0].has_name_of(column)]
-    parts = lead if named else identifying(by_name) or identifying(list(partners))
+    parts = lead if named else minimal_key(by_name) or minimal_key(list(partners))
     for pairing in islice(
         product(*(partners.get(column, ()) for column in parts)), _MOST_PAIRINGS if parts else 0
     ):
@@ -140,14 +149,14 @@ def _faulty_key(lead: Sequence[Column], own: Sequence[Column]) -> Key | None:
     """Columns that are meant as a key, though some ids are wrong, lacking or repeated."""
     first, second = apparent_key(lead), apparent_key(own)
     pairs = {a: b for a in lead for b in own if b.has_name_of(a) and not (a.fractional or b.fractional)}
-    parts = identifying(list(pairs))
+    parts = minimal_key(list(pairs))
     keys = [Key(parts, [pairs[column] for column in parts])] if parts else []
     beside_predictions = any(column.fractional for column in own)
     if len(parts) == 1 and beside_predictions and pairs[parts[0]].distinct == len(own[0].table):
         return keys[0]
     counted = [column for column in own if not column.fractional and not column.is_index]
     if counted:
-        unique = identifying([column for column in lead if not column.fractional])
+        unique = minimal_key([column for column in lead if not column.fractional])
         keys += [
             Key(unique, [each])
             for each in counted
@@ -175,26 +184,26 @@ def find_keys(
     if not keys:
         return [key] if (key := _faulty_key(columns, source.columns)) else []
     first = keys[0].lead[0], keys[0].own[0]
-    if len(keys) == 1 and any(each.is_index and _counts_rows(each) for each in first):
-        # Such an index may be one that nobody chose.
+    if len(keys) == 1 and any(each.is_index and _is_consecutive(each) for each in first):
+        # A default index 0, 1, 2 may not identify the rows, so matching by position is a candidate too.
         return [*keys, Key()] if all(each.is_index for each in first) else [Key(), *keys]
     return keys
 
 
-def _counts_rows(column: Column) -> bool:
+def _is_consecutive(column: Column) -> bool:
     return column.numbers is not None and bool((np.diff(column.numbers) == 1).all())
 
 
-def evidence(source: Source) -> np.ndarray:
-    """The file's likeliest predictions."""
+def likely_predictions(source: Source) -> np.ndarray:
+    """Up to ten columns of fractions, or else the codes of the last column."""
     numbers = [
         column.numbers for column in source.columns if column.fractional and column.numbers is not None
     ]
     return np.column_stack(numbers[:10]) if numbers else source.columns[-1].codes >> 12
 
 
-def settle(lead: Source, source: Source, keys: Sequence[Key], reference: np.ndarray | None) -> None:
-    """Set the order of `source`. Between keys that disagree, likeness to `reference` decides."""
+def match_rows(lead: Source, source: Source, keys: Sequence[Key], reference: np.ndarray | None) -> None:
+    """Set the order of `source`. Between keys that disagree, the correlation with `reference` decides."""
     if not keys or not keys[0].lead:
         if len(source) != len(lead):
             raise TableError(f"{source.path} has {len(source)} rows, but {lead.path} has {len(lead)}")
@@ -203,7 +212,7 @@ def settle(lead: Source, source: Source, keys: Sequence[Key], reference: np.ndar
     orders = [key.order(len(lead)) for key in keys]
     best = next(position for position, key in enumerate(keys) if key.lead)
     if any(not np.array_equal(order, orders[0]) for order in orders[1:]):
-        found = None if reference is None else best_order(reference, evidence(source), orders)
+        found = None if reference is None else best_order(reference, likely_predictions(source), orders)
         if found is None and all(key.lead for key in keys):
             raise TableError(
                 f"{list(keys[0].own)} and {list(keys[1].own)} of {source.path} both hold the ids "
@@ -242,7 +251,7 @@ def match_among(sources: Sequence[Source], reading: ReadOptions) -> Source:
         lead, keys = sources[0], {source: [] for source in sources[1:]}
         own = apparent_key(lead.columns)
     for source, found in keys.items():
-        settle(lead, source, found, evidence(lead) if len(found) > 1 else None)
+        match_rows(lead, source, found, likely_predictions(lead) if len(found) > 1 else None)
         if not source.keys:
             check_positions(lead, source)
     lead.keys = lead.keys or own

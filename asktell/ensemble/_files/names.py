@@ -29,7 +29,7 @@ def model_names(paths: Sequence[str]) -> list[str]:
 
 
 def model_of(own: str, names: Sequence[str]) -> str | None:
-    """test_svm belongs to oof_svm."""
+    """The model whose distinctive words all occur in `own`: test_svm belongs to oof_svm."""
 
     def words(name: str) -> set[str]:
         return set(re.findall(r"[^\W_]+", name.casefold()))

@@ -15,7 +15,7 @@ from asktell.ensemble._files import keys
 from asktell.ensemble._files.columns import column_groups, describe, matched_by
 from asktell.ensemble._files.source import Column, ReadOptions, Source
 from asktell.ensemble._inputs.arrays import Frame
-from asktell.ensemble._inputs.headers import match, single_class
+from asktell.ensemble._inputs.headers import class_in_header, match_headers
 from asktell.ensemble._inputs.layout import FileLayout
 
 
@@ -78,7 +78,7 @@ def submission(
         raise TableError(f"{sample.path} is no table, so it cannot be a sample submission")
     classes, several = column_labels(blend), blend._layout.several
     filled, named = _columns_to_fill(sample, saved, classes, several)
-    keys.settle(sample, lead, keys.find_keys(sample, lead, ReadOptions(), filled), None)
+    keys.match_rows(sample, lead, keys.find_keys(sample, lead, ReadOptions(), filled), None)
     if not sample.keys:
         if lead.keys and not lead.keys[0].is_index and len(sample.columns) > len(filled):
             raise TableError(f"{sample.path} does not have the ids {list(lead.keys)} of {lead.path}")
@@ -105,7 +105,7 @@ def submission(
 
 def _positive_class(blend: Blend, saved: FileLayout, column: Column) -> Any:
     classes = column_labels(blend)
-    label, explicit = single_class(column.name, classes)
+    label, explicit = class_in_header(column.name, classes)
     if explicit:
         return label
     if saved.positive is not None:
@@ -121,7 +121,7 @@ def _columns_to_fill(
     free = [column for column in sample.columns if column not in own_key and not column.is_index]
     blank = [column for column in free if column.distinct == 1 or column.fractional]
     for filled in (*column_groups(free, classes, False).values(), blank) if classes else ():
-        named = match([column.name for column in filled], classes)
+        named = match_headers([column.name for column in filled], classes)
         if named and len(named) == len(classes):
             return filled, named
     filled = (saved.target and sample.find([saved.target])) or blank or free[-1:]

@@ -37,7 +37,7 @@ _NO_LABEL = MISSING - {"none"}  # "none" is a common name for a class
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The options that settle how files are read."""
+    """The options that determine how files are read."""
 
     id: Sequence[str] = ()
     columns: Sequence[str] = ()
@@ -45,8 +45,8 @@ class ReadOptions:
     decimal: str | None = None
 
 
-def scrambled(bits: np.ndarray) -> np.ndarray:
-    """A one-to-one map of 64-bit numbers after which sums of different sets hardly ever agree (SplitMix64)."""
+def splitmix64(bits: np.ndarray) -> np.ndarray:
+    """A bijective hash of 64-bit numbers. Sums of the hashes of different sets hardly ever agree."""
     bits = (bits ^ bits >> 30) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ bits >> 27) * np.uint64(0x94D049BB133111EB)
     return bits ^ bits >> 31
@@ -78,7 +78,7 @@ class Column:
 
     @cached_property
     def is_text(self) -> bool:
-        """Names or remarks, unlike a column of numbers with a typing error."""
+        """Whether most of its first cells are not numbers. One typing error does not make a column text."""
         plain = (_THOUSANDS.sub("", cell).replace(",", ".") for cell in self._first_cells)
         return 2 * sum(map(is_number, plain)) < len(self._first_cells)
 
@@ -118,7 +118,7 @@ class Column:
     def codes(self) -> np.ndarray:
         """A number for each cell that is the same for equal values in any file: 7, 007 and 7.0 are one value."""
         if self.times is not None and not (np.abs(self.times) >= 2**53).any():
-            return scrambled((self.times + 0.0).view(np.uint64))
+            return splitmix64((self.times + 0.0).view(np.uint64))
         return self._hashes
 
     @cached_property
@@ -130,7 +130,7 @@ class Column:
 
     @cached_property
     def fingerprint(self) -> int:
-        """The same for columns that hold the same values in any order."""
+        """A hash of the values that does not depend on their order."""
         return int(self.codes.sum())
 
     @cached_property
@@ -138,8 +138,8 @@ class Column:
         return count_distinct(self.codes)
 
     @cached_property
-    def sorting(self) -> np.ndarray:
-        return sorting(self.codes)
+    def argsort(self) -> np.ndarray:
+        return fast_argsort(self.codes)
 
     def finite(self) -> np.ndarray:
         values = self.table.numbers(self.position) if self.numbers is None else self.numbers
@@ -162,12 +162,12 @@ class Column:
         return np.array(cells)
 
 
-def sorting(codes: np.ndarray) -> np.ndarray:
+def fast_argsort(codes: np.ndarray) -> np.ndarray:
     """`codes.argsort()`, in half its time: a sort of their high bits, with the row in the low ones."""
     bits = len(codes).bit_length()
     packed = np.sort(codes >> bits << bits | np.arange(len(codes), dtype=np.uint64))
     order = (packed & np.uint64(2**bits - 1)).astype(np.int64)
-    return order[codes[order].argsort(kind="stable")]  # next to no work, as it is all but sorted
+    return order[codes[order].argsort(kind="stable")]  # quick, as it is nearly sorted
 
 
 def count_distinct(codes: np.ndarray) -> int:
@@ -221,12 +221,12 @@ class Source:
         return [self.columns[self.columns[0].table.index(name)] for name in self._split(names)]
 
     def _split(self, names: Sequence[str]) -> list[str]:
-        """Commas part names, unless a column has them in its own."""
+        """Commas separate names, unless a column has them in its own."""
         titles = {column.title for column in self.columns}
         return [part for name in names for part in ([name] if name in titles else name.split(","))]
 
 
-def settle_headers(sources: Sequence[Source]) -> None:
+def resolve_headers(sources: Sequence[Source]) -> None:
     """A doubtful header is a row of data if the file is otherwise one row short."""
     rows = len(next((source for source in sources if not source.unsure), max(sources, key=len)))
     for source in sources:
@@ -288,7 +288,7 @@ def _read_npy(path: str) -> np.ndarray:
 
 
 def _first_row(columns: Sequence[Column]) -> str:
-    """One of names, data and either. A row such as 0,1 may be labels, pandas' column numbers or data."""
+    """What the first row holds: names, data or either. A row 0,1 may be labels, column numbers or data."""
     header = [column.title for column in columns]
     if all(re.fullmatch(r"[+-]?\d+", title) for title in header):
         repeats = len(set(header)) < len(header)

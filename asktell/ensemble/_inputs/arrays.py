@@ -140,7 +140,7 @@ def stack(models: Mapping[str, Frame], columns: list[str] | None) -> np.ndarray:
     return outputs
 
 
-def improbable(outputs: np.ndarray, names: Sequence[str], exclusive: bool = True) -> dict[str, str]:
+def probability_faults(outputs: np.ndarray, names: Sequence[str], exclusive: bool = True) -> dict[str, str]:
     """For each model whose outputs are not probabilities, the evidence. `exclusive` classes sum to one."""
     faults = {}
     for name, model in zip(names, outputs, strict=True):
@@ -155,7 +155,7 @@ def improbable(outputs: np.ndarray, names: Sequence[str], exclusive: bool = True
     return faults
 
 
-def refuse_improbable(faults: Mapping[str, str], needed_by: str, advice: str = "") -> None:
+def require_probabilities(faults: Mapping[str, str], needed_by: str, advice: str = "") -> None:
     if faults:
         name, evidence = next(iter(faults.items()))
         raise ValueError(

@@ -1,4 +1,4 @@
-"""Which class each column of predictions is, and each row's true one."""
+"""The class of each column of predictions, and the true class of each row."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,9 +9,9 @@ import numpy as np
 from asktell._base.tables import is_number
 from asktell.ensemble._inputs import arrays
 from asktell.ensemble._inputs.arrays import Frame
-from asktell.ensemble._inputs.diagnosis import CLEAR, separation
-from asktell.ensemble._inputs.headers import match, same_label, single_class
-from asktell.ensemble._inputs.layout import Layout, counts_columns
+from asktell.ensemble._inputs.diagnosis import CLEAR_Z, auc_test
+from asktell.ensemble._inputs.headers import class_in_header, match_headers, same_label
+from asktell.ensemble._inputs.layout import Layout, are_positions
 from asktell.ensemble._metrics.builtin import Metric
 from asktell.ensemble._target import Target
 
@@ -53,15 +53,16 @@ def read_classes(
 
     if width == 1 and not ordinal:
         single = {name: model for name, model in models.items() if name not in labelled and model.width == 1}
-        says = {name: _class_of(model, classes, y, name) for name, model in single.items()}
-        texts = {label for label in says.values() if isinstance(label, str)}
+        named_class = {name: _class_of(model, classes, y, name) for name, model in single.items()}
+        texts = {label for label in named_class.values() if isinstance(label, str)}
         if pos_label is None:
             pos_label = texts.pop() if len(texts) == 1 and not given else classes[1]
         if given and pos_label != classes[1]:
             raise ValueError("with one column per model, the positive class must be the second of classes")
         classes = classes if pos_label == classes[1] else classes[::-1]
         titles = {name: "".join(model.columns) for name, model in single.items()}
-        layout = replace(layout, titles=titles, flipped=[name for name in says if says[name] == classes[0]])
+        flipped = [name for name, label in named_class.items() if label == classes[0]]
+        layout = replace(layout, titles=titles, flipped=flipped)
     positive = classes.index(max(classes) if pos_label is None else pos_label)
     truth = np.array([classes.index(label) for label in found])[inverse]
     array = target.classes if given and not ordinal else np.array(classes)
@@ -85,14 +86,16 @@ def _gives_labels(model: Frame, labels: list[Any], vote: bool) -> bool:
 def _read_headers(
     models: Mapping[str, Frame], labels: list[Any], given: bool
 ) -> tuple[list[Any] | None, list[str] | None]:
-    """The labels that the first telling headers name, and the headers by which all models are aligned."""
+    """The labels that the first informative headers name, and the headers by which all models are aligned."""
     headed = {name: model.columns for name, model in models.items() if len(model.columns) > 1}
-    matches = [match(own, labels, None if given else f"model {name!r}") for name, own in headed.items()]
+    matches = [
+        match_headers(own, labels, None if given else f"model {name!r}") for name, own in headed.items()
+    ]
     named = next(filter(None, matches), None)
     if named is None:
         return None, next(iter(headed.values()), None)
     texts = list(map(str, named))
-    return named, list(map(str, labels)) if given and not counts_columns(texts) else texts
+    return named, list(map(str, labels)) if given and not are_positions(texts) else texts
 
 
 def _unnamed_classes(found: list[Any], count: int) -> list[Any]:
@@ -112,10 +115,10 @@ def _unnamed_classes(found: list[Any], count: int) -> list[Any]:
 def _class_of(model: Frame, classes: list[Any], y: np.ndarray, name: str) -> Any:
     """The class that a single column's header names, or None.
 
-    A number in a header is often a counter, as in model_0, so the data must bear it out.
+    A number in a header is often a counter, as in model_0, so the ROC AUC must confirm it.
     """
-    label, explicit = single_class("".join(model.columns), classes)
+    label, explicit = class_in_header("".join(model.columns), classes)
     if label is None or (explicit and isinstance(label, str)):
         return label
-    margin = separation(arrays.numbers(model.values, f"model {name!r}")[:, 0], y == label)[1]
-    return label if margin > (-2 if explicit or isinstance(label, str) else CLEAR) else None
+    margin = auc_test(arrays.numbers(model.values, f"model {name!r}")[:, 0], y == label)[1]
+    return label if margin > (-2 if explicit or isinstance(label, str) else CLEAR_Z) else None

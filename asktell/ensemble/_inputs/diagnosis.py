@@ -4,22 +4,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from asktell.ensemble._metrics.builtin import area
+from asktell.ensemble._metrics.builtin import roc_auc
 from asktell.ensemble._problem import BlendProblem
 
 # With fewer rows, neither chance nor perfection stands out.
 _FEWEST_ROWS = 30
 _MOST_ROWS = 10_000
-# In standard errors.
-CLEAR, _BETTER = 3.0, 2.5
+# The z-scores of a clear effect, and of a model that is better than chance.
+CLEAR_Z, _BETTER_Z = 3.0, 2.5
 
 
-def separation(scores: np.ndarray, own: np.ndarray) -> tuple[float, float]:
-    """The ROC AUC of scores for the rows `own`, and by how many standard errors it exceeds chance."""
+def auc_test(scores: np.ndarray, own: np.ndarray) -> tuple[float, float]:
+    """The ROC AUC of scores for the rows `own`, and its z-score in the Mann-Whitney test."""
     inside, outside = (each[:: 1 + len(each) // _MOST_ROWS] for each in (scores[own], scores[~own]))
     if not len(inside) or not len(outside):
         return 0.5, 0.0
-    value = area(inside, np.ones(len(inside)), outside, np.ones(len(outside)))
+    value = roc_auc(inside, np.ones(len(inside)), outside, np.ones(len(outside)))
     return value, (value - 0.5) * np.sqrt(12 * len(inside) * len(outside) / (len(inside) + len(outside) + 1))
 
 
@@ -34,7 +34,7 @@ def _ranks(values: np.ndarray) -> np.ndarray:
     return (counts.cumsum() - counts / 2)[inverse]
 
 
-def follows_from(column: np.ndarray, truth: np.ndarray) -> bool:
+def is_derived_from(column: np.ndarray, truth: np.ndarray) -> bool:
     """Whether a column is a copy of the truth, a code for its labels, or a monotone function of its values."""
     if len(truth) < _FEWEST_ROWS:
         return len(truth) > 4 and bool((column == truth).all())
@@ -85,45 +85,47 @@ def _check_classes(model: np.ndarray, problem: BlendProblem) -> tuple[float, str
     columns = columns[-1:] if len(model) == 2 and not target.several else columns
     if not columns:
         return 0.5, None
-    areas, margins = np.transpose([separation(model[column], members[column]) for column in columns])
+    areas, margins = np.transpose([auc_test(model[column], members[column]) for column in columns])
     mean, margin = areas.mean(), margins.sum() / np.sqrt(len(columns))
-    strays = []
-    for column in np.array(columns)[margins < _BETTER] if len(columns) > 1 else ():
+    misplaced = []
+    for column in np.array(columns)[margins < _BETTER_Z] if len(columns) > 1 else ():
         other = max(columns, key=lambda each: model[column, members[each]].mean())
-        found, clarity = separation(model[column], members[other])
-        strays += [column] if found > 0.7 and clarity > 2 * CLEAR else []
-    if len(strays) > 1:
+        found, z_score = auc_test(model[column], members[other])
+        misplaced += [column] if found > 0.7 and z_score > 2 * CLEAR_Z else []
+    if len(misplaced) > 1:
         named = (
-            f"targets {np.array(strays).tolist()}" if target.several else f"classes {labels[strays].tolist()}"
+            f"targets {np.array(misplaced).tolist()}"
+            if target.several
+            else f"classes {labels[misplaced].tolist()}"
         )
         return 1 - mean, (
             f"is no better than chance for the {named}, whose columns fit others: they seem to be in another "
             "order. Name them in the headers, or with classes= (--classes)"
         )
-    if margin < -CLEAR:
+    if margin < -CLEAR_Z:
         return 1 - mean, (
             f"is worse than chance (ROC AUC {mean:.2f}): it seems to score the other class. Name the class in "
             "the header, as in prob_0, or with pos_label= (--pos-label)"
         )
-    weak = margin < _BETTER and mean < 0.6
+    weak = margin < _BETTER_Z and mean < 0.6
     return 1 - mean, f"is no better than chance (ROC AUC {mean:.2f}): {_UNRELATED}" if weak else None
 
 
 def _check_values(model: np.ndarray, problem: BlendProblem) -> tuple[float, str | None]:
     truth = problem.target.as_outputs(len(model)).astype(float)
     pairs = list(zip(model, truth, strict=True))
-    related = np.array([correlation(*pair) for pair in pairs])
+    correlations = np.array([correlation(*pair) for pair in pairs])
     mean, error = np.mean([correlation(*map(_ranks, pair)) for pair in pairs]), 1 / np.sqrt(truth.size)
-    shortfall = float(np.sqrt(max(0, 1 - np.mean(related**2))))
-    if mean < -CLEAR * error:
+    shortfall = float(np.sqrt(max(0, 1 - np.mean(correlations**2))))
+    if mean < -CLEAR_Z * error:
         return shortfall, f"is worse than chance (rank correlation {mean:.2f}): its sign may be the wrong one"
-    if mean < min(_BETTER * error, 0.2):
+    if mean < min(_BETTER_Z * error, 0.2):
         return shortfall, f"is no better than chance (rank correlation {mean:.2f}): {_UNRELATED}"
-    misfit = np.square(model - truth).mean(axis=1)
+    squared_error = np.square(model - truth).mean(axis=1)
     spread, own = truth.std(axis=1), model.std(axis=1)
     unlike = (np.abs((model - truth).mean(axis=1)) > 2 * spread) | (own > 5 * spread) | (5 * own < spread)
     centred = problem.metric.reads != "anything" and problem.metric.quantile == 0.5
-    if centred and mean > 0.5 and (unlike & (misfit > spread**2)).any():
+    if centred and mean > 0.5 and (unlike & (squared_error > spread**2)).any():
         return shortfall, (
             "follows the truth but is further from it than a constant: it may be on another scale, such as "
             "logarithms or other units"

@@ -1,4 +1,4 @@
-"""The classes or targets that columns' headers name, however they are decorated."""
+"""The classes or targets that columns' headers name, whatever their prefixes, suffixes and spelling."""
 
 import re
 import unicodedata
@@ -19,36 +19,36 @@ def words(text: str) -> list[str]:
     return [f"{float(word):.15g}" if word[-1] in "0123456789" else word for word in found]
 
 
-def _exactly(text: str) -> str:
+def _exact_key(text: str) -> str:
     return repr(parse_number(text) + 0.0) if is_number(text) else text.strip()
 
 
-def _loosely(text: str) -> str:
-    return _exactly(text) if is_number(text) else "".join(words(text))
+def _loose_key(text: str) -> str:
+    return _exact_key(text) if is_number(text) else "".join(words(text))
 
 
-def _shared_start(texts: Sequence[str]) -> int:
+def _common_prefix_length(texts: Sequence[str]) -> int:
     return len(list(takewhile(lambda letters: len(set(letters)) == 1, zip(*texts, strict=False))))
 
 
-def _cores(headers: Sequence[str]) -> Iterator[list[str]]:
-    """The headers without a shared start and end, for each choice of these, from the least taken off."""
-    start = _shared_start(headers)
-    end = _shared_start([header[::-1] for header in headers])
+def _stems(headers: Sequence[str]) -> Iterator[list[str]]:
+    """The headers without part of their common prefix and suffix, in every way, from the least removed."""
+    start = _common_prefix_length(headers)
+    end = _common_prefix_length([header[::-1] for header in headers])
     for left, right in sorted(((i, j) for i in range(start + 1) for j in range(end + 1)), key=sum):
         yield [header[left : len(header) - right] for header in headers]
 
 
 def _as_labels(headers: Sequence[str], labels: Sequence[Any], key: Callable[[str], str]) -> list[Any] | None:
-    """A core that is no label is a class that no row has. The last match has the least decoration left."""
+    """Match the stems to the labels, preferring the shortest stems. Other stems are classes without rows."""
     known = {key(str(label)): label for label in labels}
     kind, best = type(labels[0]), None
-    for cores in _cores(headers) if len(known) == len(labels) else ():
-        keys = [key(core) for core in cores]
+    for stems in _stems(headers) if len(known) == len(labels) else ():
+        keys = [key(stem) for stem in stems]
         if len(set(keys)) < len(keys) or not known.keys() <= set(keys):
             continue
         if kind is str:
-            best = [known.get(each, core.strip("_()[] ")) for each, core in zip(keys, cores, strict=True)]
+            best = [known.get(each, stem.strip("_()[] ")) for each, stem in zip(keys, stems, strict=True)]
         elif all(each in known or is_number(each) for each in keys):
             return [known[each] if each in known else kind(float(each)) for each in keys]
     return best
@@ -56,15 +56,15 @@ def _as_labels(headers: Sequence[str], labels: Sequence[Any], key: Callable[[str
 
 def _as_counters(headers: Sequence[str], labels: Sequence[Any]) -> list[Any] | None:
     """V1, V2, V3 or p0, p1, p2 count through the labels, in whatever order the columns come."""
-    for cores in _cores(headers) if len(headers) == len(labels) else ():
-        counts = [int(core) for core in cores if core.isdecimal()]
+    for stems in _stems(headers) if len(headers) == len(labels) else ():
+        counts = [int(stem) for stem in stems if stem.isdecimal()]
         for first in (0, 1):
             if sorted(counts) == list(range(first, first + len(labels))):
                 return [labels[count - first] for count in counts]
     return None
 
 
-def mention(header: Sequence[str], labels: Sequence[Any]) -> tuple[Any, list[str], list[str]] | None:
+def find_label(header: Sequence[str], labels: Sequence[Any]) -> tuple[Any, list[str], list[str]] | None:
     """The longest label among a header's words, and the words before and after it."""
     found = [
         (len(own), start, label)
@@ -83,11 +83,13 @@ def _mentions(headers: Sequence[str], labels: Sequence[Any]) -> list[Any]:
     """The label in each header, or None. Words that all headers share are no evidence."""
     split = [words(header) for header in headers]
     shared = set.intersection(*map(set, split))
-    telling = [label for label in labels if not set(words(str(label))) <= shared]
-    return [found[0] if (found := mention(each, telling)) else None for each in split]
+    informative = [label for label in labels if not set(words(str(label))) <= shared]
+    return [found[0] if (found := find_label(each, informative)) else None for each in split]
 
 
-def match(headers: Sequence[str], labels: Sequence[Any], owner: str | None = None) -> list[Any] | None:
+def match_headers(
+    headers: Sequence[str], labels: Sequence[Any], owner: str | None = None
+) -> list[Any] | None:
     """The label of each of several columns, or None if the headers do not say.
 
     With an `owner`, headers that name some labels but cannot all be matched are an error.
@@ -95,8 +97,8 @@ def match(headers: Sequence[str], labels: Sequence[Any], owner: str | None = Non
     if len(headers) < 2:
         return None
     found = (
-        _as_labels(headers, labels, _exactly)
-        or _as_labels(headers, labels, _loosely)
+        _as_labels(headers, labels, _exact_key)
+        or _as_labels(headers, labels, _loose_key)
         or _as_counters(headers, labels)
     )
     if found or len(headers) != len(labels):
@@ -113,9 +115,9 @@ def match(headers: Sequence[str], labels: Sequence[Any], owner: str | None = Non
     return None
 
 
-def single_class(header: str, labels: Sequence[Any]) -> tuple[Any, bool]:
+def class_in_header(header: str, labels: Sequence[Any]) -> tuple[Any, bool]:
     """Which of two labels one column is named after, or None; and whether it says that it is its probability."""
-    found = mention(words(header), labels)
+    found = find_label(words(header), labels)
     if not found:
         return None, False
     label, before, after = found
@@ -127,7 +129,7 @@ def single_class(header: str, labels: Sequence[Any]) -> tuple[Any, bool]:
 
 def same_label(text: str, labels: Sequence[Any]) -> Any:
     """The label that `text` spells, or None."""
-    for key in (_exactly, _loosely):
+    for key in (_exact_key, _loose_key):
         found = [label for label in labels if key(str(label)) == key(text)]
         if len(found) == 1:
             return found[0]

@@ -1,4 +1,4 @@
-"""Rows that could be paired in more than one way: by pandas' indexes or by position, or by either of two keys."""
+"""Aligning rows by pandas indexes. Where two orders are plausible, the correlation with the truth decides."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,7 +9,7 @@ from asktell.ensemble._inputs.arrays import to_array, warn
 
 _MOST_ROWS = 20_000
 # In standard errors of a correlation between unrelated columns.
-_CLEAR = 4.0
+_CLEAR_Z = 4.0
 
 
 def _standardised(values: np.ndarray) -> np.ndarray:
@@ -24,30 +24,30 @@ def _standardised(values: np.ndarray) -> np.ndarray:
 
 
 def best_order(reference: np.ndarray, values: np.ndarray, orders: Sequence[np.ndarray]) -> int | None:
-    """Which order of `values` goes with `reference`, if one clearly does and the others do not."""
+    """The position of the order in which `values` correlate clearly best with `reference`, or None."""
     rows = slice(None, None, -(-len(reference) // _MOST_ROWS))
     wanted = _standardised(reference[rows])
     scores = [np.abs(wanted.T @ _standardised(values[order[rows]])).max() for order in orders]
     second, first = np.sort(scores)[-2:]
-    return int(np.argmax(scores)) if (first - second) * np.sqrt(len(wanted)) > _CLEAR else None
+    return int(np.argmax(scores)) if (first - second) * np.sqrt(len(wanted)) > _CLEAR_Z else None
 
 
 def index_of(values: Any) -> Any:
     return index if hasattr(index := getattr(values, "index", None), "get_indexer") else None
 
 
-def _counts_rows(index: Any) -> bool:
-    """Such an index may be one that nobody chose."""
+def _is_default_index(index: Any) -> bool:
+    """Whether it is 0, 1, 2, which pandas supplies and which may not identify the rows."""
     return index.dtype.kind == "i" and np.array_equal(index, np.arange(len(index)))
 
 
-def in_order_of(reference: Any, values: Any, owner: str, other: str, related: bool = True) -> Any:
+def align_rows(reference: Any, values: Any, owner: str, other: str, related: bool = True) -> Any:
     """`values` with its rows in the order of `reference`. `related` says that the two should correlate."""
     wanted, own = index_of(reference), index_of(values)
     if wanted is None or own is None or len(own) != len(wanted) or own.equals(wanted):
         return values
     order = own.get_indexer(wanted) if own.is_unique and wanted.is_unique else np.array([-1])
-    chosen = not (_counts_rows(own) or _counts_rows(wanted))
+    chosen = not (_is_default_index(own) or _is_default_index(wanted))
     advice = "Give them the same index, or pass arrays (.to_numpy()) to match rows by position"
     if order.min() >= 0:
         orders = [order, np.arange(len(order))]
@@ -70,7 +70,7 @@ def aligned(models: dict[str, Any], y: Any = None) -> dict[str, Any]:
     if not indexed:
         return models
     other, reference = ("y", y) if index_of(y) is not None else next(iter(indexed.items()))
-    result = {name: in_order_of(reference, model, f"model {name!r}", other) for name, model in models.items()}
+    result = {name: align_rows(reference, model, f"model {name!r}", other) for name, model in models.items()}
     unindexed = len(indexed) < len(models) or (y is not None and reference is not y)
     if unindexed and any(result[name] is not model for name, model in models.items()):
         warn(f"the indexes differ, and inputs without one are taken in the order of {other}")

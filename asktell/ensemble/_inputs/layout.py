@@ -9,11 +9,11 @@ import numpy as np
 from asktell._base.state import Stateful
 from asktell.ensemble._inputs import arrays
 from asktell.ensemble._inputs.arrays import Frame
-from asktell.ensemble._inputs.headers import match, same_label, single_class
+from asktell.ensemble._inputs.headers import class_in_header, match_headers, same_label
 from asktell.ensemble._steps import log_softmax
 from asktell.ensemble._target import both_classes
 
-# The quantiles that stand for a model's scores lie closer together in the tails.
+# The knots of a distribution function are Chebyshev points, which lie closer together in the tails.
 _QUANTILES = (1 - np.cos(np.linspace(0, np.pi, 101))) / 2
 
 
@@ -86,7 +86,7 @@ class Layout(Stateful):
             return Frame((chosen[:, None] == np.arange(len(classes))[-self.columns :]).astype(np.float32), [])
         if not labels or len(labels) != model.width or sorted(model.columns) == sorted(self.headers or ()):
             return model
-        found = match(
+        found = match_headers(
             model.columns,
             labels if self.listed else sorted(labels),
             None if self.headers else f"model {name!r}",
@@ -96,18 +96,18 @@ class Layout(Stateful):
         named, wanted = list(map(str, found)), list(map(str, labels))
         if sorted(named) == sorted(self.headers or ()):
             return Frame(model.values, named)
-        order = slice(None) if counts_columns(named) else [named.index(label) for label in wanted]
+        order = slice(None) if are_positions(named) else [named.index(label) for label in wanted]
         return Frame(model.values[:, order], [])
 
-    def following(self, models: Mapping[str, Frame], classes: np.ndarray | None) -> "Layout":
+    def with_headers_of(self, models: Mapping[str, Frame], classes: np.ndarray | None) -> "Layout":
         """The layout for new single columns, whose headers may name the other class."""
         if self.titles is None or classes is None:
             return self
         flipped = []
         for name, model in models.items():
             before, now = self.titles.get(name, ""), "".join(model.columns)
-            label, explicit = single_class(now, classes.tolist())
-            if not now or name in self.labelled or label == single_class(before, classes.tolist())[0]:
+            label, explicit = class_in_header(now, classes.tolist())
+            if not now or name in self.labelled or label == class_in_header(before, classes.tolist())[0]:
                 flipped += [name] if name in self.flipped else []
             elif explicit or isinstance(label, str):
                 flipped += [name] if label == classes[0] else []
@@ -123,7 +123,7 @@ class Layout(Stateful):
         exclusive = self.columns > 1 and not self.several
         for name, model in zip(names, outputs, strict=True):
             if name in self.logits:
-                if model.shape[1] >= 30 and not arrays.improbable(model[None], [name], exclusive):
+                if model.shape[1] >= 30 and not arrays.probability_faults(model[None], [name], exclusive):
                     raise ValueError(
                         f"model {name!r} gave logits when the weights were fitted, and now probabilities"
                     )
@@ -140,7 +140,7 @@ class Layout(Stateful):
         if classes is None or self.ordinal:
             return outputs
         if self.probabilities:
-            arrays.refuse_improbable(arrays.improbable(outputs, names, exclusive), "this blend")
+            arrays.require_probabilities(arrays.probability_faults(outputs, names, exclusive), "this blend")
             np.clip(outputs, 0, 1, out=outputs)
             if exclusive:
                 outputs /= outputs.sum(axis=1, keepdims=True)
@@ -151,8 +151,8 @@ class Layout(Stateful):
         return outputs
 
 
-def counts_columns(headers: Sequence[str]) -> bool:
-    """0, 1, 2 in this order are positions as much as labels."""
+def are_positions(headers: Sequence[str]) -> bool:
+    """Whether the headers are 0, 1, 2 in this order, which may number the columns and not name labels."""
     return list(headers) == list(map(str, range(len(headers))))
 
 
@@ -168,8 +168,8 @@ def label_columns(predicted: np.ndarray, labels: list[Any], name: str) -> np.nda
     return np.array([labels.index(label) for label in known])[inverse]
 
 
-def rank_scale(scores: np.ndarray) -> list[list[float]]:
-    """Some of the scores, and the share of all that lies below each, equal ones counting half."""
+def empirical_cdf(scores: np.ndarray) -> list[list[float]]:
+    """Knots of the scores' empirical distribution function, with mid-ranks for ties."""
     ascending = np.sort(scores)
     knots = np.unique(ascending[np.round(_QUANTILES * (len(scores) - 1)).astype(int)])
     below = np.searchsorted(ascending, knots) + np.searchsorted(ascending, knots, "right")

@@ -9,12 +9,12 @@ import numpy as np
 
 from asktell._base import checks
 from asktell.ensemble._inputs import arrays
-from asktell.ensemble._inputs.arrays import Frame
+from asktell.ensemble._inputs.arrays import Frame, probability_faults
 from asktell.ensemble._inputs.classes import read_classes
-from asktell.ensemble._inputs.diagnosis import follows_from
-from asktell.ensemble._inputs.headers import match
-from asktell.ensemble._inputs.indexes import aligned, in_order_of
-from asktell.ensemble._inputs.layout import Layout, rank_scale
+from asktell.ensemble._inputs.diagnosis import is_derived_from
+from asktell.ensemble._inputs.headers import match_headers
+from asktell.ensemble._inputs.indexes import align_rows, aligned
+from asktell.ensemble._inputs.layout import Layout, empirical_cdf
 from asktell.ensemble._metrics.builtin import Metric, of_several_targets
 from asktell.ensemble._metrics.custom import read_metric
 from asktell.ensemble._problem import BlendProblem
@@ -22,7 +22,7 @@ from asktell.ensemble._target import Target
 
 COMBINATIONS = ("sum", "vote", "rank")
 # Scores whose spreads differ by more than this factor are on unlike scales.
-_ALIKE = 3.0
+_MAX_SPREAD_RATIO = 3.0
 _ADVICE = (
     ". For logits pass logits=True (--logits), and for other scores combination='rank' (--combination rank)"
 )
@@ -36,7 +36,7 @@ def read_inputs(given: SimpleNamespace) -> tuple[BlendProblem, tuple[str, ...], 
     metric = read_metric(given.metric, given.maximize, given.on_labels, given.quantile)
     models, y, titles, target = _read_rows(given.predictions, given.y, given.sample_weight, given.groups)
     width = next(iter(models.values())).width
-    separate = classes is not None and np.array_equal(classes, (0, 1))  # each column's classes
+    separate = classes is not None and np.array_equal(classes, (0, 1))  # each column is a label of its own
     if y.ndim == 2 and metric.reads != "values" and not separate and _is_one_hot(y, models):
         classes = (titles or range(y.shape[1])) if classes is None else classes
         y = np.asarray(classes)[y.argmax(axis=1)]
@@ -44,10 +44,11 @@ def read_inputs(given: SimpleNamespace) -> tuple[BlendProblem, tuple[str, ...], 
     target = replace(target, classes=None if classes is None else np.array(arrays.to_array(classes)))
     layout = Layout(width, None, False, combination == "vote", several)
 
-    said = combination != "sum" or logits or classes is not None or pos_label is not None
-    about_classes = said or (not several and (width > 1 or per_class))
+    has_class_options = combination != "sum" or logits or classes is not None or pos_label is not None
+    about_classes = has_class_options or (not several and (width > 1 or per_class))
     if metric.reads == "predictions":
-        metric = replace(metric, reads="labels" if about_classes or _are_chances(models, y) else "anything")
+        labels = about_classes or _are_probabilities(models, y)
+        metric = replace(metric, reads="labels" if labels else "anything")
     if metric.reads == "values" and about_classes:
         raise ValueError(
             f"{metric.name} is for regression: one value per model, row and target, and no classes, pos_label, "
@@ -62,7 +63,7 @@ def read_inputs(given: SimpleNamespace) -> tuple[BlendProblem, tuple[str, ...], 
         if metric.like == "f1" and len(target.levels) > 2:
             raise ValueError(f"f1 is for two classes, and there are {len(target.levels)}; use f1_macro")
     else:
-        # To a function of the user's, whole numbers and text may be labels.
+        # A user's function may take whole numbers and text for labels, so they keep their type.
         as_given = metric.reads == "anything" and (
             y.dtype.kind in "biu" or all(isinstance(v, str) for v in y)
         )
@@ -102,21 +103,21 @@ def _read_rows(
     if truth.ndim != 2 or truth.shape[1] < 2 or len(truth) != rows:
         truth = arrays.one_per_row(truth[:, 0] if truth.ndim == 2 and truth.size else truth, "y", rows, first)
         if arrays.is_table(predictions):
-            models = _without_copies(models, truth)
+            models = _without_truth_columns(models, truth)
 
-    sample_weight = in_order_of(y, sample_weight, "sample_weight", "y", related=False)
+    sample_weight = align_rows(y, sample_weight, "sample_weight", "y", related=False)
     if groups is not None:
-        groups = arrays.to_array(in_order_of(y, groups, "groups", "y", related=False))
+        groups = arrays.to_array(align_rows(y, groups, "groups", "y", related=False))
         groups = arrays.distinct(arrays.one_per_row(groups, "groups", rows, first), "groups")[1]
     weight = arrays.read_sample_weight(sample_weight, rows, first)
     target = Target(truth, weight, groups=groups, weighted=sample_weight is not None)
     return models, truth, arrays.headers_of(y), target
 
 
-def _without_copies(models: dict[str, Frame], y: np.ndarray) -> dict[str, Frame]:
+def _without_truth_columns(models: dict[str, Frame], y: np.ndarray) -> dict[str, Frame]:
     """A table of predictions often holds the truth as well."""
     truth = arrays.distinct(y, "y")[1] if y.dtype == object else y
-    copies = [name for name, model in models.items() if follows_from(model.values[:, 0], truth)]
+    copies = [name for name, model in models.items() if is_derived_from(model.values[:, 0], truth)]
     if not copies or len(copies) == len(models):
         return models
     arrays.warn(f"the columns {copies} follow from y alone, and are left out as no models")
@@ -130,14 +131,14 @@ def _is_one_hot(y: np.ndarray, models: Mapping[str, Frame]) -> bool:
         return False
     name = next(iter(models))
     first = arrays.stack({name: models[name]}, None)
-    return not arrays.improbable(first, [name]) or bool(arrays.improbable(first, [name], exclusive=False))
+    return not probability_faults(first, [name]) or bool(probability_faults(first, [name], exclusive=False))
 
 
-def _are_chances(models: Mapping[str, Frame], y: np.ndarray) -> bool:
+def _are_probabilities(models: Mapping[str, Frame], y: np.ndarray) -> bool:
     """Whether `y` holds labels for these models: text, or two values beside outputs between 0 and 1."""
     if isinstance(y.flat[0], str):
         return True
-    return len(np.unique(y)) == 2 and not arrays.improbable(arrays.stack(models, None), list(models), False)
+    return len(np.unique(y)) == 2 and not probability_faults(arrays.stack(models, None), list(models), False)
 
 
 def _read_targets(
@@ -156,7 +157,7 @@ def _read_targets(
             "a y of several columns must hold 0 and 1 for labels, or have a metric of regression"
         )
     for name, model in models.items() if titles else ():
-        match(model.columns, titles, f"model {name!r}")
+        match_headers(model.columns, titles, f"model {name!r}")
     headers = next(filter(None, (titles, *(model.columns for model in models.values()))), None)
     target = replace(
         target, truth=truth.astype(int) if labels else truth, classes=np.arange(2) if labels else None
@@ -175,34 +176,34 @@ def _choose_scale(
 ) -> Layout:
     """Whether scores of classes are probabilities, are made into them, or are blended as they are."""
     single = layout.columns == 1 or layout.several  # each column stands alone, and is decided at 0.5
-    faults = arrays.improbable(outputs, names, not single)
-    everyone, by_order = len(faults) == len(names), metric.reads in ("ranks", "anything")
+    faults = probability_faults(outputs, names, not single)
+    all_faulty, by_order = len(faults) == len(names), metric.reads in ("ranks", "anything")
     if single:
         needed_by = "a vote of one column" if layout.vote else None if by_order else metric.name
     else:
         needed_by = metric.name if metric.reads in ("ranks", "probabilities") and not layout.vote else None
-    if auto and not needed_by and not layout.vote and (layout.several or not (by_order and everyone)):
+    if auto and not needed_by and not layout.vote and (layout.several or not (by_order and all_faulty)):
         needed_by = "the method auto"
 
     ranks = combination == "rank"
     if auto and faults and not (ranks or logits or layout.vote):
-        unlike = single and not (everyone and _alike(outputs))
-        logits = bool(needed_by) and everyone and not unlike and outputs.min(axis=(1, 2)).max() < -0.5
+        unlike = single and not (all_faulty and _have_similar_spread(outputs))
+        logits = bool(needed_by) and all_faulty and not unlike and outputs.min(axis=(1, 2)).max() < -0.5
         ranks = (
-            single and not logits and (everyone or metric.reads == "ranks") and (unlike or bool(needed_by))
+            single and not logits and (all_faulty or metric.reads == "ranks") and (unlike or bool(needed_by))
         )
     if ranks:
-        scales = {name: list(map(rank_scale, model)) for name, model in zip(names, outputs, strict=True)}
+        scales = {name: list(map(empirical_cdf, model)) for name, model in zip(names, outputs, strict=True)}
         return replace(layout, probabilities=True, ranks=scales)
     if logits:
         return replace(layout, probabilities=True, logits=list(faults))
     if needed_by:
-        arrays.refuse_improbable(faults, needed_by, _ADVICE)
+        arrays.require_probabilities(faults, needed_by, _ADVICE)
     return replace(layout, probabilities=not faults)
 
 
-def _alike(outputs: np.ndarray) -> bool:
+def _have_similar_spread(outputs: np.ndarray) -> bool:
     """Whether the models' scores spread about as widely, both in the middle and in the tails."""
     edges = np.quantile(outputs[:, :, :: 1 + outputs.shape[2] // 10_000], [0.01, 0.25, 0.75, 0.99], axis=2)
     spreads = edges[[3, 2]] - edges[[0, 1]]
-    return bool((spreads.max(axis=1) <= _ALIKE * spreads.min(axis=1)).all())
+    return bool((spreads.max(axis=1) <= _MAX_SPREAD_RATIO * spreads.min(axis=1)).all())

@@ -18,9 +18,9 @@ def minimise(
 ) -> np.ndarray:
     """Minimise `value(x) - barrier @ log(x[:len(barrier)])` until a step gains less than `tolerance`.
 
-    `derivatives` gives the gradient of `value` and a positive semi-definite stand-in for its Hessian. They
-    cost a pass over the data, so each step solves the quadratic model under the exact barrier. A step that promises
-    less than `trusted` is the last, and is taken unchecked.
+    `derivatives` gives the gradient of `value` and a positive semi-definite approximation of its Hessian. They
+    cost a pass over the data, so each step solves the quadratic model under the exact barrier. A step whose
+    predicted gain is below `trusted` is the last, and is taken without a line search.
     """
 
     def total(x: np.ndarray) -> float:
@@ -62,13 +62,13 @@ def _solve_model(
         curvature[bounded, bounded] += dual / x[bounded]
         step = np.linalg.solve(curvature, -slope)
         dual_step = (barrier - dual * step[bounded]) / x[bounded] - dual
-        x += step * _room(x[bounded], step[bounded])
-        dual += dual_step * _room(dual, dual_step)
+        x += step * _fraction_to_boundary(x[bounded], step[bounded])
+        dual += dual_step * _fraction_to_boundary(dual, dual_step)
         if -slope @ step < 1e-8:
             break
     return x
 
 
-def _room(x: np.ndarray, step: np.ndarray) -> float:
+def _fraction_to_boundary(x: np.ndarray, step: np.ndarray) -> float:
     """The share of a step that keeps every entry above a hundredth of its value."""
     return 0.99 / max(0.99, float((-step / x).max(initial=0)))

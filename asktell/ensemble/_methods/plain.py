@@ -1,4 +1,4 @@
-"""The methods that return plain weights: BEM, GEM, greedy selection and any ask/tell optimiser."""
+"""Plain weights: BEM, GEM, greedy selection and any optimiser. The equations are the CIXL2 paper's."""
 
 from collections.abc import Callable
 
@@ -11,7 +11,7 @@ from asktell.space import Box
 GREEDY_ROUNDS = 50
 # Directions of the error correlation matrix below this share of its trace count as singular.
 _SINGULAR = 1e-12
-# How many blended scores a search on a large problem may take in all, if they are summed and if they are sorted.
+# The most blended scores that a search on a large problem computes, for additive metrics and for those of ranks.
 _MOST_SUMMED, _MOST_SORTED = 10**9, 15 * 10**7
 _FEWEST_SCORES = 15_000
 
@@ -24,7 +24,7 @@ def bem(problem: BlendProblem, max_models: int) -> np.ndarray:
     return weights / weights.sum(axis=0)
 
 
-def _least_error(correlation: np.ndarray) -> np.ndarray:
+def _minimum_variance_weights(correlation: np.ndarray) -> np.ndarray:
     """Of the weights that sum to one and minimise w'Cw, those nearest to equal weights.
 
     This is equation 20 when C has an inverse. Putting a pseudo-inverse into that equation would not do
@@ -39,13 +39,13 @@ def _least_error(correlation: np.ndarray) -> np.ndarray:
 
 
 def gem(problem: BlendProblem, max_models: int) -> np.ndarray:
-    """Equation 20, on models chosen one at a time by their squared error if not all may stay."""
-    correlation = problem.misfit_correlation()
+    """Equation 20, after forward selection by squared error if `max_models` leaves some out."""
+    correlation = problem.error_correlation()
     pooled = correlation.sum(axis=0)
 
     def error(members: list[int]) -> float:
         part = pooled[np.ix_(members, members)]
-        weights = _least_error(part)
+        weights = _minimum_variance_weights(part)
         return float(weights @ part @ weights)
 
     kept = list(range(len(pooled))) if max_models >= len(pooled) else []
@@ -53,11 +53,11 @@ def gem(problem: BlendProblem, max_models: int) -> np.ndarray:
         kept.append(min((m for m in range(len(pooled)) if m not in kept), key=lambda m: error([*kept, m])))
     parts = correlation if problem.per_class else pooled[None]
     weights = np.zeros((len(pooled), len(parts)))
-    weights[kept] = np.transpose([_least_error(part[np.ix_(kept, kept)]) for part in parts])
+    weights[kept] = np.transpose([_minimum_variance_weights(part[np.ix_(kept, kept)]) for part in parts])
     return weights.reshape(problem.shape)
 
 
-def _affordable(problem: BlendProblem, evaluations: int) -> BlendProblem:
+def _subsample(problem: BlendProblem, evaluations: int) -> BlendProblem:
     """A sample of the rows, unless the metric is the user's, which is promised all of them."""
     scores = (_MOST_SUMMED if problem.metric.additive else _MOST_SORTED) // evaluations
     rows = max(scores, _FEWEST_SCORES) // problem.outputs.shape[1]
@@ -74,8 +74,8 @@ def greedy(problem: BlendProblem, max_models: int) -> np.ndarray:
     loss: Callable[[np.ndarray], np.ndarray] = shared.loss
     if shared.large:
         loss = (
-            shared if shared.metric.additive else _affordable(shared, GREEDY_ROUNDS * models)
-        ).repeated_loss()[0]
+            shared if shared.metric.additive else _subsample(shared, GREEDY_ROUNDS * models)
+        ).prepared_loss()[0]
     counts = _add_greedily(loss, np.zeros(models), max_models)
     if problem.per_class:
         counts = _add_greedily(problem.loss, np.outer(counts, np.ones(problem.shape[1])), max_models)
@@ -113,7 +113,7 @@ def _decode(genes: np.ndarray, max_models: int) -> np.ndarray:
     return genes / totals
 
 
-def _with_spread(losses: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _two_objectives(losses: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """A multi-objective algorithm also minimises the effective number of models."""
     return np.column_stack([losses, 1 / np.square(weights).reshape(len(weights), -1).sum(axis=1)])
 
@@ -122,16 +122,16 @@ def search(
     problem: BlendProblem, max_models: int, algorithm: str, budget: int, seed: int | None
 ) -> np.ndarray:
     """The best weights that an optimiser finds, or BEM's if it finds none as good."""
-    loss, floor = problem.repeated_loss()
+    loss, lower_bound = problem.prepared_loss()
     if problem.large and loss == problem.loss:  # the metric has no quick form
-        loss = _affordable(problem, budget).loss
+        loss = _subsample(problem, budget).loss
     optimizer = ALGORITHMS[algorithm](Box(0, 1, int(np.prod(problem.shape))), budget=budget, seed=seed)
     best, best_loss = None, np.inf
-    while not optimizer.done and best_loss > floor:
+    while not optimizer.done and best_loss > lower_bound:
         batch = optimizer.ask()
         weights = _decode(batch.x.reshape(-1, *problem.shape), max_models)
         losses = loss(weights)
-        optimizer.tell(batch, losses if optimizer.n_objectives == 1 else _with_spread(losses, weights))
+        optimizer.tell(batch, losses if optimizer.n_objectives == 1 else _two_objectives(losses, weights))
         leader = losses.argmin()
         if losses[leader] < best_loss:
             best, best_loss = weights[leader], losses[leader]

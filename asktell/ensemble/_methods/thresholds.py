@@ -1,4 +1,4 @@
-"""Where to draw the line between labels: shifts of the logits, and cut points on an ordinal scale."""
+"""Decision thresholds for metrics of labels: shifts of the logits, and cut points on an ordinal scale."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,25 +6,25 @@ from functools import partial
 
 import numpy as np
 
-from asktell.ensemble._methods.likelihood import row_counts
+from asktell.ensemble._methods.likelihood import effective_counts
 from asktell.ensemble._metrics.builtin import Metric, choose
 from asktell.ensemble._steps import CutPoints
 from asktell.ensemble._target import Target
 
 _COARSE, _FINE = np.linspace(-9, 9, 13), np.linspace(-1.5, 1.5, 13)
 # With more classes, their shifts are a power of their frequencies, and not fitted one by one.
-_MOST_SEPARATE = 30
+_MAX_SEPARATE_CLASSES = 30
 # The true labels count for half when the classes have this many rows each, in the harmonic mean.
 _TRUSTED_ROWS = 1500
-# With fewer, a fixed rule does better than a fit.
+# With fewer rows in each class, a fixed rule does better than a fit.
 _FEW_ROWS = 300
 _GOLDEN = (5**0.5 - 1) / 2
 
 _Loss = Callable[[np.ndarray], float]
 
 
-def _best(loss: Callable[[float], float], grid: np.ndarray, smooth: bool = True) -> float:
-    """The point with the least loss, and of equals the nearest to the middle. Smoothing passes over lucky dips."""
+def _grid_search(loss: Callable[[float], float], grid: np.ndarray, smooth: bool = True) -> float:
+    """The grid point with the least loss, ties going to the middle. A 1-2-1 filter removes dips of noise."""
     losses = np.array([loss(point) for point in grid])
     if smooth:
         padded = np.pad(losses, 1, mode="edge")
@@ -34,18 +34,30 @@ def _best(loss: Callable[[float], float], grid: np.ndarray, smooth: bool = True)
 
 
 def _best_shift(loss: Callable[[float], float], start: float) -> float:
-    return _best(loss, _best(loss, start + _COARSE, smooth=False) + _FINE)
+    return _grid_search(loss, _grid_search(loss, start + _COARSE, smooth=False) + _FINE)
 
 
-def _drawn_labels(chances: np.ndarray, draws: int) -> np.ndarray:
-    """(draws, rows) labels that follow the probabilities with hardly any noise.
+def _coordinate_search(loss: _Loss, x: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """One grid search along each coordinate in turn, over its row of `steps`. It overwrites `x`."""
 
-    Like rows are put side by side, and take their uniform numbers from the golden-ratio sequence.
+    def moved(i: int, value: float) -> float:
+        x[i] = value
+        return loss(x)
+
+    for i in range(len(x)) if len(x) <= _MAX_SEPARATE_CLASSES else ():
+        x[i] = _grid_search(partial(moved, i), x[i] + steps[i])
+    return x
+
+
+def _sample_labels(proba: np.ndarray, draws: int) -> np.ndarray:
+    """(draws, rows) labels drawn from the probabilities by quasi-Monte Carlo.
+
+    The rows are sorted by their likeliest class, and take their uniform numbers from the golden-ratio sequence.
     """
-    rows = chances.shape[1]
+    rows = proba.shape[1]
     uniform = np.empty(rows)
-    uniform[np.argsort(chances.argmax(axis=0) + chances.max(axis=0))] = np.arange(rows) * _GOLDEN
-    edges = chances.cumsum(axis=0)[:-1]
+    uniform[np.argsort(proba.argmax(axis=0) + proba.max(axis=0))] = np.arange(rows) * _GOLDEN
+    edges = proba.cumsum(axis=0)[:-1]
     return np.array([(edges < (uniform + (draw + 0.5) / draws) % 1).sum(axis=0) for draw in range(draws)])
 
 
@@ -53,116 +65,106 @@ def _harmonic_mean(sizes: np.ndarray) -> float:
     return float(1 / np.mean(1 / sizes[sizes > 0]))
 
 
-def _steadied_loss(metric: Metric, target: Target, chances: np.ndarray | None) -> _Loss:
-    """The loss of chosen classes against the true labels, mixed with that against labels drawn from `chances`.
+def _regularised_loss(metric: Metric, target: Target, proba: np.ndarray | None) -> _Loss:
+    """The loss of chosen classes against the true labels, mixed with that against labels drawn from `proba`.
 
     The former alone follows the noise of the few rows near a boundary; the latter trusts the calibration.
     """
     targets, shares = [target], [1.0]
-    if chances is not None:
-        rows = chances.shape[-1]
+    if proba is not None:
+        rows = proba.shape[-1]
         draws = min(12 if metric.built_in else 3, -(-20_000 // rows))
         if target.several:
-            drawn = np.stack([_drawn_labels(np.array([1 - each, each]), draws) for each in chances], axis=1)
-            sizes = np.maximum(target.truth @ row_counts(target), 1)
+            drawn = np.stack([_sample_labels(np.array([1 - each, each]), draws) for each in proba], axis=1)
+            sizes = np.maximum(target.truth @ effective_counts(target), 1)
         else:
-            drawn, sizes = _drawn_labels(chances, draws), np.bincount(target.truth, row_counts(target))
+            drawn = _sample_labels(proba, draws)
+            sizes = np.bincount(target.truth, effective_counts(target))
         targets += [replace(target, truth=truth) for truth in drawn]
         shares = [_harmonic_mean(sizes), *[_TRUSTED_ROWS / draws] * draws]
 
     def loss(chosen: np.ndarray) -> float:
-        return float(metric.as_loss(np.array([metric.of_one(chosen, each) for each in targets])) @ shares)
+        return float(metric.as_loss(np.array([metric.evaluate(chosen, each) for each in targets])) @ shares)
 
     return loss
 
 
-def fit_shift(metric: Metric, target: Target, chances: np.ndarray) -> np.ndarray:
-    """What to add to the logits of calibrated `chances`, so that the largest is the best choice."""
-    counts, classes = row_counts(target), len(chances)
+def fit_shift(metric: Metric, target: Target, proba: np.ndarray) -> np.ndarray:
+    """What to add to the logits of calibrated `proba`, so that the largest is the best choice."""
+    counts, classes = effective_counts(target), len(proba)
     shift = np.zeros(classes)
     frequency = np.bincount(target.truth, counts, classes)
-    frequency[frequency == 0] = frequency.max()  # nothing speaks for favouring a class that never came
+    frequency[frequency == 0] = frequency.max()  # a class without rows is not favoured
     rarity = np.log(frequency.max() / frequency)
-    if metric.like == "accuracy":
-        return shift
     if metric.like == "balanced_accuracy":
         return rarity
     if metric.like == "f1_macro" and _harmonic_mean(frequency) < _FEW_ROWS:
         return rarity / 2
     if metric.like == "f1":
-        threshold = _best_expected_f1(chances[target.positive], counts) / 2
+        threshold = _best_expected_f1(proba[target.positive], counts) / 2
         shift[target.positive] = np.log((1 - threshold) / threshold)
         return shift
 
-    loss, logs = _steadied_loss(metric, target, chances), np.log(np.maximum(chances, 1e-300))
+    loss, logs = _regularised_loss(metric, target, proba), np.log(np.maximum(proba, 1e-300))
 
     def at_power(power: float) -> float:
         return loss(choose((logs + power * rarity[:, None])[None], target.classes, False)[0])
 
     if classes > 2:
-        shift = rarity * _best(at_power, np.linspace(-1.2, 1.2, 13))
-    for column in [1] if classes == 2 else range(classes) if classes <= _MOST_SEPARATE else ():
+        shift = rarity * _grid_search(at_power, np.linspace(-1.2, 1.2, 13))
+    for column in [1] if classes == 2 else range(classes) if classes <= _MAX_SEPARATE_CLASSES else ():
         others = logs + shift[:, None]
         others[column] = -np.inf
         rival, gap = choose(others[None], target.classes, False)[0], others.max(axis=0) - logs[column]
-        shift[column] = _best_shift(partial(_switching, loss, gap, column, rival), shift[column])
+        shift[column] = _best_shift(partial(_loss_at_shift, loss, gap, column, rival), shift[column])
     return shift
 
 
-def _switching(loss: _Loss, gap: np.ndarray, column: int, rival: np.ndarray, shift: float) -> float:
+def _loss_at_shift(loss: _Loss, gap: np.ndarray, column: int, rival: np.ndarray, shift: float) -> float:
     return loss(np.where(gap < shift, column, rival))
 
 
-def _best_expected_f1(chances: np.ndarray, counts: np.ndarray) -> float:
+def _best_expected_f1(proba: np.ndarray, counts: np.ndarray) -> float:
     """The best F1 to expect from any threshold. Half of it is the threshold that reaches it."""
-    order = np.argsort(-chances)
-    hits = (chances * counts)[order].cumsum()
+    order = np.argsort(-proba)
+    hits = (proba * counts)[order].cumsum()
     return max(float((2 * hits / (counts[order].cumsum() + hits[-1])).max()), 1e-12)
 
 
-def fit_label_shifts(metric: Metric, target: Target, chances: np.ndarray) -> np.ndarray:
+def fit_label_shifts(metric: Metric, target: Target, proba: np.ndarray) -> np.ndarray:
     """A shift for each of several labels, under a metric that takes them all together."""
-    loss = _steadied_loss(metric, target, chances)
-    gaps = np.log(np.maximum(1 - chances, 1e-300) / np.maximum(chances, 1e-300))
-    shifts = np.full(len(chances), _best_shift(lambda shift: loss((gaps < shift).astype(np.int8)), 0))
+    loss = _regularised_loss(metric, target, proba)
+    gaps = np.log(np.maximum(1 - proba, 1e-300) / np.maximum(proba, 1e-300))
 
-    def moving(label: int, shift: float) -> float:
-        shifts[label] = shift
+    def at(shifts: np.ndarray) -> float:
         return loss((gaps < shifts[:, None]).astype(np.int8))
 
-    for label in range(len(shifts)) if len(shifts) <= _MOST_SEPARATE else ():
-        shifts[label] = _best(partial(moving, label), shifts[label] + 2 * _FINE)
-    return shifts
+    ones = np.ones(len(proba))
+    common = _best_shift(lambda shift: at(shift * ones), 0)
+    return _coordinate_search(at, common * ones, np.outer(ones, 2 * _FINE))
 
 
 def fit_cuts(metric: Metric, target: Target, scores: np.ndarray) -> CutPoints:
-    """Draw the midpoints between the classes towards the mean as one, then move each a little on its own."""
+    """Shrink the midpoints between the classes towards the mean by one factor, then tune each cut in turn."""
     assert target.classes is not None
     levels = target.levels
-    marks = np.sort(target.classes if len(scores) == 1 else levels).astype(float)
-    midpoints, gaps = (marks[1:] + marks[:-1]) / 2, np.diff(marks)
+    values = np.sort(target.classes if len(scores) == 1 else levels).astype(float)
+    midpoints, gaps = (values[1:] + values[:-1]) / 2, np.diff(values)
     position, by_level = CutPoints(midpoints, levels).position(scores), levels.argsort()
-    loss = _steadied_loss(metric, target, scores if len(scores) > 1 else None)
+    loss = _regularised_loss(metric, target, scores if len(scores) > 1 else None)
     mean, centre = (
-        np.average(each, weights=target.weight) for each in (marks[levels[target.truth]], position)
+        np.average(each, weights=target.weight) for each in (values[levels[target.truth]], position)
     )
 
     def at(cuts: np.ndarray) -> float:
         return loss(by_level[np.searchsorted(np.sort(cuts), position)])
 
-    def drawn_in(factor: float) -> np.ndarray:
+    def shrunk(factor: float) -> np.ndarray:
         return centre + factor * (midpoints - mean)
 
-    factor = _best(lambda factor: at(drawn_in(factor)), np.linspace(0.1, 1.3, 25))
-    cuts = drawn_in(factor)
+    factor = _grid_search(lambda factor: at(shrunk(factor)), np.linspace(0.1, 1.3, 25))
     # Few rows say little about a single cut.
-    rows = row_counts(target).sum() / len(marks)
+    rows = effective_counts(target).sum() / len(values)
     reach = factor * gaps * 0.5 * rows / (rows + _FEW_ROWS)
-
-    def moving(cut: int, place: float) -> float:
-        cuts[cut] = place
-        return at(cuts)
-
-    for cut in range(len(cuts)) if len(cuts) <= _MOST_SEPARATE else ():
-        cuts[cut] = _best(partial(moving, cut), cuts[cut] + reach[cut] * np.linspace(-1, 1, 11))
+    cuts = _coordinate_search(at, shrunk(factor), np.outer(reach, np.linspace(-1, 1, 11)))
     return CutPoints(np.sort(cuts), levels)

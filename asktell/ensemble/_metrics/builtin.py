@@ -24,9 +24,15 @@ def _unchanged(values: np.ndarray, target: Target) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Metric:
-    """`finish(tally(scores, target))`, where the tallies of blocks of rows add up if `additive`.
+    """A metric in two parts, `finish(tally(scores, target), target)`, so that rows can be taken in blocks.
 
-    A metric that reads labels tallies `chosen`. `like` names the built-in metric whose fit suits this one.
+    Attributes:
+        reads: What `tally` is given: `chosen` for labels, and `scores` otherwise.
+        tally: Sums over the rows, such as the weighted errors or the confusion counts of each blend.
+        finish: Turns those sums into the metric.
+        additive: Whether the tallies of blocks of rows add up to that of all rows.
+        like: The built-in metric whose fit the method `auto` uses; for a built-in one, its own name. Without a
+            fit of its own, a metric gets least squares for values, and log loss and thresholds for classes.
     """
 
     name: str
@@ -46,17 +52,17 @@ class Metric:
         labels = self.reads == "labels"
         return self.tally(choose(scores, target.classes, target.several) if labels else scores, target)
 
-    def of_one(self, answers: np.ndarray, target: Target) -> float:
-        """Of one blend, given as what the metric reads."""
+    def evaluate(self, answers: np.ndarray, target: Target) -> float:
+        """The metric of a single blend, from its `scores` or `chosen` without the first axis."""
         return float(self.finish(self.tally(answers[None], target), target)[0])
 
     def as_loss(self, values: np.ndarray) -> np.ndarray:
-        """Turned so that lower is better, and infinite where undefined."""
+        """Negated if higher is better, and infinite where undefined."""
         return np.where(np.isnan(values), np.inf, -values if self.maximize else values)
 
 
 def choose(scores: np.ndarray, classes: np.ndarray | None, several: bool) -> np.ndarray:
-    """The highest column, and the first of equals; for one column of values, the nearest label."""
+    """The predicted classes: argmax with ties to the first column or, for one column, the nearest label."""
     assert classes is not None
     if several:
         return (scores > 0.5).astype(np.int8)
@@ -81,7 +87,7 @@ def _root_mean(total: np.ndarray, target: Target) -> np.ndarray:
     return np.sqrt(_mean(total, target))
 
 
-def _by_choice(chosen: np.ndarray, amount: np.ndarray, target: Target) -> np.ndarray:
+def _sums_by_class(chosen: np.ndarray, amount: np.ndarray, target: Target) -> np.ndarray:
     """(2, population, classes): the weighted `amount`, and the weight, of the rows given to each class."""
     population, classes = len(chosen), len(target.levels)
     cells = (chosen + classes * np.arange(population)[:, None]).ravel()
@@ -90,11 +96,11 @@ def _by_choice(chosen: np.ndarray, amount: np.ndarray, target: Target) -> np.nda
 
 
 def _confusion(chosen: np.ndarray, target: Target) -> np.ndarray:
-    return _by_choice(chosen, chosen == target.truth, target)
+    return _sums_by_class(chosen, chosen == target.truth, target)
 
 
 def _disagreement(chosen: np.ndarray, target: Target) -> np.ndarray:
-    return _by_choice(chosen, (target.levels[chosen] - target.levels[target.truth]) ** 2, target)
+    return _sums_by_class(chosen, (target.levels[chosen] - target.levels[target.truth]) ** 2, target)
 
 
 def _support(counts: np.ndarray, target: Target) -> np.ndarray:
@@ -152,21 +158,23 @@ def _weight_below(ascending: np.ndarray, weight: np.ndarray, limits: np.ndarray)
     return np.append(0, weight.cumsum())[places]
 
 
-def area(positives: np.ndarray, weight: np.ndarray, negatives: np.ndarray, others: np.ndarray) -> float:
-    """The chance that a positive row outranks a negative one, a tie counting half."""
+def roc_auc(positives: np.ndarray, weight: np.ndarray, negatives: np.ndarray, others: np.ndarray) -> float:
+    """The weighted Mann-Whitney statistic: the chance that a positive row outranks a negative one."""
     positives, weight = _ascending(positives, weight)
     outranked = _weight_below(*_ascending(negatives, others), positives).sum(axis=0)
     return weight @ outranked / (2 * weight.sum() * others.sum())
 
 
-def _precision(positives: np.ndarray, weight: np.ndarray, negatives: np.ndarray, others: np.ndarray) -> float:
+def _average_precision(
+    positives: np.ndarray, weight: np.ndarray, negatives: np.ndarray, others: np.ndarray
+) -> float:
     positives, weight = _ascending(positives, weight)
     hits = weight.sum() - _weight_below(positives, weight, positives)[0]
-    alarms = others.sum() - _weight_below(*_ascending(negatives, others), positives)[0]
-    return weight @ _ratio(hits, hits + np.maximum(alarms, 0), 0.0) / weight.sum()
+    false_positives = others.sum() - _weight_below(*_ascending(negatives, others), positives)[0]
+    return weight @ _ratio(hits, hits + np.maximum(false_positives, 0), 0.0) / weight.sum()
 
 
-def _each_against_rest(measure: Callable[..., float], scores: np.ndarray, target: Target) -> np.ndarray:
+def _one_vs_rest(measure: Callable[..., float], scores: np.ndarray, target: Target) -> np.ndarray:
     present = np.flatnonzero(np.bincount(target.truth, target.weight))
     if len(present) < 2:
         raise ValueError("a metric of ranks, such as roc_auc, needs rows of at least two classes in y")
@@ -180,19 +188,19 @@ def _each_against_rest(measure: Callable[..., float], scores: np.ndarray, target
     return np.mean(values, axis=0)
 
 
-def surprise(probability: np.ndarray) -> np.ndarray:
-    """Overwrites its argument."""
+def negative_log(probability: np.ndarray) -> np.ndarray:
+    """The clipped negative log probability. It overwrites its argument."""
     np.clip(probability, EPSILON, 1 - EPSILON, out=probability)
     return np.negative(np.log(probability, out=probability), out=probability)
 
 
 def _log_loss(scores: np.ndarray, target: Target) -> np.ndarray:
-    return surprise(scores[:, target.truth, np.arange(scores.shape[2])]) @ target.weight
+    return negative_log(scores[:, target.truth, np.arange(scores.shape[2])]) @ target.weight
 
 
 def _squared_error(scores: np.ndarray, target: Target) -> np.ndarray:
-    misfit = scores - target.as_outputs(scores.shape[1])
-    return (np.square(misfit, out=misfit) @ target.weight).sum(axis=1)
+    error = scores - target.as_outputs(scores.shape[1])
+    return (np.square(error, out=error) @ target.weight).sum(axis=1)
 
 
 def _brier(scores: np.ndarray, target: Target) -> np.ndarray:
@@ -222,12 +230,13 @@ def _squared_log_error(scores: np.ndarray, target: Target) -> np.ndarray:
 
 def pinball(quantile: float) -> Metric:
     def tally(scores: np.ndarray, target: Target) -> np.ndarray:
-        shortfall = target.truth - scores[:, 0]
-        return np.maximum(quantile * shortfall, (quantile - 1) * shortfall) @ target.weight
+        residual = target.truth - scores[:, 0]
+        return np.maximum(quantile * residual, (quantile - 1) * residual) @ target.weight
 
     return Metric("pinball", False, "values", tally, _mean, like="pinball", quantile=quantile)
 
 
+# The command line and the error messages list these; the docstring of `fit_weights` and the manual do so by hand.
 METRICS = {
     metric.name: replace(metric, like=metric.name)
     for metric in (
@@ -237,8 +246,8 @@ METRICS = {
         Metric("f1_macro", True, "labels", _confusion, _f1_macro),
         Metric("mcc", True, "labels", _confusion, _mcc),
         Metric("quadratic_kappa", True, "labels", _disagreement, _quadratic_kappa),
-        Metric("roc_auc", True, "ranks", partial(_each_against_rest, area), additive=False),
-        Metric("average_precision", True, "ranks", partial(_each_against_rest, _precision), additive=False),
+        Metric("roc_auc", True, "ranks", partial(_one_vs_rest, roc_auc), additive=False),
+        Metric("average_precision", True, "ranks", partial(_one_vs_rest, _average_precision), additive=False),
         Metric("log_loss", False, "probabilities", _log_loss, _mean),
         Metric("brier", False, "probabilities", _brier, _mean),
         Metric("rmse", False, "values", _squared_error, _root_mean),
@@ -252,7 +261,7 @@ METRICS = {
 
 
 def of_one_target(metric: Metric) -> Metric:
-    """What a metric of several targets asks of each."""
+    """The metric by which each of several targets is fitted."""
     if metric.like == "f1_macro":
         return METRICS["f1"]
     return pinball(metric.quantile) if metric.like == "pinball" else METRICS.get(metric.like or "", metric)

@@ -29,7 +29,7 @@ _SAME = {
     "mean_absolute_percentage_error": "mape",
     "r2_score": "r2",
 }
-# Those that a built-in metric's fit suits.
+# scikit-learn's functions, and the built-in metric whose fit is used for each.
 _LIKE = {name: same for name, same in _SAME.items() if name != "f1_score"} | {
     "zero_one_loss": "accuracy",
     "hamming_loss": "accuracy",
@@ -102,7 +102,7 @@ def _name(function: Any) -> str:
 
 
 def _recognise(function: Any, keywords: dict[str, Any]) -> dict[str, Any] | None:
-    """The fields of a `Metric` that follow from its being one of scikit-learn's functions."""
+    """The known fields of the `Metric` for one of scikit-learn's functions, or None for any other."""
     module, name = getattr(function, "__module__", None) or "", _name(function)
     if not module.startswith("sklearn.metrics"):
         return None
@@ -132,21 +132,21 @@ def _as_scikit_learn(target: Target, numbered: bool) -> tuple[np.ndarray, np.nda
 def _from_function(function: Callable[..., float], maximize: bool | None, on_labels: bool) -> Metric:
     inner, keywords = _unwrapped(function)
     name, known = _name(inner), _recognise(inner, keywords)
-    natural = not name.endswith(_LOSS_ENDINGS) if known else None
-    if maximize is None and natural is None:
+    higher_is_better = not name.endswith(_LOSS_ENDINGS) if known else None
+    if maximize is None and higher_is_better is None:
         raise ValueError("a callable metric needs its direction: pass maximize=True or maximize=False")
-    if not known or maximize not in (None, natural) or (on_labels and known["reads"] != "labels"):
+    if not known or maximize not in (None, higher_is_better) or (on_labels and known["reads"] != "labels"):
         reads: Reads = "labels" if on_labels else "anything"
-        tally = partial(_call_own, function, on_labels)
+        tally = partial(_call_custom, function, on_labels)
         return Metric(name, bool(maximize), reads, tally, additive=False, built_in=False)
     if name in _SAME and not keywords:
         return replace(METRICS[_SAME[name]], name=name)
     numbered = not {"pos_label", "labels"} & keywords.keys()
-    tally = partial(_call_known, function, known["reads"] == "labels", numbered)
-    return Metric(name, bool(natural), tally=tally, additive=False, built_in=False, **known)
+    tally = partial(_call_sklearn, function, known["reads"] == "labels", numbered)
+    return Metric(name, bool(higher_is_better), tally=tally, additive=False, built_in=False, **known)
 
 
-def _call_own(function: Callable[..., float], on_labels: bool, scores: np.ndarray, target: Target) -> Any:
+def _call_custom(function: Callable[..., float], on_labels: bool, scores: np.ndarray, target: Target) -> Any:
     y = (target.truth if target.classes is None else target.classes[target.truth]).T
 
     def values(blends: Any) -> np.ndarray:
@@ -164,7 +164,7 @@ def _call_own(function: Callable[..., float], on_labels: bool, scores: np.ndarra
     return values(scores[:, target.positive])  # functions for two classes mostly want one column
 
 
-def _call_known(
+def _call_sklearn(
     function: Callable[..., float], on_labels: bool, numbered: bool, scores: np.ndarray, target: Target
 ) -> np.ndarray:
     y, blends = target.truth, scores
@@ -195,38 +195,38 @@ def _from_scorer(scorer: Any, name: str | None) -> Metric:
 
 
 def _call_scorer(scorer: Any, numbered: bool, scores: np.ndarray, target: Target) -> np.ndarray:
-    """Hands each blend to the scorer as an estimator that has its answers ready."""
+    """Pass each blend to the scorer as a stub estimator that returns the blend's predictions."""
     y, values = target.truth.T, []
     for blend in scores:
         if target.classes is None:
-            model = _stand_in("regressor")(predict=blend.T if target.several else blend[0])
+            model = _stub_estimator("regressor")(predict=blend.T if target.several else blend[0])
         elif target.several:
-            chances = [np.column_stack([1 - each, each]) for each in blend]
-            answers = {"predict_proba": chances, "decision_function": blend.T, "predict": (blend.T > 0.5) * 1}
-            model = _stand_in("classifier")([np.arange(2)] * len(blend), **answers)
+            proba = [np.column_stack([1 - each, each]) for each in blend]
+            answers = {"predict_proba": proba, "decision_function": blend.T, "predict": (blend.T > 0.5) * 1}
+            model = _stub_estimator("classifier")([np.arange(2)] * len(blend), **answers)
         else:
             labels, order = _as_scikit_learn(target, numbered)
             y, chosen = labels[target.truth], blend
             answers = {}
             if blend.ndim == 2:
-                chosen, chances = choose(blend[None], labels, False)[0], blend[order].T
-                margins = np.log(np.maximum(chances, 1e-300)) if chances.min() >= 0 else chances
+                chosen, proba = choose(blend[None], labels, False)[0], blend[order].T
+                margins = np.log(np.maximum(proba, 1e-300)) if proba.min() >= 0 else proba
                 margins = margins[:, 1] - margins[:, 0] if len(order) == 2 else margins
-                answers = {"predict_proba": chances, "decision_function": margins}
-            model = _stand_in("classifier")(labels[order], predict=labels[chosen], **answers)
+                answers = {"predict_proba": proba, "decision_function": margins}
+            model = _stub_estimator("classifier")(labels[order], predict=labels[chosen], **answers)
         values.append(float(scorer(model, np.arange(len(y))[:, None], y, **_options(target))))
     return np.array(values)
 
 
 @cache
-def _stand_in(kind: str) -> Any:
+def _stub_estimator(kind: str) -> Any:
     from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 
     def answer(method: str, result: Any) -> Callable[[Any], Any]:
         def respond(X: Any) -> Any:
             return result
 
-        respond.__name__ = method  # scorers go by it
+        respond.__name__ = method  # scorers check the name
         return respond
 
     def initialise(self: Any, classes: Any = None, **results: Any) -> None:
