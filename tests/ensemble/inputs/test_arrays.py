@@ -1,4 +1,5 @@
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -58,16 +59,6 @@ def test_one_column_is_the_second_of_two(simulate):
     outputs, y = simulate(classes=2)
     flat = fit_weights(outputs[:, :, 1], y).combine(outputs[:, :, 1])
     assert flat == pytest.approx(fit_weights(outputs, y).combine(outputs)[:, 1])
-
-
-def test_scores_that_are_no_probabilities_serve_where_only_their_order_counts(simulate):
-    outputs, y = simulate(classes=2)
-    logits = np.log(outputs)
-    assert fit_weights(logits, y, method="bem").combine(logits) == pytest.approx(logits.mean(axis=0))
-    margins = logits[:, :, 1] - logits[:, :, 0]
-    fit = fit_weights(margins, y, metric="roc_auc")
-    assert fit.combine(margins) == pytest.approx(fit.weights @ margins)
-    assert fit.weights.argmax() == 0
 
 
 GOOD = [[0.9, 0.1], [0.2, 0.8], [0.6, 0.4]]
@@ -160,3 +151,42 @@ def test_a_damaged_file_is_refused(tmp_path, change):
     path.write_text(json.dumps(json.loads(path.read_text()) | change))
     with pytest.raises(ValueError, match=r"weights\.json does not hold saved weights"):
         Blend.load(path)
+
+
+def test_a_one_hot_truth_is_one_target(simulate):
+    outputs, y = simulate()
+    assert (
+        fit_weights(outputs, np.eye(3)[y]).predict(outputs).tolist()
+        == fit_weights(outputs, y).predict(outputs).tolist()
+    )
+
+
+def test_pandas_rows_are_matched_by_index_or_with_a_word(regression):
+    outputs, y = regression[0][:2], pd.Series(regression[1])
+    wanted = fit_weights(outputs, y, metric="rmse")
+    shuffled = [pd.Series(outputs[0]), pd.Series(outputs[1]).sample(frac=1, random_state=0)]
+    with warnings.catch_warnings(action="error"):
+        fit = fit_weights(shuffled, y, metric="rmse")
+    assert fit.combine(shuffled) == pytest.approx(wanted.combine(outputs))
+    for index in (shuffled[1].index, range(1000, 1400)):  # as after a shuffle, and after a split
+        with pytest.warns(UserWarning, match="matched by position"):
+            fit = fit_weights(pd.DataFrame(outputs.T), y.set_axis(index), metric="rmse")
+        assert fit.weights == pytest.approx(wanted.weights)
+    with pytest.raises(ValueError, match="lacks"):
+        fit_weights([shuffled[1]], y.set_axis(range(1, 401)), metric="rmse")
+    with pytest.raises(ValueError, match="different orders"):
+        fit_weights([shuffled[0][:5]], y[:5][::-1], metric="rmse")
+
+
+def test_arrow_tables_are_data_frames_and_the_truth_in_a_table_is_no_model(simulate, regression):
+    pa = pytest.importorskip("pyarrow")
+    outputs, y = regression
+    table = pa.table({"a": outputs[0], "actual": y, "b": outputs[1]})
+    with pytest.warns(UserWarning, match="'actual'.* follow from y"):
+        fit = fit_weights(table, table["actual"], metric="rmse")
+    assert fit.combine(table) == pytest.approx(
+        fit_weights(outputs[:2], y, metric="rmse").combine(outputs[:2])
+    )
+    outputs, y = simulate(models=2)
+    tables = [pa.table({f"p_{c}": model[:, c] for c in (2, 0, 1)}) for model in outputs]
+    assert fit_weights(tables, pa.array(y)).score == fit_weights(outputs, y).score

@@ -10,7 +10,7 @@ import pytest
 
 from asktell.ensemble import fit_weights
 from asktell.ensemble._files import source
-from tests.ensemble.command import output, reported, run, saved, write
+from tests.ensemble.files.command import output, reported, run, saved, write
 
 ROWS = 120
 RNG = np.random.default_rng(0)

@@ -8,7 +8,7 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from asktell.ensemble import fit_weights
-from tests.ensemble.command import run, saved, write
+from tests.ensemble.files.command import run, saved, write
 
 FIT = "--truth y.csv --metric roc_auc oof_a.csv oof_b.csv"
 PETS = np.array(["cat", "dog", "eel"])

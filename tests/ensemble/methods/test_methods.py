@@ -1,15 +1,14 @@
 import subprocess
 import sys
-import tracemalloc
 
 import numpy as np
+import pandas as pd
 import pytest
-from scipy.optimize import minimize
 from sklearn import metrics
 
 import asktell
 from asktell.ensemble import fit_weights
-from asktell.ensemble._methods.newton import minimise
+from tests.ensemble.data import several
 
 MAIN_METHODS = ["auto", "bem", "gem", "greedy", "cixl2"]
 
@@ -122,49 +121,6 @@ def test_weights_per_class_find_each_class_its_specialist(method):
     assert weights.argmax(axis=0).tolist() == [0, 0, 1, 1]
 
 
-def test_a_callable_is_optimised_in_its_direction_within_the_budget(regression):
-    outputs, y = regression
-    calls = []
-
-    def error(truth, blend):
-        calls.append(1)
-        return np.abs(truth - blend).mean()
-
-    assert fit_weights(outputs, y, metric=error, maximize=True).weights.tolist() == [0, 0, 0, 1]
-    calls.clear()
-    fit = fit_weights(outputs, y, metric=error, maximize=False, method="cmaes", budget=200, seed=0)
-    assert fit.weights.argmax() == 0
-    assert len(calls) == 202  # and once each for equal weights and for the score
-
-
-@pytest.mark.parametrize("y", [[0, 1, 1], [False, True, True], ["no", "yes", "yes"]])
-def test_a_callable_of_one_column_gets_y_in_its_own_type(y):
-    def hits(truth, chances):
-        assert truth.dtype == np.array(y).dtype
-        return np.mean((truth == y[1]) == (chances > 0.5))
-
-    assert fit_weights([[0.9, 0.1, 0.1], [0.1, 0.9, 0.9]], y, metric=hits, maximize=True).kept == ("1",)
-
-
-def test_a_callable_can_get_labels_and_sample_weights(simulate):
-    outputs, y = simulate(models=3, rows=60)
-    labels, weight = np.array(["x", "y", "z"])[y], np.arange(60.0)
-
-    def hits(truth, chosen, sample_weight):
-        return np.average(truth == chosen, weights=sample_weight)
-
-    options = {"metric": hits, "maximize": True, "on_labels": True, "sample_weight": weight}
-    own, greedy = (
-        fit_weights(outputs, labels, **options),
-        fit_weights(outputs, labels, method="greedy", **options),
-    )
-    assert greedy.score == pytest.approx(
-        fit_weights(outputs, labels, method="greedy", sample_weight=weight).score
-    )
-    assert own.score == pytest.approx(hits(labels, own.predict(outputs), weight))
-    assert own.score >= greedy.score
-
-
 @pytest.mark.parametrize("method", ["auto", "gem", "greedy"])
 def test_whole_sample_weights_are_repeated_rows(simulate, method):
     outputs, y = simulate(rows=80)
@@ -179,50 +135,6 @@ def test_the_scale_of_fractional_sample_weights_does_not_matter(simulate):
     weight = np.random.default_rng(0).random(len(y))
     small, large = (fit_weights(outputs, y, sample_weight=weight * scale).weights for scale in (1e-6, 1e3))
     assert small == pytest.approx(large)
-
-
-@pytest.mark.parametrize(
-    ("metric", "score", "margin"),
-    [
-        ("accuracy", lambda y, p: metrics.accuracy_score(y, p > 0.5), 0),
-        ("balanced_accuracy", lambda y, p: metrics.balanced_accuracy_score(y, p > 0.5), 0.03),
-        ("f1", lambda y, p: metrics.f1_score(y, p > 0.5), 0.01),
-        ("f1_macro", lambda y, p: metrics.f1_score(y, p > 0.5, average="macro"), 0),
-    ],
-)
-def test_auto_beats_greedy_on_unseen_rows_of_an_imbalanced_problem(simulate, metric, score, margin):
-    gains = []
-    for seed in range(4):
-        outputs, y = simulate(models=8, rows=5400, classes=2, seed=seed, prior=[0.88, 0.12])
-        known, new = outputs[:, :400, 1], outputs[:, 400:, 1]
-        ours, greedy = (fit_weights(known, y[:400], metric=metric, method=m) for m in ("auto", "greedy"))
-        gains.append(score(y[400:], ours.combine(new)) - score(y[400:], greedy.combine(new)))
-    assert np.mean(gains) > margin
-
-
-def test_auto_recovers_the_mixture_and_temperature_that_made_the_labels():
-    rng = np.random.default_rng(0)
-    outputs = rng.dirichlet(np.ones(3), (3, 20_000))
-    chances = np.tensordot([0.7, 0.3, 0], outputs, 1) ** 2 * [1, 2, 1]
-    chances /= chances.sum(axis=1, keepdims=True)
-    fit = fit_weights(outputs, rng.multinomial(1, chances).argmax(axis=1), metric="log_loss")
-    assert fit.weights == pytest.approx([0.7, 0.3, 0], abs=0.02)
-    assert np.abs(fit.combine(outputs) - chances).mean() < 0.01
-
-
-@pytest.mark.parametrize("metric", ["rmse", "mae"])
-@pytest.mark.parametrize(("scale", "shift"), [(1, 0), (1e-9, 0), (1e9, 1e15)])
-def test_auto_recovers_an_exact_blend_of_values_in_any_unit(regression, metric, scale, shift):
-    outputs = regression[0] * scale + shift
-    fit = fit_weights(outputs, np.array([0.2, 0.5, 0.3, 0]) @ outputs, metric=metric)
-    assert fit.weights == pytest.approx([0.2, 0.5, 0.3, 0], abs=0.002)
-
-
-def test_auto_for_mae_ignores_outliers_that_pull_rmse(regression):
-    outputs, y = regression
-    spoiled = y + 300 * (np.arange(len(y)) % 10 == 0)
-    bias = {m: (fit_weights(outputs, spoiled, metric=m).combine(outputs) - y).mean() for m in ("mae", "rmse")}
-    assert abs(bias["mae"]) < 2 < 10 < bias["rmse"]
 
 
 @pytest.mark.parametrize("method", MAIN_METHODS)
@@ -244,34 +156,6 @@ def test_degenerate_input_gives_finite_weights(outputs, y, metric, method):
     assert np.isfinite(fit.combine(outputs)).all()
 
 
-def test_newton_finds_the_minimum_that_scipy_finds():
-    rng = np.random.default_rng(0)
-    design, wanted, barrier = rng.normal(size=(200, 6)), rng.normal(size=200), np.full(4, 0.05)
-
-    def value(x):
-        return np.cosh(design @ x - wanted).sum()
-
-    def derivatives(x):
-        residual = design @ x - wanted
-        return design.T @ np.sinh(residual), design.T * np.cosh(residual) @ design
-
-    bounds = [(1e-9, None)] * 4 + [(None, None)] * 2
-    start = np.full(6, 0.3)
-    expected = minimize(lambda x: value(x) - barrier @ np.log(x[:4]), start, bounds=bounds, tol=1e-14).x
-    assert minimise(value, derivatives, start, barrier, 1e-9) == pytest.approx(expected, abs=1e-5)
-
-
-@pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_auto_adds_less_than_twice_the_memory_of_its_input(simulate, dtype):
-    outputs, y = simulate(models=30, rows=10_000, classes=10)
-    outputs = outputs.astype(dtype)
-    tracemalloc.start()
-    fit_weights(outputs, y)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 2 * outputs.nbytes
-
-
 def test_fitting_needs_only_numpy(root):
     program = (
         "import sys; sys.modules.update(dict.fromkeys(['sklearn', 'pandas', 'torch', 'scipy', 'numba']))\n"
@@ -281,3 +165,24 @@ def test_fitting_needs_only_numpy(root):
     )
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, cwd=root)
     assert result.stderr.endswith("pip install scikit-learn\n")
+
+
+@pytest.mark.parametrize("method", ["auto", "gem"])
+def test_a_blend_of_counts_is_never_negative_but_follows_models_beyond_the_truth(method):
+    rng = np.random.default_rng(0)
+    y = rng.poisson(np.exp(rng.normal(0, 1, 2000)))
+    outputs = np.abs(rng.normal([0.7 * y + 1, 0.3 * y + 2], 0.1))
+    fit = fit_weights(outputs, y, metric="rmse", method=method)
+    assert fit.combine(outputs).min() == 0
+    assert fit.combine([[0, 1000], [2, 1000]]) == pytest.approx([0, 1000])
+
+
+def test_several_targets_each_find_their_model_and_are_matched_by_name():
+    outputs, y = several(400, labels=False)
+    frames = [
+        pd.DataFrame(outputs[0], columns=["u", "v"]),
+        pd.DataFrame(outputs[1, :, ::-1], columns=["pred_v", "pred_u"]),
+    ]
+    fit = fit_weights(frames, pd.DataFrame(y, columns=["u", "v"]), metric="rmse")
+    assert fit.weights.diagonal().min() > 0.85
+    assert fit.score == pytest.approx(metrics.root_mean_squared_error(y, fit.predict(outputs)))

@@ -1,10 +1,13 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from sklearn import metrics
 
-from asktell.ensemble import _problem, fit_weights
+from asktell.ensemble import Blend, _problem, fit_weights
 from asktell.ensemble._fit import Task
 from asktell.ensemble._methods import likelihood, plain
+from tests.ensemble.data import several
 
 ORACLES = {
     "accuracy": lambda y, p, w: metrics.accuracy_score(y, p.argmax(1), sample_weight=w),
@@ -128,3 +131,22 @@ def test_starting_from_a_sample_of_rows_leads_to_the_same_blend(simulate, monkey
     quick = fit_weights(outputs, y, metric="log_loss")
     assert quick.score == pytest.approx(exact.score, rel=5e-4)
     assert quick.weights == pytest.approx(exact.weights, abs=0.02)
+
+
+@pytest.mark.parametrize("method", ["auto", "greedy", "gem"])
+@pytest.mark.parametrize(
+    ("metric", "oracle", "answer"),
+    [
+        ("accuracy", metrics.accuracy_score, Blend.predict),
+        ("f1_macro", partial(metrics.f1_score, average="macro"), Blend.predict),
+        ("f1_micro", partial(metrics.f1_score, average="micro"), Blend.predict),
+        ("roc_auc", metrics.roc_auc_score, Blend.combine),
+        ("average_precision", metrics.average_precision_score, Blend.combine),
+        ("log_loss", lambda y, p: metrics.log_loss(y.ravel(), p.ravel()), Blend.combine),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_several_labels_score_as_in_scikit_learn(metric, oracle, answer, method):
+    outputs, y = several(200, labels=True)
+    fit = fit_weights(outputs, y, metric=metric, method=method)
+    assert fit.score == pytest.approx(oracle(y, answer(fit, outputs)))
