@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from tests.ensemble.data import noisy_values
+
 
 @pytest.fixture
 def simulate():
@@ -19,7 +21,5 @@ def simulate():
 
 
 @pytest.fixture
-def regression():
-    rng = np.random.default_rng(0)
-    y = 50 + 10 * rng.normal(size=400)
-    return y + np.array([[2], [3], [5], [20]]) * rng.normal(size=(4, 400)), y
+def regression(seed):
+    return noisy_values(seed)

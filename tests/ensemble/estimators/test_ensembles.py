@@ -37,6 +37,7 @@ TREE = DecisionTreeClassifier(max_depth=3, random_state=0)
 MODELS = [("bayes", GaussianNB()), ("tree", TREE)]
 
 
+@pytest.mark.filterwarnings("ignore:no estimator is better")  # many checks use random labels
 @parametrize_with_checks(
     [
         WeightedEnsembleClassifier(
@@ -76,7 +77,8 @@ def test_prefit_models_that_saw_different_classes_blend_into_the_right_columns(f
     first, second = GaussianNB().fit(X[:100], Y[:100]), GaussianNB().fit(X[50:], Y[50:])
     wrap, cv = (FrozenEstimator, 5) if frozen else (lambda model: model, "prefit")
     ensemble = WeightedEnsembleClassifier([("ab", wrap(first)), ("bc", wrap(second))], method="bem", cv=cv)
-    ensemble.fit(X[:100], Y[:100])
+    with pytest.warns(UserWarning, match="'ab' is implausibly close to perfect|'bc' is worse than chance"):
+        ensemble.fit(X[:100], Y[:100])
     expected = np.pad(first.predict_proba(X), ((0, 0), (0, 1))) + np.pad(
         second.predict_proba(X), ((0, 0), (1, 0))
     )
@@ -122,11 +124,11 @@ def test_repeated_splits_count_each_row_once():
     )
 
 
-def test_groups_keep_a_memorising_model_from_looking_good():
-    rng = np.random.default_rng(0)
-    groups = np.tile(np.arange(60), 5)
-    x = rng.normal(size=(60, 2))[groups]
-    y = x[:, 0] + rng.normal(size=60)[groups]
+def test_groups_keep_a_memorising_model_from_looking_good(seed):
+    rng = np.random.default_rng(seed)
+    groups = np.tile(np.arange(300), 5)
+    x = rng.normal(size=(300, 2))[groups]
+    y = x[:, 0] + rng.normal(size=300)[groups]
     ensemble = WeightedEnsembleRegressor([("memory", KNeighborsRegressor(1)), ("ridge", Ridge())])
     assert ensemble.fit(x, y).weights_[0] > 0.9
     assert ensemble.fit(x, y, groups=groups).weights_[0] < 0.4
@@ -159,14 +161,15 @@ def test_models_without_weight_are_not_refitted():
     assert ensemble.score(X, Y) > 0.9
 
 
-def test_labels_of_pure_noise_stay_at_chance():
-    rng = np.random.default_rng(0)
-    x, y = rng.normal(size=(3400, 5)), rng.integers(2, size=3400)
+@pytest.mark.filterwarnings("ignore:no estimator is better")
+def test_labels_of_pure_noise_stay_at_chance(seed):
+    rng = np.random.default_rng(seed)
+    x, y = rng.normal(size=(8000, 5)), rng.integers(2, size=8000)
     models = [("memory", DecisionTreeClassifier(random_state=0)), *MODELS]
-    ensemble = WeightedEnsembleClassifier(models).fit(x[:400], y[:400])
+    ensemble = WeightedEnsembleClassifier(models).fit(x[:1500], y[:1500])
     assert ensemble.blend_.score < 0.58
-    assert ensemble.score(x[400:], y[400:]) == pytest.approx(0.5, abs=0.03)
-    assert np.abs(ensemble.predict_proba(x[400:]) - 0.5).mean() < 0.08
+    assert ensemble.score(x[1500:], y[1500:]) == pytest.approx(0.5, abs=0.03)
+    assert np.abs(ensemble.predict_proba(x[1500:]) - 0.5).mean() < 0.08
 
 
 @pytest.mark.parametrize(
@@ -219,7 +222,7 @@ def test_scorers_and_functions_work_on_two_classes_and_pickle_without_private_na
 )
 @pytest.mark.filterwarnings("ignore:The scoring")
 def test_sample_weights_reach_into_meta_estimators(wrap, inner):
-    ensemble = WeightedEnsembleClassifier([("m", wrap(GaussianNB()))], cv=2).fit(X, BINARY, WEIGHT)
+    ensemble = WeightedEnsembleClassifier([("m", wrap(GaussianNB()))], cv=SHUFFLED).fit(X, BINARY, WEIGHT)
     assert inner(ensemble.estimators_[0]).class_count_.tolist() == [100, 1000]
 
 
@@ -230,7 +233,7 @@ def test_sample_weights_reach_a_transformed_target():
 
 
 def test_fit_parameters_go_to_the_estimator_that_they_name():
-    ensemble = WeightedEnsembleClassifier([("a", GaussianNB()), ("b", GaussianNB())], cv=2)
+    ensemble = WeightedEnsembleClassifier([("a", GaussianNB()), ("b", GaussianNB())], cv=SHUFFLED)
     ensemble.fit(X, BINARY, b__sample_weight=WEIGHT)
     assert [model.class_count_[1] for model in ensemble.estimators_] == [50, 1000]
     with pytest.raises(ValueError, match="estimator__parameter"):
@@ -241,7 +244,7 @@ def test_metadata_routing_is_followed_also_from_an_outer_search():
     with config_context(enable_metadata_routing=True):
         requests = {"a": False, "b": True, "c": "other"}
         members = [(name, GaussianNB().set_fit_request(sample_weight=ask)) for name, ask in requests.items()]
-        ensemble = WeightedEnsembleClassifier(members, cv=2).set_score_request(sample_weight=False)
+        ensemble = WeightedEnsembleClassifier(members, cv=SHUFFLED).set_score_request(sample_weight=False)
         search = GridSearchCV(ensemble, {}, cv=2).fit(X, BINARY, sample_weight=WEIGHT, other=WEIGHT / 2)
         assert [model.class_count_[1] for model in search.best_estimator_.estimators_] == [50, 1000, 500]
         with pytest.raises(UnsetMetadataPassedError):

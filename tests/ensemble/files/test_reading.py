@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from asktell.ensemble import fit_weights
+from asktell.ensemble import Blend, fit_weights
 from asktell.ensemble._files import source
 from tests.ensemble.files.command import output, reported, run, saved, write
 
@@ -465,20 +465,22 @@ def test_the_score_honours_folds_groups_and_time(option, splits):
     assert score == pytest.approx(held_out_error(V, VALUES, splits), rel=1e-4)
 
 
-def test_with_groups_the_score_is_that_of_new_groups_and_the_blend_trusts_them_less():
-    rng = np.random.default_rng(0)
+def test_with_groups_the_score_is_that_of_new_groups_and_the_blend_trusts_them_less(seed):
+    rng = np.random.default_rng(seed)
 
     def patients(count):
         group = np.repeat(np.arange(count), 40)
         y = rng.normal(size=count)[group]
         return y + rng.normal(size=(20, count))[:, group] + rng.normal(0, 0.1, (20, len(y))), y, group
 
-    (known, y, group), (new, truth, _) = patients(20), patients(500)
-    write("all.csv", y=y, patient=group, **{f"m{i}": model for i, model in enumerate(known)})
-    arguments = "--truth all.csv --target y --metric rmse all.csv"
-    errors = [
-        np.sqrt(np.mean((saved(a).combine(new) - truth) ** 2))
-        for a in (arguments, f"{arguments} --group patient")
-    ]
-    assert errors[1] < 0.8 * errors[0]
-    assert reported(f"{arguments} --group patient") == pytest.approx(errors[1], rel=0.35)
+    arguments, found = "--truth all.csv --target y --metric rmse all.csv", []
+    for _ in range(14):  # the blend with groups is a fifth better in 7 of 8 single runs
+        (known, y, group), (new, truth, _) = patients(20), patients(200)
+        write("all.csv", y=y, patient=group, **{f"m{i}": model.round(3) for i, model in enumerate(known)})
+        plain = saved(f"{arguments} --folds 2")
+        score = reported(f"{arguments} --group patient --save w.json")
+        blends = plain, Blend.load("w.json")
+        found.append([*(np.sqrt(np.mean((blend.combine(new) - truth) ** 2)) for blend in blends), score])
+    without_groups, with_groups, score = np.mean(found, axis=0)
+    assert with_groups < 0.8 * without_groups
+    assert score == pytest.approx(with_groups, rel=0.35)

@@ -22,8 +22,8 @@ def test_logits_give_the_blend_of_their_probabilities(simulate, classes):
         fit.combine(outputs)
 
 
-def test_scores_on_unlike_scales_are_blended_by_rank():
-    rng = np.random.default_rng(0)
+def test_scores_on_unlike_scales_are_blended_by_rank(seed):
+    rng = np.random.default_rng(seed)
     y = rng.integers(2, size=6000)
     raw = y + rng.normal(size=(3, 6000))
     scores = np.array([special.expit(raw[0]), np.exp(3 * raw[1]), 1000 * raw[2]])
@@ -35,8 +35,8 @@ def test_scores_on_unlike_scales_are_blended_by_rank():
     assert plain.combine(new[:, :3]) == pytest.approx(plain.combine(new)[:3])
 
 
-def test_scores_that_are_no_probabilities_serve_where_only_their_order_counts(simulate):
-    outputs, y = simulate(classes=2)
+def test_scores_that_are_no_probabilities_serve_where_only_their_order_counts(simulate, seed):
+    outputs, y = simulate(classes=2, seed=seed)
     logits = np.log(outputs)
     assert fit_weights(logits, y, method="bem").combine(logits) == pytest.approx(logits.mean(axis=0))
     margins = logits[:, :, 1] - logits[:, :, 0]

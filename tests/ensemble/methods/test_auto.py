@@ -10,28 +10,33 @@ from asktell.ensemble import fit_weights
 from asktell.ensemble._methods.newton import minimise
 
 
+@pytest.mark.filterwarnings("ignore:model .* is no better than chance")  # the poorest, on 48 positive rows
 @pytest.mark.parametrize(
-    ("metric", "score", "margin"),
+    ("metric", "score", "margin", "runs"),
     [
-        ("accuracy", lambda y, p: metrics.accuracy_score(y, p > 0.5), 0),
-        ("balanced_accuracy", lambda y, p: metrics.balanced_accuracy_score(y, p > 0.5), 0.03),
-        ("f1", lambda y, p: metrics.f1_score(y, p > 0.5), 0.01),
-        ("f1_macro", lambda y, p: metrics.f1_score(y, p > 0.5, average="macro"), 0),
+        # The mean gain is 0.0015, and that of one run has a standard deviation of 0.004.
+        ("accuracy", lambda y, p: np.mean(y == (p > 0.5)), 0, 150),
+        ("balanced_accuracy", lambda y, p: metrics.balanced_accuracy_score(y, p > 0.5), 0.03, 4),
+        ("f1", lambda y, p: metrics.f1_score(y, p > 0.5), 0.01, 4),
+        ("f1_macro", lambda y, p: metrics.f1_score(y, p > 0.5, average="macro"), 0, 4),
     ],
 )
-def test_auto_beats_greedy_on_unseen_rows_of_an_imbalanced_problem(simulate, metric, score, margin):
+def test_auto_beats_greedy_on_unseen_rows_of_an_imbalanced_problem(
+    simulate, metric, score, margin, runs, seed
+):
     gains = []
-    for seed in range(4):
-        outputs, y = simulate(models=8, rows=5400, classes=2, seed=seed, prior=[0.88, 0.12])
+    for run in range(seed, seed + runs):
+        outputs, y = simulate(models=8, rows=5400, classes=2, seed=run, prior=[0.88, 0.12])
         known, new = outputs[:, :400, 1], outputs[:, 400:, 1]
         ours, greedy = (fit_weights(known, y[:400], metric=metric, method=m) for m in ("auto", "greedy"))
         gains.append(score(y[400:], ours.combine(new)) - score(y[400:], greedy.combine(new)))
     assert np.mean(gains) > margin
 
 
-def test_auto_recovers_the_mixture_and_temperature_that_made_the_labels():
-    rng = np.random.default_rng(0)
-    outputs = rng.dirichlet(np.ones(3), (3, 20_000))
+@pytest.mark.filterwarnings("ignore:model '2' is no better than chance")  # it has no part in the labels
+def test_auto_recovers_the_mixture_and_temperature_that_made_the_labels(seed):
+    rng = np.random.default_rng(seed)
+    outputs = rng.dirichlet(np.ones(3), (3, 60_000))
     chances = np.tensordot([0.7, 0.3, 0], outputs, 1) ** 2 * [1, 2, 1]
     chances /= chances.sum(axis=1, keepdims=True)
     fit = fit_weights(outputs, rng.multinomial(1, chances).argmax(axis=1), metric="log_loss")
@@ -47,6 +52,9 @@ def test_auto_recovers_an_exact_blend_of_values_in_any_unit(regression, metric, 
     assert fit.weights == pytest.approx([0.2, 0.5, 0.3, 0], abs=0.002)
 
 
+@pytest.mark.filterwarnings(
+    "ignore:model .* (another scale|no better than chance)"
+)  # as the outliers suggest
 def test_auto_for_mae_ignores_outliers_that_pull_rmse(regression):
     outputs, y = regression
     spoiled = y + 300 * (np.arange(len(y)) % 10 == 0)
@@ -54,8 +62,8 @@ def test_auto_for_mae_ignores_outliers_that_pull_rmse(regression):
     assert abs(bias["mae"]) < 2 < 10 < bias["rmse"]
 
 
-def test_newton_finds_the_minimum_that_scipy_finds():
-    rng = np.random.default_rng(0)
+def test_newton_finds_the_minimum_that_scipy_finds(seed):
+    rng = np.random.default_rng(seed)
     design, wanted, barrier = rng.normal(size=(200, 6)), rng.normal(size=200), np.full(4, 0.05)
 
     def value(x):
@@ -92,8 +100,8 @@ def test_pinball_moves_the_blend_to_its_quantile(regression, quantile):
 
 
 @pytest.mark.parametrize("metric", ["rmsle", "mape"])
-def test_relative_metrics_favour_the_model_that_is_good_for_small_values(metric):
-    rng = np.random.default_rng(0)
+def test_relative_metrics_favour_the_model_that_is_good_for_small_values(metric, seed):
+    rng = np.random.default_rng(seed)
     y = np.exp(rng.normal(5, 2, 600))
     outputs = np.array([y * np.exp(rng.normal(0, 0.1, 600)), y + rng.normal(0, 20, 600)])
     assert (
@@ -103,11 +111,13 @@ def test_relative_metrics_favour_the_model_that_is_good_for_small_values(metric)
     )
 
 
-def test_auto_multiplies_the_evidence_of_independent_models():
-    rng = np.random.default_rng(0)
-    y = rng.integers(4, size=8000)
-    logs = 1.2 * (1.2 * np.eye(4)[y] + rng.normal(size=(4, 8000, 4)))
-    outputs = special.softmax(logs, axis=2)
-    fit = fit_weights(outputs[:, :4000], y[:4000], metric="log_loss")
-    least = metrics.log_loss(y[4000:], special.softmax(logs[:, 4000:].sum(axis=0), axis=1))
-    assert metrics.log_loss(y[4000:], fit.combine(outputs[:, 4000:])) < 1.03 * least
+def test_auto_multiplies_the_evidence_of_independent_models(seed):
+    ratios = []  # to the least possible loss; the weighted sum alone gives 1.16
+    for rng in map(np.random.default_rng, range(seed, seed + 5)):
+        y = rng.integers(4, size=8000)
+        logs = 1.2 * (1.2 * np.eye(4)[y] + rng.normal(size=(4, 8000, 4)))
+        outputs = special.softmax(logs, axis=2)
+        fit = fit_weights(outputs[:, :4000], y[:4000], metric="log_loss")
+        least = metrics.log_loss(y[4000:], special.softmax(logs[:, 4000:].sum(axis=0), axis=1))
+        ratios.append(metrics.log_loss(y[4000:], fit.combine(outputs[:, 4000:])) / least)
+    assert np.mean(ratios) < 1.03

@@ -26,13 +26,14 @@ def test_gem_is_equation_20(simulate):
 
 
 def test_gem_per_class_is_equation_20_for_each_output(simulate):
-    outputs, y = simulate()
+    outputs, y = simulate(rows=1000)
     weights = fit_weights(outputs, y, method="gem", per_class=True).weights
     for column in range(3):
         alone = fit_weights(outputs[:, :, column], y == column, metric="rmse", method="gem")
         assert weights[:, column] == pytest.approx(alone.weights)
 
 
+@pytest.mark.filterwarnings("ignore:model .* close to perfect")
 def test_gem_shares_a_weight_between_copies_and_gives_all_to_a_perfect_model(regression):
     outputs, y = regression
 
@@ -63,21 +64,21 @@ def test_greedy_is_the_best_prefix_of_fifty_rounds_with_replacement(regression):
     assert fit.weights == pytest.approx(np.bincount(prefix, minlength=4) / len(prefix))
 
 
-def test_cixl2_is_the_plain_ask_tell_loop_on_accuracy(simulate):
-    outputs, y = simulate(models=8)
-    opt = asktell.CIXL2(asktell.Box(0, 1, 8), n=5, confidence=0.70, budget=600, seed=3, maximize=True)
+def test_cixl2_is_the_plain_ask_tell_loop_on_accuracy(simulate, seed):
+    outputs, y = simulate(models=8, seed=seed)
+    opt = asktell.CIXL2(asktell.Box(0, 1, 8), n=5, confidence=0.70, budget=600, seed=seed, maximize=True)
     while not opt.done:
         batch = opt.ask()
         opt.tell(batch, (np.tensordot(batch.x, outputs, 1).argmax(axis=2) == y).mean(axis=1))
-    fit = fit_weights(outputs, y, method="cixl2", budget=600, seed=3)
+    fit = fit_weights(outputs, y, method="cixl2", budget=600, seed=seed)
     assert fit.weights == pytest.approx(opt.best.x / opt.best.x.sum())
     assert fit.score == pytest.approx(opt.best.value)
 
 
 @pytest.mark.parametrize("method", asktell.ALGORITHMS)
-def test_every_algorithm_improves_on_equal_weights(regression, method):
+def test_every_algorithm_improves_on_equal_weights(regression, method, seed):
     outputs, y = regression
-    fit = fit_weights(outputs, y, metric="rmse", method=method, budget=150, seed=0)
+    fit = fit_weights(outputs, y, metric="rmse", method=method, budget=150, seed=seed)
     assert fit.score < 0.6 * metrics.root_mean_squared_error(y, outputs.mean(axis=0))
 
 
@@ -85,11 +86,17 @@ def test_every_algorithm_improves_on_equal_weights(regression, method):
 @pytest.mark.parametrize("combination", ["sum", "vote"])
 @pytest.mark.parametrize("method", MAIN_METHODS)
 def test_a_sparse_blend_needs_only_its_kept_models_and_gives_probabilities(
-    simulate, method, combination, per_class
+    simulate, method, combination, per_class, seed
 ):
-    outputs, y = simulate(rows=120)
+    outputs, y = simulate(rows=500, seed=seed)
     models = dict(zip("abcde", outputs, strict=True))
-    options = {"combination": combination, "per_class": per_class, "max_models": 2, "budget": 300, "seed": 0}
+    options = {
+        "combination": combination,
+        "per_class": per_class,
+        "max_models": 2,
+        "budget": 300,
+        "seed": seed,
+    }
     fit = fit_weights(models, y, metric="brier", method=method, **options)
     assert fit.weights.shape == ((5, 3) if per_class else (5,))
     assert fit.weights.sum(axis=0) == pytest.approx(1)
@@ -108,15 +115,15 @@ def test_a_vote_counts_choices_and_not_confidence():
 
 
 @pytest.mark.parametrize("method", ["auto", "gem", "greedy", "cmaes"])
-def test_weights_per_class_find_each_class_its_specialist(method):
-    rng = np.random.default_rng(0)
+def test_weights_per_class_find_each_class_its_specialist(method, seed):
+    rng = np.random.default_rng(seed)
     y = rng.integers(4, size=500)
     outputs = np.zeros((2, 500, 4))
     for model, known in enumerate(([0, 1], [2, 3])):
         guess = np.where(np.isin(y, known), y, rng.choice(np.setdiff1d(range(4), known), 500))
         outputs[model] = np.eye(4)[guess]
     weights = fit_weights(
-        outputs, y, metric="brier", method=method, per_class=True, budget=800, seed=0
+        outputs, y, metric="brier", method=method, per_class=True, budget=800, seed=seed
     ).weights
     assert weights.argmax(axis=0).tolist() == [0, 0, 1, 1]
 
@@ -150,8 +157,8 @@ def test_the_scale_of_fractional_sample_weights_does_not_matter(simulate):
         ([[1, 2, 3], [1e30, 0, -1e30], [1e30, 0, -1e30]], [1, 2, 3], "rmse"),
     ],
 )
-def test_degenerate_input_gives_finite_weights(outputs, y, metric, method):
-    fit = fit_weights(outputs, y, metric=metric, method=method, budget=120, seed=0)
+def test_degenerate_input_gives_finite_weights(outputs, y, metric, method, seed):
+    fit = fit_weights(outputs, y, metric=metric, method=method, budget=120, seed=seed)
     assert fit.weights.sum() == pytest.approx(1)
     assert np.isfinite(fit.combine(outputs)).all()
 
@@ -168,8 +175,8 @@ def test_fitting_needs_only_numpy(root):
 
 
 @pytest.mark.parametrize("method", ["auto", "gem"])
-def test_a_blend_of_counts_is_never_negative_but_follows_models_beyond_the_truth(method):
-    rng = np.random.default_rng(0)
+def test_a_blend_of_counts_is_never_negative_but_follows_models_beyond_the_truth(method, seed):
+    rng = np.random.default_rng(seed)
     y = rng.poisson(np.exp(rng.normal(0, 1, 2000)))
     outputs = np.abs(rng.normal([0.7 * y + 1, 0.3 * y + 2], 0.1))
     fit = fit_weights(outputs, y, metric="rmse", method=method)
@@ -177,8 +184,8 @@ def test_a_blend_of_counts_is_never_negative_but_follows_models_beyond_the_truth
     assert fit.combine([[0, 1000], [2, 1000]]) == pytest.approx([0, 1000])
 
 
-def test_several_targets_each_find_their_model_and_are_matched_by_name():
-    outputs, y = several(400, labels=False)
+def test_several_targets_each_find_their_model_and_are_matched_by_name(seed):
+    outputs, y = several(400, labels=False, seed=seed)
     frames = [
         pd.DataFrame(outputs[0], columns=["u", "v"]),
         pd.DataFrame(outputs[1, :, ::-1], columns=["pred_v", "pred_u"]),

@@ -7,6 +7,7 @@ from sklearn import metrics
 from asktell.ensemble import Blend, _problem, fit_weights
 from asktell.ensemble._fit import Task
 from asktell.ensemble._methods import likelihood, plain
+from asktell.ensemble._metrics.builtin import METRICS
 from tests.ensemble.data import several
 
 ORACLES = {
@@ -27,6 +28,14 @@ ORACLES = {
     "log_loss": lambda y, p, w: metrics.log_loss(y, p, labels=range(p.shape[1]), sample_weight=w),
     "brier": lambda y, p, w: metrics.brier_score_loss(y, p, labels=range(p.shape[1]), sample_weight=w),
 }
+VALUE_ORACLES = {
+    "rmse": metrics.root_mean_squared_error,
+    "mae": metrics.mean_absolute_error,
+    "rmsle": metrics.root_mean_squared_log_error,
+    "mape": metrics.mean_absolute_percentage_error,
+    "r2": metrics.r2_score,
+    "pinball": metrics.mean_pinball_loss,
+}
 # Quarters are exact in binary, so that ties stay ties in any order of summation.
 POPULATION = np.array([[1, 0, 0, 0], [0.5, 0.5, 0, 0], [0.25, 0.25, 0.25, 0.25], [0, 0.25, 0, 0.75]])
 
@@ -40,6 +49,13 @@ def coarse(classes, seed, rows=90):
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
     monkeypatch.setattr(_problem, "_BLOCK", 300)
+
+
+@pytest.mark.parametrize("name", METRICS)
+def test_every_metric_has_an_oracle_here_and_is_documented(root, name):
+    assert name in ORACLES | VALUE_ORACLES
+    assert name in fit_weights.__doc__.replace(",", " ").replace(";", " ").split()
+    assert f"`{name}`" in (root / "docs/ensembles/metrics.md").read_text("utf-8")
 
 
 @pytest.mark.parametrize("weighted", [False, True])
@@ -64,17 +80,7 @@ def test_a_class_that_is_absent_from_y_counts_as_in_scikit_learn(metric):
     assert problem.score(POPULATION) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize(
-    ("metric", "oracle"),
-    [
-        ("rmse", metrics.root_mean_squared_error),
-        ("mae", metrics.mean_absolute_error),
-        ("rmsle", metrics.root_mean_squared_log_error),
-        ("mape", metrics.mean_absolute_percentage_error),
-        ("r2", metrics.r2_score),
-        ("pinball", metrics.mean_pinball_loss),
-    ],
-)
+@pytest.mark.parametrize(("metric", "oracle"), VALUE_ORACLES.items())
 def test_regression_metrics_equal_those_of_scikit_learn(regression, metric, oracle):
     outputs, y = np.abs(regression[0]), regression[1]
     weight = np.random.default_rng(0).random(len(y))
@@ -83,16 +89,27 @@ def test_regression_metrics_equal_those_of_scikit_learn(regression, metric, orac
     assert problem.score(POPULATION) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("classes", range(2, 8))
 @pytest.mark.parametrize("metric", ["accuracy", "log_loss"])
-def test_the_prepared_loss_differs_from_the_metric_by_scale_and_a_constant(metric, seed):
-    outputs, y, weight = coarse(2 + seed, seed)
-    if seed % 2:
+def test_the_prepared_loss_differs_from_the_metric_by_scale_and_a_constant(metric, classes, seed):
+    outputs, y, weight = coarse(classes, seed + classes)
+    if classes % 2:
         outputs = outputs.astype(np.float32)
     problem = Task(outputs, y, metric=metric, sample_weight=weight).problem
     population = np.vstack([np.eye(4), np.random.default_rng(seed).dirichlet(np.ones(4), 30)])
     prepared, _ = problem.prepared_loss()
     assert np.ptp(prepared(population) / weight.sum() - problem.loss(population)) < 1e-12
+
+
+@pytest.mark.parametrize(("metric", "scale"), [("balanced_accuracy", 1 / 3), ("brier", 1)])
+def test_so_does_the_prepared_loss_of_a_large_problem(monkeypatch, metric, scale, seed):
+    monkeypatch.setattr(_problem, "_LARGE", 0)
+    outputs, y, weight = coarse(3, seed)
+    problem = Task(outputs, y, metric=metric, sample_weight=weight).problem
+    population = np.random.default_rng(seed).dirichlet(np.ones(4), 30)
+    prepared, _ = problem.prepared_loss()
+    assert prepared != problem.loss
+    assert np.ptp(scale * prepared(population) - problem.loss(population)) < 1e-12
 
 
 def test_the_positive_class_is_the_greater_label_unless_named(simulate):
@@ -109,26 +126,26 @@ def test_the_positive_class_is_the_greater_label_unless_named(simulate):
     "metric", ["accuracy", "balanced_accuracy", "log_loss", "brier", "f1_macro", "roc_auc"]
 )
 @pytest.mark.parametrize("method", ["greedy", "cmaes"])
-def test_the_short_cuts_for_large_inputs_find_as_good_a_blend(simulate, monkeypatch, method, metric):
+def test_the_short_cuts_for_large_inputs_find_as_good_a_blend(simulate, monkeypatch, method, metric, seed):
     monkeypatch.setattr(_problem, "_BLOCK", 2**18)
-    outputs, y = simulate(models=4, rows=3000, prior=[0.7, 0.2, 0.1])
-    options = {"metric": metric, "method": method, "budget": 200, "seed": 0}
+    outputs, y = simulate(models=4, rows=3000, prior=[0.7, 0.2, 0.1], seed=seed)
+    options = {"metric": metric, "method": method, "budget": 200, "seed": seed}
     exact = fit_weights(outputs, y, **options)
     monkeypatch.setattr(_problem, "_LARGE", 0)
     monkeypatch.setattr(plain, "_FEWEST_SCORES", 4500)
     monkeypatch.setattr(plain, "_MOST_SORTED", 0)
-    assert fit_weights(outputs, y, **options).score == pytest.approx(
-        exact.score, rel=0.01 if metric == "roc_auc" else 1e-3
-    )
+    # roc_auc sees a sample of the rows. Balanced accuracy breaks ties otherwise, so a search takes another path.
+    rough = metric == "roc_auc" or (metric, method) == ("balanced_accuracy", "cmaes")
+    assert fit_weights(outputs, y, **options).score == pytest.approx(exact.score, rel=0.01 if rough else 1e-3)
 
 
 @pytest.mark.parametrize("classes", [2, 3])
-def test_starting_from_a_sample_of_rows_leads_to_the_same_blend(simulate, monkeypatch, classes):
+def test_starting_from_a_sample_of_rows_leads_to_the_same_blend(simulate, monkeypatch, classes, seed):
     monkeypatch.setattr(_problem, "_BLOCK", 2**18)
-    outputs, y = simulate(rows=3000, classes=classes)
-    exact = fit_weights(outputs, y, metric="log_loss")
-    monkeypatch.setattr(likelihood, "_SAMPLE", 300)
+    outputs, y = simulate(rows=3 * likelihood._SAMPLE + 1, classes=classes, seed=seed)
     quick = fit_weights(outputs, y, metric="log_loss")
+    monkeypatch.setattr(likelihood, "_SAMPLE", len(y))
+    exact = fit_weights(outputs, y, metric="log_loss")
     assert quick.score == pytest.approx(exact.score, rel=5e-4)
     assert quick.weights == pytest.approx(exact.weights, abs=0.02)
 
