@@ -33,6 +33,7 @@ class Loop:
     ) -> None:
         self._optimizer, self._recorder, self._stopper = optimizer, recorder, stopper
         self._vectorized, self._callback = vectorized, callback
+        self._policy = recorder.policy
         self._stopped = False
         self.progress: ProgressLine | None = None
 
@@ -43,13 +44,13 @@ class Loop:
                 self._serially(function)
             else:
                 self._in_parallel(pool, synchronous)
-            recorder.raise_if_broken()
+            recorder.raise_if_stopped()
             result = result_of(optimizer, self._ending())
             if result.x is None and optimizer.done:
                 last = recorder.last.error if recorder.last else None
                 raise RuntimeError(f"all {result.failures} evaluations failed, or returned NaN") from last
         except BaseException as error:
-            recorder.release_kept()
+            self._policy.release_deferred()
             with contextlib.suppress(Exception):
                 result = result_of(optimizer, f"Stopped by {type(error).__name__}.")
                 error.result = result  # type: ignore[attr-defined]
@@ -82,7 +83,7 @@ class Loop:
         return self._stopper.reason or "Other workers hold the rest of the budget."
 
     def _serially(self, function: Guarded) -> None:
-        optimizer, watch = self._optimizer, self._recorder.watch
+        optimizer, watch = self._optimizer, self._policy.watch
         watched = isinstance(optimizer, Study) or optimizer.target is not None or self._stopper.active
         watched = watched or self._callback is not None or watch is not None
         cheap = False
@@ -104,10 +105,10 @@ class Loop:
                 finally:
                     seconds = (time.perf_counter() - started) / len(batch)
                     self._settle(batch, outputs)
-                cheap = not watched and self._recorder.works and seconds < _CHEAP_SECONDS
+                cheap = not watched and self._policy.has_worked and seconds < _CHEAP_SECONDS
 
     def _next(self, n: int | None) -> Batch | None:
-        if (watch := self._recorder.watch) is None:
+        if (watch := self._policy.watch) is None:
             return self._optimizer.ask(n) or None
         batch = watch.probe(last=False)
         if batch is None and not watch.paused:
@@ -140,7 +141,7 @@ class Loop:
             pool.slots,
             hold=self._hold,
             linger=self._linger,
-            watch=self._recorder.watch,
+            watch=self._policy.watch,
             # A callback may take long, or open the file itself, so it gets a result that is on disk.
             transaction=optimizer.transaction
             if isinstance(optimizer, Study) and not self._callback
@@ -154,13 +155,12 @@ class Loop:
         self._stopper.update()
         if self.progress is not None:
             self.progress.update()
-        if self._callback is not None and self._recorder.works and not self._stopped:
+        if self._callback is not None and self._policy.has_worked and not self._stopped:
             self._stopped = True  # stays so if the callback raises
             self._stopped = bool(self._callback(self._optimizer))
 
     def _hold(self) -> bool:
-        # Crashes come back sooner than results do, so those that still run get their chance to end a streak.
-        return self._stopped or self._recorder.broken or self._stopper.reason is not None
+        return self._stopped or self._policy.must_stop or self._stopper.reason is not None
 
     def _linger(self) -> bool:
-        return not self._recorder.kept and expects_points(self._optimizer) and not self._optimizer.done
+        return not self._policy.deferred and expects_points(self._optimizer) and not self._optimizer.done

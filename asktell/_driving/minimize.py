@@ -14,7 +14,6 @@ from asktell._base.publishing import published
 from asktell._driving.executors import open_workers, read_workers
 from asktell._driving.loop import Loop
 from asktell._driving.objective import Guarded, Recorder
-from asktell._driving.outages import STREAK, OutageWatch
 from asktell._driving.progress import ProgressLine
 from asktell._driving.result import Result
 from asktell._driving.stopping import Stopper
@@ -114,8 +113,7 @@ def minimize(
             stack.enter_context(optimizer.working())
         else:
             optimizer.release(optimizer.pending)
-        watch = None if outage_wait is None else OutageWatch(optimizer, STREAK, outage_wait)
-        recorder = Recorder(optimizer, vectorized, max_errors, watch)
+        recorder = Recorder(optimizer, vectorized, max_errors, outage_wait)
         loop = Loop(optimizer, recorder, Stopper(optimizer, *limits), vectorized, callback)
         if progress:
             loop.progress = stack.enter_context(contextlib.closing(ProgressLine(optimizer)))

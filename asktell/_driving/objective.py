@@ -9,15 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from asktell._driving.outages import OutageWatch, give_back
-from asktell._driving.parallel import release_untold
+from asktell._driving.failures import FailurePolicy
 from asktell._ledger import reading
 from asktell._ledger.records import Batch
-from asktell.optimizer import Optimizer
 from asktell.space import Box, Choice, Integer
-
-# Errors in a row that stop a run: at its start, where they mean a bug, and later, where they mean an outage.
-_ERRORS_AT_THE_START, _ERRORS_LATER = 10, 100
 
 
 @dataclass
@@ -100,65 +95,43 @@ def arguments(batch: Batch, vectorized: bool) -> list[Any]:
 
 
 class Recorder:
-    """Tells an optimiser or a study the function's outputs, and notices when everything fails."""
+    """Tells an optimiser or a study what the function returns, and passes its errors to the failure policy."""
 
     def __init__(
-        self, optimizer: Any, vectorized: bool, max_errors: int | None, watch: OutageWatch | None
+        self, optimizer: Any, vectorized: bool, max_errors: int | None, outage_wait: float | None
     ) -> None:
-        self._optimizer = optimizer
-        self._durable = not isinstance(optimizer, Optimizer)
-        self._vectorized = vectorized
-        self._max_errors = max_errors
-        self.watch = watch
-        self._streak: list[Batch] = []  # the errors in a row
-        # Errors before a run's first result are kept back: if they turn out to be a bug, they cost no budget.
-        self._untested = optimizer.evaluations == optimizer.failures
-        self.kept: list[tuple[Batch, Failure]] = []
-        self.works = False
+        self._optimizer, self._vectorized, self._max_errors = optimizer, vectorized, max_errors
+        self.policy = FailurePolicy.for_minimize(optimizer, max_errors, outage_wait)
         self.errors = 0
         self.last: Failure | None = None
 
-    @property
-    def broken(self) -> bool:
-        if self.watch and not self._untested and self._max_errors is None:
-            return self.watch.gave_up
-        default = _ERRORS_LATER if self.works else _ERRORS_AT_THE_START
-        return len(self._streak) >= (self._max_errors or default)
-
     def record(self, batch: Batch, outputs: list[Any]) -> None:
         """`outputs` holds what was returned for each of `arguments(batch)`."""
-        if self.watch and self.watch.is_probe(batch):
-            failure = outputs[0] if isinstance(outputs[0], Failure) else None
-            self.watch.finished(batch, failure.cause if failure else None)
-            if failure is None:
-                self._streak.clear()
+        if self.policy.is_probe(batch):
+            self.policy.probed(batch, outputs[0].cause if isinstance(outputs[0], Failure) else None)
         elif len(outputs) == 1 or not self._tell_at_once(batch, outputs):
             for i, output in enumerate(outputs):
                 self._record_call(batch if len(outputs) == 1 else batch[i : i + 1], output)
 
-    def release_kept(self) -> None:
-        release_untold(self._optimizer, [id for batch, _ in self.kept for id in batch.ids.tolist()])
-
-    def raise_if_broken(self) -> None:
+    def raise_if_stopped(self) -> None:
+        """Raise the function's last error if errors have ended the run."""
+        policy, watch = self.policy, self.policy.watch
         if self.last is None:
             return
-        if self.watch and self.watch.down:
-            self.last.error.add_note(
-                f"asktell stopped in an outage: a point that worked before fails too. {self.watch.given_back} "
+        error = self.last.error
+        if watch and watch.down:
+            error.add_note(
+                f"asktell stopped in an outage: a point that worked before fails too. {watch.given_back} "
                 "point(s) are given back, and cost no budget."
             )
-            raise self.last.error
-        if self.broken or self.kept:
-            if len(self._streak) > 1:
-                self.last.error.add_note(
-                    f"asktell stopped after {len(self._streak)} errors in a row (max_errors)."
-                )
-            if self._durable and self._max_errors is None and not self.kept:
-                count = give_back(self._optimizer, self._streak)
-                self.last.error.add_note(
-                    f"The study hands those {count} points out again, at no cost in budget."
-                )
-            raise self.last.error
+            raise error
+        if policy.must_stop or policy.deferred:
+            if len(policy.streak) > 1:
+                error.add_note(f"asktell stopped after {len(policy.streak)} errors in a row (max_errors).")
+            if policy.is_study and self._max_errors is None and not policy.deferred:
+                count = policy.refund_streak()
+                error.add_note(f"The study hands those {count} points out again, at no cost in budget.")
+            raise error
 
     def _tell_at_once(self, batch: Batch, outputs: list[Any]) -> bool:
         """The fast path for cheap functions. A refused tell changes nothing, so it is safe to try."""
@@ -169,58 +142,37 @@ class Recorder:
                 self._optimizer.tell(batch, outputs)
         except (TypeError, ValueError):
             return False
-        self._streak.clear()
+        self.policy.succeeded(batch)
         return True
 
     def _record_call(self, batch: Batch, output: Any) -> None:
         if not isinstance(output, Failure):
             try:
                 self._tell(batch, output)
+                return
             except ValueError as error:
-                if self._was_taken(batch):
+                if self.policy.is_settled_elsewhere(batch):
                     return
-                if not self.works:
+                if not self.policy.has_worked:
                     raise
                 output = Failure.of(error)
-            else:
-                return
         self.last = output
         self.errors += len(batch)
-        self._streak.append(batch)
-        self.kept.append((batch, output))
-        if not self._untested:
-            self._tell_kept()
+        self.policy.failed(batch, output.message)
 
     def _tell(self, batch: Batch, output: Any) -> None:
+        optimizer, policy = self._optimizer, self.policy
         result = self._read(output, len(batch))
-        self._tell_kept()
-        failures = self._optimizer.failures if self.watch else 0
-        self._optimizer.tell(batch, *result)
-        self.works, self._untested = True, False
-        self._streak.clear()
-        if self.watch:
-            self.watch.finished(batch, None, usable=self._optimizer.failures == failures)
-
-    def _tell_kept(self) -> None:
-        while self.kept:
-            batch, failure = self.kept.pop(0)
-            try:
-                self._optimizer.fail(batch, *[failure.message] * self._durable)
-            except ValueError:
-                if not self._was_taken(batch):
-                    raise
-            if self.watch:
-                self.watch.finished(batch, failure.cause)
-
-    def _was_taken(self, batch: Batch) -> bool:
-        """Whether another process has told or forgotten the point meanwhile."""
-        return self._durable and batch.ids[0] not in self._optimizer.pending.ids
+        policy.tell_deferred()  # first, so that the optimiser hears of the calls in their order
+        failures = optimizer.failures if policy.watch else 0
+        optimizer.tell(batch, *result)
+        policy.succeeded(batch, usable=not policy.watch or optimizer.failures == failures)
 
     def _read(self, output: Any, n: int) -> tuple[Any, Any]:
         """The arguments of `tell`."""
         optimizer = self._optimizer
         if isinstance(output, Mapping) or hasattr(output, "columns"):
-            if self._durable or optimizer.objectives:
+            if self.policy.is_study or optimizer.objectives:
                 return output, None
             raise ValueError(
                 f"the function returned the outputs {', '.join(map(str, output)):.200}: "
@@ -231,7 +183,7 @@ class Recorder:
         try:
             if isinstance(output, float | np.floating) and np.isnan(output):
                 return np.full((n, m) if m > 1 else n, np.nan), None
-            if not self._durable and optimizer.constraints:
+            if not self.policy.is_study and optimizer.constraints:
                 return output, None  # its refusal names the outputs that the constraints need
             if k and not (isinstance(output, tuple | list) and len(output) == 2 and output[1] is not None):
                 raise ValueError("that is not a pair")

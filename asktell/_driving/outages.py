@@ -13,8 +13,6 @@ import numpy as np
 from asktell._ledger.records import Batch
 from asktell.optimizer import Optimizer
 
-STREAK = 8  # failures that call for a first probe
-
 _CERTAIN, _SUSPICIOUS = 1e-4, 0.1  # chances that failures like the run's earlier ones would come so densely
 _MOST_PROBES = 20  # after which an outage is certain, however little the run has shown
 _MOST_REFUNDS = 3  # of one point, which may be what brings the service down

@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from asktell._driving.outages import STREAK
+from asktell._driving.failures import GIVE_UP_AFTER
 from asktell._driving.stopping import Stopper
 from asktell._simulator.command import Command
 from asktell._simulator.inputs import Attachment, Template
@@ -110,9 +110,9 @@ def _encoding(ctx: click.Context, param: click.Parameter, name: str | None) -> s
 @click.option(
     "--give-up-after",
     type=click.IntRange(0),
-    default=STREAK,
+    default=GIVE_UP_AFTER,
     help="Stop if this many fail before any succeeds; later, check for an outage. 0 does neither. "
-    f"[default: {STREAK}]",
+    f"[default: {GIVE_UP_AFTER}]",
 )
 @click.option(
     "--outage-wait",

@@ -14,7 +14,7 @@ from dataclasses import replace
 
 import click
 
-from asktell._driving.outages import OutageWatch
+from asktell._driving.failures import FailurePolicy
 from asktell._driving.parallel import drive, expects_points, release_untold
 from asktell._driving.progress import ProgressLine
 from asktell._driving.stopping import Stopper, is_used_up
@@ -48,11 +48,8 @@ class Runner:
         quiet: bool,
     ) -> None:
         self._study, self._reading, self._stopper = study, reading, stopper
-        self._limit, self._give_up_after, self._quiet = limit, give_up_after, quiet
-        self._watch = OutageWatch(study, give_up_after, outage_wait, _interject) if give_up_after else None
-        # Until a study has a result, failures are kept back: if they come of the set-up, they cost no budget.
-        self._untested = bool(give_up_after) and study.evaluations == study.failures
-        self._kept: list[tuple[Batch, Outcome]] = []
+        self._limit, self._quiet = limit, quiet
+        self._policy = FailurePolicy.for_run(study, give_up_after, outage_wait, _interject)
         self._count = self._shown = 0
         self._first: dict[int, float] = {}
         self._delays: deque[float] = deque(maxlen=20)
@@ -95,20 +92,20 @@ class Runner:
                 record,
                 slots,
                 hold=self._hold,
-                linger=lambda: not self._kept and self._spent() != self._limit and expects_points(study),
-                watch=self._watch,
+                linger=self._linger,
+                watch=self._policy.watch,
                 transaction=self._timed_transaction,
             )
 
     def conclude(self) -> None:
         """Say why the run has ended, or raise if it is for an error."""
-        study, watch = self._study, self._watch
-        if self._kept:
-            batch, outcome = self._kept[0]
+        study, watch = self._study, self._policy.watch
+        if deferred := self._policy.deferred:
+            batch, message, _ = deferred[0]
             raise click.ClickException(
-                f"all {len(self._kept)} evaluation(s) failed. They cost no budget and run again next time "
+                f"all {len(deferred)} evaluation(s) failed. They cost no budget and run again next time "
                 f"(--give-up-after 0 goes on regardless). The first, id {batch[0].id} with {batch[0].params}: "
-                + printable(outcome.message)
+                + printable(message)
             )
         if watch and watch.down:
             raise click.ClickException(
@@ -124,11 +121,13 @@ class Runner:
             note(why_no_points(study))
 
     def _hold(self) -> bool:
-        """Crashes come back sooner than results, so what is still running gets its chance before we give up."""
-        return 0 < self._give_up_after <= len(self._kept) or self._stopper.reason is not None
+        return self._policy.must_stop or self._stopper.reason is not None
+
+    def _linger(self) -> bool:
+        return not self._policy.deferred and self._spent() != self._limit and expects_points(self._study)
 
     def _spent(self) -> int:
-        return self._count - (self._watch.refunded if self._watch else 0)
+        return self._count - (self._policy.watch.refunded if self._policy.watch else 0)
 
     @contextlib.contextmanager
     def _timed_transaction(self) -> Iterator[None]:
@@ -153,35 +152,33 @@ class Runner:
         self._command = command
 
     def _record(self, batch: Batch, outcome: Outcome | None) -> None:
-        if self._watch and self._watch.is_probe(batch):
-            self._watch.finished(batch, outcome.message if outcome and outcome.failed else None)
+        if self._policy.is_probe(batch):
+            self._policy.probed(batch, outcome.message if outcome and outcome.failed else None)
         elif outcome is None:
             release_untold(self._study, batch.ids.tolist())
         elif not (outcome.failed and self.interrupted):  # the same signal may have ended the program
             self._count += 1
-            if not outcome.failed:
-                outcome = self._tell(batch, outcome)
             if outcome.failed:
-                self._show_failure(batch, outcome)
-                self._kept.append((batch, outcome))
-            while self._kept and not self._untested:
-                self._fail(*self._kept.pop(0))
+                self._fail(batch, outcome)
+            else:
+                self._tell(batch, outcome)
             self._stopper.update()
 
-    def _tell(self, batch: Batch, outcome: Outcome) -> Outcome:
-        """Returns a failure in its place if the study has no use for the result."""
+    def _tell(self, batch: Batch, outcome: Outcome) -> None:
+        """A result that the study refuses is a failure."""
         study, id = self._study, batch[0].id
         failures = study.failures
         try:
             result = outcome.outputs if outcome.values is None else outcome.values + outcome.constraints
             study.tell(id, result, received=outcome.received or None)
         except ValueError as error:
-            if id in study.pending.ids:
-                return Outcome(message=str(error), received=outcome.received)
-            _interject(
-                f"The result of id {id} is dropped, since another process has settled the point: {error}"
-            )
-            return outcome
+            if self._policy.is_settled_elsewhere(batch):
+                _interject(
+                    f"The result of id {id} is dropped, since another process has settled the point: {error}"
+                )
+            else:
+                self._fail(batch, Outcome(message=str(error), received=outcome.received))
+            return
         except OSError:
             words = [study.path, id, *(outcome.values or [json.dumps(outcome.outputs)]), *outcome.constraints]
             _interject(f"A result could not be saved. Later, run: asktell tell {shlex.join(map(str, words))}")
@@ -189,29 +186,17 @@ class Runner:
         if outcome.message and not self._warned:
             self._warned = True
             _interject(f"id {id}: {outcome.message}")
-        self._untested = False
-        if self._watch:
-            self._watch.finished(batch, None, usable=study.failures == failures)
+        self._policy.succeeded(batch, usable=study.failures == failures)
         if len(self._first) < _FIRST_RESULTS and outcome.values is not None and len(outcome.values) == 1:
             self._first[id] = outcome.values[0]
             if len(self._first) == _FIRST_RESULTS:
                 self._check_first_results()
-        return outcome
 
     def _fail(self, batch: Batch, outcome: Outcome) -> None:
-        try:
-            self._study.fail(batch.ids, outcome.message, received=outcome.received or None)
-        except ValueError:
-            if batch[0].id in self._study.pending.ids:
-                raise
-        else:
-            if self._watch:
-                self._watch.finished(batch, outcome.message)
-
-    def _show_failure(self, batch: Batch, outcome: Outcome) -> None:
         self._shown += 1
         if not self._quiet and self._shown <= _FAILURES_SHOWN:
             _interject(f"id {batch[0].id} failed: {gist(outcome.message)}")
+        self._policy.failed(batch, outcome.message, outcome.received or None)
 
     def _check_first_results(self) -> None:
         if warning := suspect_job_numbers([self._first[id] for id in sorted(self._first)]):

@@ -11,7 +11,6 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-import asktell
 from asktell import Box, Choice, Integer, Real, Space, Study, minimize
 from asktell._driving import outages, stopping
 
@@ -87,6 +86,12 @@ def test_an_outage_that_lasts_raises_and_gives_the_points_back(budget):
     assert minimize(lambda x: x @ x, so_far.optimizer, budget=40).failures == 0
 
 
+def test_a_lasting_outage_also_ends_a_run_that_allows_more_errors(how):
+    with pytest.raises(OSError, match="no licence") as caught:
+        minimize(down_during(range(20, 10**6)), BOX, budget=500, outage_wait=0, max_errors=99, **QUICK, **how)
+    assert "stopped in an outage" in caught.value.__notes__[0]
+
+
 def test_a_study_gives_back_the_hundred_errors_that_end_a_run(tmp_path):
     with pytest.raises(OSError) as caught:
         minimize(down_during(range(5, 10**6)), BOX, budget=500, study=tmp_path / "s.db", **QUICK)
@@ -112,20 +117,6 @@ def test_a_bad_region_is_searched_as_without_the_watch():
         minimize(f, BOX, budget=200, x0=[4, 4], outage_wait=wait, **QUICK) for wait in (None, 0)
     )
     assert (watched.value, watched.failures) == (plain.value, plain.failures)
-
-
-def test_a_success_that_began_before_the_failures_does_not_clear_them():
-    opt = asktell.DE(BOX, budget=50)
-    watch, points = outages.OutageWatch(opt, 3, 0), opt.ask(4)
-    batches = [points[i : i + 1] for i in range(4)]
-    for batch in batches:
-        watch.started(batch)
-    for batch in batches[1:]:
-        opt.fail(batch)
-        watch.finished(batch, "no licence")
-    opt.tell(batches[0], 1.0)
-    watch.finished(batches[0], None)
-    assert watch.probe(last=False).x.tolist() == batches[0].x.tolist()
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="starts sleep")

@@ -61,7 +61,8 @@ def test_columns_keep_the_types_of_mixed_choices():
         seen.update(columns["c"].tolist())
         return np.zeros(len(columns["c"]))
 
-    minimize(f, {"c": Choice([1, "a", (2, 3), None])}, budget=300, seed=1, vectorized=True)
+    with pytest.warns(UserWarning, match="Every point of the space"):
+        minimize(f, {"c": Choice([1, "a", (2, 3), None])}, budget=300, seed=1, vectorized=True)
     assert seen == {1, "a", (2, 3), None}
 
 
