@@ -29,6 +29,14 @@ def test_the_stored_optimum_is_attained_and_lies_off_centre(name):
     assert max(constraints, default=0) > 0 or central - value > 0.05 * reference["scale"]
 
 
+@pytest.mark.parametrize("name", SINGLE)
+def test_the_stored_optimum_does_not_profit_from_rounding_errors(name):
+    problem, reference = EVERY[name], references.stored()[name]
+    x = np.array(reference["x"])
+    changes = np.random.default_rng(0).normal(0, 1e-14, (5, len(x))) * (x != x.round())
+    assert np.ptp([problem(x * (1 + change))[0] for change in changes]) < 1e-10 * reference["scale"]
+
+
 @pytest.mark.parametrize("name", SEVERAL)
 def test_the_stored_front_has_its_ends_and_the_centre_misses_most_of_it(name):
     problem, reference = EVERY[name], references.stored()[name]

@@ -43,17 +43,10 @@ def _pinene(*log_rates):
 
 
 def _plasma(uptake, clearance, volume, exchange, back):
+    """Two compartments after an oral dose. The closed form cancels badly where two rates are nearly equal."""
     hours = np.array([0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24])
-    total = clearance / volume + exchange + back
-    root = math.sqrt(total**2 - 4 * back * clearance / volume)
-    decays = [(total + root) / 2, (total - root) / 2, uptake + 1e-7]
-    terms = [
-        (back - rate)
-        * np.exp(-rate * hours)
-        / math.prod(other - rate for other in decays[:i] + decays[i + 1 :])
-        for i, rate in enumerate(decays)
-    ]
-    return 100 * uptake / volume * sum(terms)
+    rates = [[-uptake, 0, 0], [uptake, -clearance / volume - exchange, back], [0, exchange, -back]]
+    return 100 / volume * expm(hours[:, None, None] * rates)[:, 1, 0]
 
 
 def _spectrum(height_1, centre_1, width_1, height_2, centre_2, width_2, background):
