@@ -18,7 +18,8 @@ WEIGHTS = {"1 to 10": np.arange(1.0, 11), "1 to 10⁶": 1e6 ** np.linspace(0, 1,
 
 
 def ellipsoid(weights, seed):
-    optimum = np.random.default_rng(seed).uniform(-4, 4, 10)
+    # From the stream of the optimiser, the optimum would lie next to its first sample.
+    optimum = np.random.default_rng([seed, 1]).uniform(-4, 4, 10)
     return lambda x: (x - optimum) ** 2 @ WEIGHTS[weights]
 
 
@@ -44,7 +45,7 @@ def run_on_workers(opt, f, seed):
 def compare(name, weights, seeds, budget):
     """Median evaluations in step and on workers, the share of runs that reached 1e-8, and the idle count."""
     runs, idle = [], 0
-    for seed in range(seeds):
+    for seed in seeds:
         box = asktell.Box(-5, 5, 10)
         pair = [asktell.ALGORITHMS[name](box, budget=budget, seed=seed, target=1e-8) for _ in range(2)]
         run_in_step(pair[0], ellipsoid(weights, seed))
@@ -61,7 +62,7 @@ def compare(name, weights, seeds, budget):
 def main(names, seeds, budget):
     rows = []
     for name, weights in itertools.product(names, WEIGHTS):
-        alone, together, reached, idle = compare(name, weights, seeds, budget)
+        alone, together, reached, idle = compare(name, weights, range(seeds), budget)
         figures = [
             f"{alone:,.0f}",
             f"{together:,.0f}",

@@ -39,8 +39,8 @@ def simulate(weld_size, weld_length, bar_height, bar_width):
     return [cost, deflection], [share - 1 for share in shares]
 
 
-def design(budget=10_000):
-    opt = asktell.NSGA2(SPACE, n_objectives=2, n_constraints=4, budget=budget, seed=1)
+def design(budget=10_000, seed=1):
+    opt = asktell.NSGA2(SPACE, n_objectives=2, n_constraints=4, budget=budget, seed=seed)
     while not opt.done:
         batch = opt.ask()
         values, constraints = zip(*(simulate(**params) for params in batch.params), strict=True)

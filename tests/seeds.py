@@ -6,6 +6,9 @@ import pytest
 
 # A test that needs several runs takes seed, seed + 1, and so on.
 SPACING = 1000
+# The least p-value of a test of a distribution. Hundreds of them must pass with any seed, so they get their
+# power from large samples.
+SIGNIFICANCE = 1e-6
 
 
 def seed_numbers(text):

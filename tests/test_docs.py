@@ -27,9 +27,23 @@ def run(script, folder):
     assert done.returncode == 0, done.stderr
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=label)
+def reseeded(code, seed):
+    """Add `seed` to every seed in the code, so that what it shows is known to hold for any."""
+    return re.sub(r'(\bseed=|"seed": )(\d+)', lambda match: f"{match[1]}{int(match[2]) + seed}", code)
+
+
+CODE = {page: code for page in PAGES if (code := "\n".join(BLOCK.findall(page.read_text("utf-8"))))}
+
+
+@pytest.mark.parametrize("page", [page for page in CODE if "assert " not in CODE[page]], ids=label)
 def test_a_pages_python_runs(page, tmp_path):
-    (tmp_path / "page.py").write_text("\n".join(BLOCK.findall(page.read_text("utf-8"))), "utf-8")
+    (tmp_path / "page.py").write_text(CODE[page], "utf-8")
+    run("page.py", tmp_path)
+
+
+@pytest.mark.parametrize("page", [page for page in CODE if "assert " in CODE[page]], ids=label)
+def test_a_pages_assertions_hold(page, tmp_path, seed):
+    (tmp_path / "page.py").write_text(reseeded(CODE[page], seed), "utf-8")
     run("page.py", tmp_path)
 
 
@@ -56,7 +70,7 @@ def test_an_example_runs(example, tmp_path):
     [path for path in sorted(ROOT.glob("asktell/**/*.py")) if ">>> " in path.read_text("utf-8")],
     ids=label,
 )
-def test_a_modules_docstring_examples_hold(source, tmp_path, monkeypatch):
+def test_a_modules_docstring_examples_hold(source, tmp_path, monkeypatch, seed):
     monkeypatch.chdir(tmp_path)
     module = importlib.import_module(
         label(source.with_suffix("")).replace("/", ".").removesuffix(".__init__")
@@ -67,7 +81,9 @@ def test_a_modules_docstring_examples_hold(source, tmp_path, monkeypatch):
         if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and (
             text := ast.get_docstring(node)
         ):
-            runner.run(parser.get_doctest(text, vars(module).copy(), module.__name__, str(source), 0))
+            runner.run(
+                parser.get_doctest(reseeded(text, seed), vars(module).copy(), module.__name__, str(source), 0)
+            )
     assert runner.tries and not runner.failures
 
 

@@ -28,10 +28,10 @@ def test_scipy_reaches_the_published_minima(name):
 
 
 @pytest.mark.parametrize("solver", ["Auto", "DFO-LS", "least_squares"])
-def test_workers_save_rounds_and_no_evaluation_goes_uncounted(solver):
+def test_workers_save_rounds_and_no_evaluation_goes_uncounted(solver, seed):
     if solver == "DFO-LS":
         pytest.importorskip("dfols")
     (problem,) = (problem for problem in calibrations.problems() if problem.name == "predator-prey")
-    serial, parallel = (Trial(problem, ROWS[row], 0) for row in ("serial", "parallel"))
+    serial, parallel = (Trial(problem, ROWS[row], seed) for row in ("serial", "parallel"))
     assert run(solver, parallel)["1%"] < run(solver, serial)["1%"] <= serial.evaluations
     assert parallel.evaluations <= 8 * parallel.rounds

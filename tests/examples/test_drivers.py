@@ -46,8 +46,8 @@ def step_response(kp, ki, kd):
 
 
 @pytest.mark.parametrize("name", ["run", "pipe"])
-def test_the_controller_beats_the_ziegler_nichols_rule_within_its_overshoot(example, name):
-    best = example(name).front
+def test_the_controller_beats_the_ziegler_nichols_rule_within_its_overshoot(example, name, seed):
+    best = example(name, "--seed", str(seed)).front
     itae, overshoot = step_response(*best.x[0])
     ultimate_gain, period = 4, 2 * np.pi
     by_rule = step_response(0.6 * ultimate_gain, 1.2 * ultimate_gain / period, 0.075 * ultimate_gain * period)
@@ -63,8 +63,8 @@ def test_the_shell_loop_records_results_and_failures(example):
     assert history.messages[1] == "the loop is unstable"
 
 
-def test_the_fermenter_is_calibrated_as_curve_fit_would(example, root, tmp_path):
-    best = example("run", folder="calibration", study="fit").front
+def test_the_fermenter_is_calibrated_as_curve_fit_would(example, root, tmp_path, seed):
+    best = example("run", "--seed", str(seed), folder="calibration", study="fit").front
     table = np.genfromtxt(root / "examples/calibration/measured.csv", delimiter=",", skip_header=1)
     times, measured = table[:, 0], table[:, 1:4].T
     sigmas, known = np.array([0.05 * measured[0], 0.8 + 0 * times, table[:, 4]]), ~np.isnan(measured)

@@ -19,8 +19,8 @@ def test_the_beam_is_the_one_in_the_literature(example):
         assert (np.sign(constraints[2:]) == np.sign(their_constraints[:1:-1])).all()
 
 
-def test_the_front_runs_from_near_the_cheapest_beam_to_the_stiffest(example):
-    front = example["design"]()
+def test_the_front_runs_from_near_the_cheapest_beam_to_the_stiffest(example, seed):
+    front = example["design"](seed=seed)
     cost, deflection = front.values.min(axis=0)
     assert front.feasible
     assert 2.38 < cost < 3  # the least feasible cost is 2.381

@@ -13,20 +13,21 @@ from asktell.operators._differential import (
     halfway_to_bounds,
 )
 from asktell.operators._diversity_kernels import diverse_survivors
+from tests.seeds import SIGNIFICANCE
 
-N = 20_000
+N = 60_000
 
 
 @pytest.fixture
-def rng():
-    return np.random.default_rng(0)
+def rng(seed):
+    return np.random.default_rng(seed)
 
 
 def test_partners_are_distinct_and_every_ordered_choice_is_equally_likely(rng):
     targets = np.arange(N) % 5
     counts = Counter(zip(targets, *de_partners(5, targets, 3, rng), strict=True))
     assert set(counts) == set(itertools.permutations(range(5), 4))
-    assert scipy.stats.chisquare(list(counts.values())).pvalue > 0.01
+    assert scipy.stats.chisquare(list(counts.values())).pvalue > SIGNIFICANCE
 
 
 def test_binomial_crossover_takes_one_variable_and_a_binomial_number_of_the_rest(rng):

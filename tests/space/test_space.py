@@ -8,6 +8,7 @@ from scipy import stats
 import asktell
 from asktell import Box, Choice, Integer, Real, Space
 from tests.algorithms.driving import drive
+from tests.seeds import SIGNIFICANCE
 
 MIXED = Space(
     {"lr": Real(1e-5, 1e-1, log=True), "layers": Integer(1, 8), "act": Choice(["relu", "tanh", None])}
@@ -48,13 +49,13 @@ def test_a_bad_space_or_point_is_refused_with_its_cause(build, cause):
         build()
 
 
-def test_first_samples_are_uniform_on_each_parameters_own_scale():
-    params = asktell.CIXL2(MIXED, seed=0).ask(4000).params
-    assert stats.kstest([np.log10(p["lr"]) for p in params], stats.uniform(-5, 4).cdf).pvalue > 0.01
+def test_first_samples_are_uniform_on_each_parameters_own_scale(seed):
+    params = asktell.CIXL2(MIXED, seed=seed).ask(12_000).params
+    assert stats.kstest([np.log10(p["lr"]) for p in params], stats.uniform(-5, 4).cdf).pvalue > SIGNIFICANCE
     for name, values in (("layers", range(1, 9)), ("act", ["relu", "tanh", None])):
         counts = Counter(p[name] for p in params)
         assert set(counts) == set(values)
-        assert stats.chisquare(list(counts.values())).pvalue > 0.01
+        assert stats.chisquare(list(counts.values())).pvalue > SIGNIFICANCE
     assert {(type(p["lr"]), type(p["layers"])) for p in params} == {(float, int)}
 
 
@@ -70,16 +71,16 @@ def test_equal_options_of_different_types_stay_apart():
     assert space.to_x([{"v": True}, {"v": 1.0}, {"v": 1}]).ravel().tolist() == [1, 2, 0]
 
 
-def test_init_narrows_the_first_samples_but_not_the_search():
-    opt = asktell.CIXL2(MIXED, init=Space({"lr": Real(1e-3, 1e-2)}), budget=3000, seed=0)
+def test_init_narrows_the_first_samples_but_not_the_search(seed):
+    opt = asktell.CIXL2(MIXED, init=Space({"lr": Real(1e-3, 1e-2)}), budget=3000, seed=seed)
     lr = drive(opt, lambda x: x[:, 0])[:, 0]
     assert 1e-3 <= lr[:100].min() < lr[:100].max() <= 1e-2
     assert lr.min() == pytest.approx(1e-5)
 
 
 @pytest.mark.parametrize("name", ["cmaes", "cixl2", "g3pcx"])
-def test_variables_of_very_different_widths_are_all_optimised(name):
+def test_variables_of_very_different_widths_are_all_optimised(name, seed):
     width = np.array([1e-9, 1, 1e12])
-    opt = asktell.ALGORITHMS[name](Box(0, width), budget=4000, seed=0)
+    opt = asktell.ALGORITHMS[name](Box(0, width), budget=4000, seed=seed)
     drive(opt, lambda x: ((x / width - 0.3) ** 2).sum(axis=1))
     np.testing.assert_allclose(opt.best.x, 0.3 * width, rtol=1e-2)

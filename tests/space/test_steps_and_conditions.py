@@ -9,6 +9,7 @@ from scipy import stats
 
 import asktell
 from asktell import Box, Choice, Integer, Real, Space
+from tests.seeds import SIGNIFICANCE
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -28,8 +29,8 @@ RULED = Space(
 POINT = {"a": 0.2, "b": 0.3, "c": 0.5, "t": 0.1, "n": 0}
 
 
-def sample(space, n):
-    return asktell.CIXL2(space, seed=0).ask(n)
+def sample(space, n, seed=0):
+    return asktell.CIXL2(space, seed=seed).ask(n)
 
 
 @pytest.mark.parametrize(
@@ -44,12 +45,12 @@ def sample(space, n):
         ("1000000.1", "1000000.7", "0.1"),
     ],
 )
-def test_steps_are_the_decimals_that_a_person_would_write_and_equally_likely(lower, upper, step):
+def test_steps_are_the_decimals_that_a_person_would_write_and_equally_likely(lower, upper, step, seed):
     count = int((Decimal(upper) - Decimal(lower)) / Decimal(step)) + 1
     space = Space({"t": Real(float(lower), float(upper), step=float(step))})
-    counts = Counter(repr(p["t"]) for p in sample(space, 1500).params)
+    counts = Counter(repr(p["t"]) for p in sample(space, 3000, seed).params)
     assert set(counts) == {repr(float(Decimal(lower) + k * Decimal(step))) for k in range(count)}
-    assert stats.chisquare(list(counts.values())).pvalue > 0.001
+    assert stats.chisquare(list(counts.values())).pvalue > SIGNIFICANCE
 
 
 @pytest.mark.parametrize(

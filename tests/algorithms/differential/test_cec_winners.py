@@ -15,9 +15,9 @@ WINNERS = [asktell.LSHADEEpSin, asktell.UMOEAsII, asktell.EBOwithCMAR]
 HYBRIDS = WINNERS[1:]
 
 
-def started(algorithm, d, size):
+def started(algorithm, d, size, seed=1):
     """A DE whose members are ranked in their order, and its run."""
-    opt = algorithm(asktell.Box(-np.inf, np.inf, d, init=asktell.Box(5, 9)), seed=1, population_size=size)
+    opt = algorithm(asktell.Box(-np.inf, np.inf, d, init=asktell.Box(5, 9)), seed=seed, population_size=size)
     opt.observe(np.random.default_rng(0).uniform(5, 9, (size, d)), np.arange(size))
     return getattr(opt._strategy, "de", opt._strategy), opt._run
 
@@ -38,10 +38,10 @@ MUTANTS = {
 
 
 @pytest.mark.parametrize("algorithm", WINNERS)
-def test_each_trial_follows_the_formula_of_its_mutation(algorithm):
-    de, run = started(algorithm, 4, 6)
+def test_each_trial_follows_the_formula_of_its_mutation(algorithm, seed):
+    de, run = started(algorithm, 4, 6, seed)
     x, formulas, seen = de.genes, MUTANTS[algorithm], set()
-    for _ in range(4):
+    for _ in range(10):
         trials, tags, _ = de.breed(run)
         for i, (trial, tag) in enumerate(zip(trials, tags, strict=True)):
             mutation = int(tag[-1]) if len(formulas) > 1 else 0
@@ -55,10 +55,10 @@ def test_each_trial_follows_the_formula_of_its_mutation(algorithm):
 @pytest.mark.parametrize(
     ("algorithm", "wave"), [(asktell.LSHADEEpSin, np.sin), (asktell.EBOwithCMAR, np.tan)]
 )
-def test_f_is_a_half_or_follows_the_wave_until_half_time(algorithm, wave):
-    de, run = started(algorithm, 10, 180)
+def test_f_is_a_half_or_follows_the_wave_until_half_time(algorithm, wave, seed):
+    de, run = started(algorithm, 10, 180, seed)
     de.generation, halves = 300, 0
-    for _ in range(40):
+    for _ in range(400):
         _, f, _, frequency = de.breed(run).tags.T[:4]
         if (f == 0.5).all():
             halves += 1
@@ -66,9 +66,9 @@ def test_f_is_a_half_or_follows_the_wave_until_half_time(algorithm, wave):
             assert f - 0.5 == pytest.approx(
                 wave(2 * np.pi * frequency * 300) * 300 / 2163 / 2, rel=1e-3, abs=1e-9
             )
-    assert 10 < halves < 30
+    assert 150 < halves < 250
     run.evaluations = 50_001
-    f = de.breed(run).tags[:, 1]
+    f = np.concatenate([de.breed(run).tags[:, 1] for _ in range(10)])
     assert np.median(f) == pytest.approx(de.memory[0, 0], abs=0.05)
     assert 0 < f.min() < f.max() == 1
 
@@ -83,34 +83,34 @@ def test_a_slot_becomes_the_lehmer_mean_and_a_cr_of_zero_is_final():
     assert de.memory[1] == pytest.approx([1, -1, 0.4, 0.2])
 
 
-def test_mutations_share_the_members_by_their_mean_gains_unless_one_gained_nothing():
-    de, run = started(asktell.UMOEAsII, 2, 3000)
+def test_mutations_share_the_members_by_their_mean_gains_unless_one_gained_nothing(seed):
+    de, run = started(asktell.UMOEAsII, 2, 10_000, seed)
     tags = np.array([[0.0], [0], [1], [2], [2]])
     de.credit(tags, np.array([0, 2, 3]), np.array([1, 0.48, 0.04]))
     assert de.shares == pytest.approx([0.5, 0.48, 0.1])
-    assert np.bincount(de.choose(run)[:, 0]) / 3000 == pytest.approx([0.5, 0.48, 0.02], abs=0.025)
+    assert np.bincount(de.choose(run)[:, 0]) / 10_000 == pytest.approx([0.5, 0.48, 0.02], abs=0.025)
     de.credit(tags, np.array([0, 2]), np.ones(2))
     assert de.shares == pytest.approx([1 / 3] * 3)
 
 
-def test_ebo_is_led_by_the_best_of_d_distinct_members():
-    de, run = started(asktell.EBOwithCMAR, 3, 8)
-    leaders = np.concatenate([de._leaders(run)[:, :1] for _ in range(500)])
+def test_ebo_is_led_by_the_best_of_d_distinct_members(seed):
+    de, run = started(asktell.EBOwithCMAR, 3, 8, seed)
+    leaders = np.concatenate([de._leaders(run)[:, :1] for _ in range(1200)])
     expected = [math.comb(7 - rank, 2) / math.comb(8, 3) for rank in range(8)]
     assert (leaders == de.genes[:, 0]).mean(axis=0) == pytest.approx(expected, abs=0.025)
 
 
-def test_the_constants_of_the_cma_es_are_the_programs():
+def test_the_constants_of_the_cma_es_are_the_programs(seed):
     rates, equal = hybrid_rates(10, False), hybrid_rates(10, True)
     expected = [5, 3.16730, 0.31961, 0.83050, 0.29499, 0.015284, 0.020154]
     assert [rates.weights[0], *rates[1:8]] == pytest.approx([0.45627, *expected], rel=1e-4)
     assert equal[1:8] == rates[1:8]
     assert equal.weights.tolist() == [0.2] * 5 + [0] * 5
-    assert arcsine_noise((100_000,), np.random.default_rng(0)).std() == pytest.approx(0.943, abs=0.01)
+    assert arcsine_noise((100_000,), np.random.default_rng(seed)).std() == pytest.approx(0.943, abs=0.01)
 
 
-def test_epsin_walks_once_with_ten_points_when_twenty_members_are_left():
-    opt, sizes = asktell.LSHADEEpSin(asktell.Box(-5, 5, 3), budget=4000, seed=1), []
+def test_epsin_walks_once_with_ten_points_when_twenty_members_are_left(seed):
+    opt, sizes = asktell.LSHADEEpSin(asktell.Box(-5, 5, 3), budget=4000, seed=seed), []
     while batch := opt.ask():
         sizes.append(len(batch))
         opt.tell(batch, bowl(batch.x))
@@ -120,8 +120,8 @@ def test_epsin_walks_once_with_ten_points_when_twenty_members_are_left():
 
 
 @pytest.mark.parametrize("algorithm", HYBRIDS)
-def test_both_parts_run_for_a_cycle_then_by_chance_and_a_local_search_comes_late(algorithm):
-    opt, rounds = algorithm(asktell.Box(-5, 5, 2), budget=4000, seed=1, population_size=12), []
+def test_both_parts_run_for_a_cycle_then_by_chance_and_a_local_search_comes_late(algorithm, seed):
+    opt, rounds = algorithm(asktell.Box(-5, 5, 2), budget=4000, seed=seed, population_size=12), []
     while batch := opt.ask():
         rounds.append((set(opt._ledger.sampled.tags[: len(batch), 0]), opt.evaluations))
         opt.tell(batch, bowl(batch.x))
@@ -132,8 +132,8 @@ def test_both_parts_run_for_a_cycle_then_by_chance_and_a_local_search_comes_late
 
 
 @pytest.mark.parametrize("algorithm", HYBRIDS)
-def test_the_local_search_ends_what_the_parts_are_too_slow_for(algorithm):
-    opt = algorithm(asktell.Box(-5, 5, 10), budget=6000, seed=1)
+def test_the_local_search_ends_what_the_parts_are_too_slow_for(algorithm, seed):
+    opt = algorithm(asktell.Box(-5, 5, 10), budget=6000, seed=seed)
     finish(opt, bowl, until=lambda opt: opt._strategy.search)
     assert opt.best.value > 1e-7
     finish(opt, bowl)
@@ -141,9 +141,9 @@ def test_the_local_search_ends_what_the_parts_are_too_slow_for(algorithm):
 
 
 @pytest.mark.parametrize("algorithm", WINNERS)
-def test_moving_the_problem_or_its_values_moves_the_whole_run(algorithm):
+def test_moving_the_problem_or_its_values_moves_the_whole_run(algorithm, seed):
     def points(offset, raised):
-        opt = algorithm(asktell.Box(offset - 5, offset + 5), budget=3000, seed=2, population_size=24)
+        opt = algorithm(asktell.Box(offset - 5, offset + 5), budget=3000, seed=seed, population_size=24)
         asked = finish(opt, lambda x: bowl(x - offset) + raised, until=lambda opt: opt.evaluations > 900)
         return asked - offset
 

@@ -38,19 +38,23 @@ def test_each_trial_follows_its_formula_and_replaces_its_target_unless_worse(mut
         x[[0, 3]] = batch.x[[0, 3]]
 
 
-def test_a_range_of_f_is_drawn_from_once_a_generation():
+def test_a_range_of_f_is_drawn_from_once_a_generation(seed):
     space = asktell.Box(-np.inf, np.inf, 1, init=asktell.Box(0, 3))
-    opt = asktell.DE(space, seed=0, strategy="best/1/bin", population_size=3, f=(0.5, 1), x0=[[0], [1], [3]])
+    opt = asktell.DE(
+        space, seed=seed, strategy="best/1/bin", population_size=3, f=(0.5, 1), x0=[[0], [1], [3]]
+    )
     opt.tell(opt.ask(), [0, 1, 2])
-    f = np.array([np.abs(opt.ask().x[:, 0]) / [2, 3, 1] for _ in range(200)])
+    f = np.array([np.abs(opt.ask().x[:, 0]) / [2, 3, 1] for _ in range(1000)])
     assert np.ptp(f, axis=1).max() < 1e-12
     assert np.quantile(f, [0, 0.5, 1]) == pytest.approx([0.5, 0.75, 1], abs=0.04)
 
 
-def test_best_1_exp_needs_the_evaluations_that_the_g3_paper_reports():
+def test_best_1_exp_needs_the_evaluations_that_the_g3_paper_reports(seed):
     problem = problems.g3pcx("ellipsoid")
     settings = {"strategy": "best/1/exp", "f": 0.7, "cr": 0.5, "population_size": 10, "target": 1e-20}
-    runs = [drive(asktell.DE(problem.space, budget=30_000, seed=s, **settings), problem) for s in range(3)]
+    runs = [
+        drive(asktell.DE(problem.space, budget=30_000, seed=seed + s, **settings), problem) for s in range(3)
+    ]
     assert np.median([run["evaluations"] for run in runs]) == pytest.approx(12_033, rel=0.1)
 
 
@@ -79,12 +83,12 @@ def test_jso_moves_its_memory_halfway_to_the_weighted_lehmer_mean():
     assert len(opt._strategy.archive) == 2
 
 
-def test_jso_converges_at_the_pace_of_its_competition_entry():
+def test_jso_converges_at_the_pace_of_its_competition_entry(seed):
     # In raw results distributed with the authors' program, CEC 2017 F1 is near 4.5e6, 5.6e3 and 1.4 after
     # 10, 20 and 30% of the budget.
     pytest.importorskip("minionpy")
     problem = problems.cec2017(1)
-    optimizers = [asktell.JSO(problem.space, budget=100_000, seed=seed) for seed in range(5)]
+    optimizers = [asktell.JSO(problem.space, budget=100_000, seed=seed + run) for run in range(5)]
     runs = [drive(opt, problem, points=10, stop=lambda opt: opt.evaluations >= 30_000) for opt in optimizers]
     errors = np.median([run["trace"]["best"][1:] for run in runs], axis=0) - problem.optimum
     assert np.log10(errors) == pytest.approx(np.log10([4.5e6, 5.6e3, 1.4]), abs=0.3)
@@ -92,9 +96,9 @@ def test_jso_converges_at_the_pace_of_its_competition_entry():
 
 @pytest.mark.parametrize("algorithm", [asktell.DE, asktell.DEEDM, asktell.JSO])
 @pytest.mark.parametrize("problem", [problems.cixl2("rastrigin", 5), problems.g3pcx("ellipsoid", 5)])
-def test_moving_the_problem_and_the_start_together_moves_the_whole_run(algorithm, problem):
+def test_moving_the_problem_and_the_start_together_moves_the_whole_run(algorithm, problem, seed):
     offset = np.array([30.0, -7, 11, 100, -55])
-    plain, moved = (algorithm(p.space, budget=1500, seed=2) for p in (problem, problem.shifted(offset)))
+    plain, moved = (algorithm(p.space, budget=1500, seed=seed) for p in (problem, problem.shifted(offset)))
     drive(plain, problem)
     drive(moved, problem.shifted(offset))
     assert moved.best.x - offset == pytest.approx(plain.best.x, abs=1e-6)

@@ -31,14 +31,14 @@ def step(opt, objective):
     return batch.x, values
 
 
-@pytest.mark.parametrize("seed", range(60))
-def test_replacement_equals_a_naive_algorithm_2(seed):
-    rng = np.random.default_rng(seed)
-    count, d = (rng.integers(1, 20), 64, 65, 140)[seed % 4 if seed < 12 else 0], rng.integers(1, 11)
+@pytest.mark.parametrize("case", range(60))
+def test_replacement_equals_a_naive_algorithm_2(case, seed):
+    rng = np.random.default_rng(seed + case)
+    count, d = (rng.integers(1, 20), 64, 65, 140)[case % 4 if case < 12 else 0], rng.integers(1, 11)
     points = rng.random((3 * count, d))
-    if seed % 3 == 0:  # duplicates and equal distances
+    if case % 3 == 0:  # duplicates and equal distances
         points = np.round(points * 4)[rng.integers(len(points), size=len(points))] / 4
-    threshold = (0, 0.03, 0.1, 0.3, 1.1)[seed % 5] * d**0.5
+    threshold = (0, 0.03, 0.1, 0.3, 1.1)[case % 5] * d**0.5
     expected = algorithm_2(cdist(points, points), range(len(points)), count, threshold)
     assert diverse_survivors(points, count, threshold).tolist() == expected
 
@@ -46,13 +46,13 @@ def test_replacement_equals_a_naive_algorithm_2(seed):
 @pytest.mark.parametrize(
     ("options", "until"), [({}, 0.95), ({"elite_ties": "target", "diversity_until": 1 / 1.1}, 1 / 1.1)]
 )
-def test_a_whole_run_follows_algorithm_1(options, until):
+def test_a_whole_run_follows_algorithm_1(options, until, seed):
     def objective(x):  # steps, so that ties occur
         return np.floor(np.abs(x - [1, 12, 0]).sum(axis=1))
 
     widths = np.array([10.0, 12, 9])
     space = asktell.Box([-5, 8, -2], [5, 20, 7])
-    opt = asktell.DEEDM(space, budget=600, seed=3, population_size=10, **options)
+    opt = asktell.DEEDM(space, budget=600, seed=seed, population_size=10, **options)
     x, fx = step(opt, objective)
     elite, fe = x.copy(), fx.copy()
     while not opt.done:
@@ -69,9 +69,9 @@ def test_a_whole_run_follows_algorithm_1(options, until):
 
 
 @pytest.mark.parametrize("low_cr", [0.2, 0.1])
-def test_cr_has_two_equally_likely_modes(low_cr):
+def test_cr_has_two_equally_likely_modes(low_cr, seed):
     opt = asktell.DEEDM(
-        asktell.Box(0, 1, 400), seed=0, population_size=1000, replacement="greedy", low_cr=low_cr
+        asktell.Box(0, 1, 400), seed=seed, population_size=2500, replacement="greedy", low_cr=low_cr
     )
     x, _ = step(opt, lambda x: x[:, 0])
     rates = (opt.ask().x != x).mean(axis=1)
@@ -81,18 +81,20 @@ def test_cr_has_two_equally_likely_modes(low_cr):
 
 
 @pytest.mark.parametrize(("base", "correlation"), [("random", 0), ("target", 0.82)])
-def test_the_base_is_a_random_member_or_the_target(base, correlation):
+def test_the_base_is_a_random_member_or_the_target(base, correlation, seed):
     space = asktell.Box(-np.inf, np.inf, 1, init=asktell.Box(0, 1))
-    opt = asktell.DEEDM(space, budget=10**9, seed=0, population_size=2000, base=base)
+    opt = asktell.DEEDM(space, budget=10**9, seed=seed, population_size=7000, base=base)
     x, _ = step(opt, lambda x: x[:, 0])
     # With F = 0.5, the base holds 1 / (1 + 2 F²) of a trial's variance.
     assert np.corrcoef(x.T, opt.ask().x.T)[0, 1] == pytest.approx(correlation, abs=0.06)
 
 
-def test_greedy_replacement_loses_the_diversity_that_the_default_keeps():
+def test_greedy_replacement_loses_the_diversity_that_the_default_keeps(seed):
     problem, spread = problems.cixl2("sphere", 4).shifted(1, move_space=False), {}
     for replacement in ("diverse", "greedy"):
-        opt = asktell.DEEDM(problem.space, budget=8000, seed=0, population_size=20, replacement=replacement)
+        opt = asktell.DEEDM(
+            problem.space, budget=8000, seed=seed, population_size=20, replacement=replacement
+        )
         while opt.evaluations < 3800:
             step(opt, problem)
         spread[replacement] = opt.diversity.population

@@ -11,6 +11,7 @@ import asktell
 from applications.papers._drive import drive
 from asktell import Box
 from asktell.algorithms._distribution.gaussian_network import BGe, learn_arcs, sampling_factor
+from tests.seeds import SIGNIFICANCE
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -55,9 +56,9 @@ def test_the_gain_of_an_arc_is_the_change_of_the_marginal_likelihood(parents):
     np.testing.assert_allclose(gains[1:], [score(parents ^ {other}) - score(parents) for other in (1, 2, 3)])
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_the_search_ends_at_an_acyclic_network_that_no_single_arc_improves(seed):
-    correlation = np.corrcoef(standardized(seed, 60, 7).T)
+@pytest.mark.parametrize("case", range(8))
+def test_the_search_ends_at_an_acyclic_network_that_no_single_arc_improves(case, seed):
+    correlation = np.corrcoef(standardized(seed + case, 60, 7).T)
     arcs, score = learn_arcs(correlation, 60), BGe(correlation, 60)
     assert arcs.any()
     assert is_acyclic(arcs)
@@ -67,8 +68,8 @@ def test_the_search_ends_at_an_acyclic_network_that_no_single_arc_improves(seed)
         assert not is_acyclic(changed) or score.gains(child, arcs[:, child])[parent] <= 1e-8
 
 
-def test_a_chain_is_recovered_without_arcs_for_its_indirect_dependences():
-    x = np.random.default_rng(0).normal(size=(5000, 6))
+def test_a_chain_is_recovered_without_arcs_for_its_indirect_dependences(seed):
+    x = np.random.default_rng(seed).normal(size=(5000, 6))
     x[:, :4] = x[:, :4].cumsum(axis=1)
     arcs = learn_arcs(np.corrcoef(x.T), len(x))
     assert np.argwhere(np.triu(arcs | arcs.T)).tolist() == [[0, 1], [1, 2], [2, 3]]
@@ -89,13 +90,17 @@ def test_the_sampling_factor_equals_regressing_each_variable_and_sampling_parent
 
 
 @pytest.mark.parametrize("algorithm", [asktell.UMDA, asktell.EGNA])
-def test_samples_follow_the_normals_of_the_better_half_and_only_egna_keeps_their_correlation(algorithm):
-    opt = algorithm(SPACE, seed=0)
+def test_samples_follow_the_normals_of_the_better_half_and_only_egna_keeps_their_correlation(algorithm, seed):
+    opt = algorithm(SPACE, seed=seed)
     first = opt.ask()
     opt.tell(first, valley(first.x))
     best, x = first.x[valley(first.x).argsort()[:1000]], opt.ask().x
     assert (len(first), len(x)) == (2000, 1999)
-    assert stats.kstest(((x - best.mean(axis=0)) / best.std(axis=0))[:, :2].ravel(), "norm").pvalue > 0.001
+    x = np.vstack([x, opt.ask(6000).x])
+    assert (
+        stats.kstest(((x - best.mean(axis=0)) / best.std(axis=0))[:, :2].ravel(), "norm").pvalue
+        > SIGNIFICANCE
+    )
     expected = np.corrcoef(best.T)[0, 2] if algorithm is asktell.EGNA else 0
     assert np.corrcoef(x.T)[0, 2] == pytest.approx(expected, abs=0.06)
 
@@ -108,34 +113,34 @@ def test_a_worse_generation_displaces_nobody_or_all_but_the_best(pooled, survivo
     assert sorted(opt._strategy.scores) == [*range(survivors), *[99] * (20 - survivors)]
 
 
-def test_egna_follows_a_diagonal_valley_that_stalls_umda():
+def test_egna_follows_a_diagonal_valley_that_stalls_umda(seed):
     umda, egna = (
-        drive(algorithm(SPACE, population_size=200, budget=10_000, seed=0), valley)["best"]
+        drive(algorithm(SPACE, population_size=200, budget=10_000, seed=seed), valley)["best"]
         for algorithm in (asktell.UMDA, asktell.EGNA)
     )
     assert egna < 1e-10 < 1e-5 < umda
 
 
-def test_arcs_name_the_users_columns_even_if_some_are_fixed():
-    opt = asktell.EGNA(Box([-5, 0, 0, -5], [5, 0, 0, 5]), budget=6000, seed=0)
+def test_arcs_name_the_users_columns_even_if_some_are_fixed(seed):
+    opt = asktell.EGNA(Box([-5, 0, 0, -5], [5, 0, 0, 5]), budget=6000, seed=seed)
     assert opt.arcs == []
     drive(opt, valley)
     assert opt.arcs in ([(0, 3)], [(3, 0)])
 
 
 @pytest.mark.parametrize("algorithm", [asktell.UMDA, asktell.EGNA])
-def test_failures_stay_out_of_the_model_and_one_success_does_not_collapse_it(algorithm):
-    opt = algorithm(SPACE, seed=0)
+def test_failures_stay_out_of_the_model_and_one_success_does_not_collapse_it(algorithm, seed):
+    opt = algorithm(SPACE, seed=seed)
     first = opt.ask()
     opt.tell(first, [1.0, *[None] * 1999])
-    x = opt.ask().x
+    x = opt.ask(4000).x
     np.testing.assert_allclose(x.mean(axis=0), first.x[0], atol=0.3)
     assert x.std(axis=0).min() > 1
 
 
 @pytest.mark.parametrize("size", [4, 7, 20])
-def test_egna_stays_sound_with_fewer_members_than_variables(size):
-    opt = asktell.EGNA(Box(-5, 5, 12), population_size=size, budget=30 * size, seed=0)
+def test_egna_stays_sound_with_fewer_members_than_variables(size, seed):
+    opt = asktell.EGNA(Box(-5, 5, 12), population_size=size, budget=30 * size, seed=seed)
     while not opt.done:
         batch = opt.ask()
         assert np.isfinite(batch.x).all()

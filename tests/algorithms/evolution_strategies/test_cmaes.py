@@ -19,14 +19,16 @@ def test_weights_and_learning_rates_are_pycmas(n):
 
 
 @pytest.mark.parametrize("problem", ["ellipsoid", "rosenbrock"])
-def test_evaluations_are_within_15_percent_of_pycmas(problem):
-    ours, peer = np.nanmedian([cmaes_against_pycma.evaluations(problem, seed) for seed in range(7)], axis=0)
+def test_evaluations_are_within_15_percent_of_pycmas(problem, seed):
+    ours, peer = np.nanmedian(
+        [cmaes_against_pycma.evaluations(problem, seed + run) for run in range(7)], axis=0
+    )
     assert ours / peer == pytest.approx(1, abs=0.15)
 
 
 @pytest.mark.parametrize("centre", [[7, 1, -2, 0.5], [7, -9, 6, -5]], ids=["face", "corner"])
-def test_an_optimum_on_the_bounds_is_found(centre):
-    opt = CMAES(Box(-5, 5, 4), budget=2500, seed=0)
+def test_an_optimum_on_the_bounds_is_found(centre, seed):
+    opt = CMAES(Box(-5, 5, 4), budget=2500, seed=seed)
     drive(opt, lambda x: ((x - centre) ** 2).sum(axis=1))
     np.testing.assert_allclose(opt.best.x, np.clip(centre, -5, 5), atol=1e-5)
 
@@ -40,26 +42,26 @@ def test_the_fold_is_smooth_stays_in_bounds_and_has_an_inverse():
     np.testing.assert_allclose(fold(fold.inverse(x.clip(fold.lower, fold.upper))), x, atol=1e-12)
 
 
-def batch_sizes(restarts):
-    opt, sizes = CMAES(Box(-5, 5, 2), restarts=restarts, seed=0), []
+def batch_sizes(restarts, seed):
+    opt, sizes = CMAES(Box(-5, 5, 2), restarts=restarts, seed=seed), []
     while opt.evaluations < 10_000:
         size = len(step(opt, objective=lambda x: 1 + bowl(x)))
         sizes += [size] * (size not in sizes[-1:])
     return sizes
 
 
-def test_ipop_doubles_the_population_and_bipop_puts_small_runs_between():
-    assert batch_sizes(None) == [6]
-    assert batch_sizes("ipop")[:4] == [6, 12, 24, 48]
-    bipop = batch_sizes("bipop")
+def test_ipop_doubles_the_population_and_bipop_puts_small_runs_between(seed):
+    assert batch_sizes(None, seed) == [6]
+    assert batch_sizes("ipop", seed)[:4] == [6, 12, 24, 48]
+    bipop = batch_sizes("bipop", seed)
     assert max(bipop) >= 24
     assert bipop != sorted(bipop)
 
 
 @pytest.mark.parametrize("restarts", ["ipop", "bipop"])
-def test_restarts_solve_a_rotated_rastrigin(restarts):
+def test_restarts_solve_a_rotated_rastrigin(restarts, seed):
     problem = asktell.problems.cixl2("rastrigin", 4).shifted(1.3, move_space=False).rotated()
-    opt = CMAES(problem.space, budget=100_000, target=1e-8, restarts=restarts, seed=0)
+    opt = CMAES(problem.space, budget=100_000, target=1e-8, restarts=restarts, seed=seed)
     drive(opt, problem)
     assert opt.best.value <= 1e-8
 
@@ -73,8 +75,9 @@ def test_the_unit_of_the_objective_does_not_matter():
 
 
 @pytest.mark.parametrize(("name", "most"), [("cmaes", 1.5), ("cixl2", 1.5), ("g3pcx", 2)])
-def test_sixteen_workers_never_idle_and_cost_few_extra_evaluations(name, most):
-    alone, together, reached, idle = workers.compare(name, "1 to 10", 1 if name == "cixl2" else 5, 60_000)
+def test_sixteen_workers_never_idle_and_cost_few_extra_evaluations(name, most, seed):
+    seeds = range(seed, seed + (1 if name == "cixl2" else 5))
+    alone, together, reached, idle = workers.compare(name, "1 to 10", seeds, 60_000)
     assert (reached, idle) == (1, 0)
     assert together <= most * alone
 

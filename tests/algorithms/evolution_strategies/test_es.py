@@ -23,23 +23,24 @@ def test_the_rotation_is_the_product_of_one_turn_in_each_plane():
     np.testing.assert_allclose(steps, expected)
 
 
-def test_step_sizes_mutate_log_normally_at_schwefels_rates():
-    opt = SelfAdaptiveES(Box(-np.inf, np.inf, 4, init=Box(0, 10, 4)), correlated=False, seed=1)
+def test_step_sizes_mutate_log_normally_at_schwefels_rates(seed):
+    opt = SelfAdaptiveES(Box(-np.inf, np.inf, 4, init=Box(0, 10, 4)), correlated=False, seed=seed)
     opt.observe([[5.0] * 4], [0.0])
-    logs = np.log(np.abs(opt.ask(100_000).x - 5))
+    logs = np.log(np.abs(opt.ask(200_000).x - 5))
     # log|N(0, 1)| has the mean −(γ + ln 2)/2 and the variance π²/8.
     np.testing.assert_allclose(logs.mean(axis=0), -(np.euler_gamma + np.log(2)) / 2, atol=0.02)
     np.testing.assert_allclose(np.cov(logs.T), 1 / 8 + (1 / 4 + np.pi**2 / 8) * np.eye(4), atol=0.03)
 
 
-def test_correlated_mutations_follow_a_rotated_valley():
+def test_correlated_mutations_follow_a_rotated_valley(seed):
     def valley(x):
         return (x[:, 0] + x[:, 1]) ** 2 + 300 * (x[:, 0] - x[:, 1]) ** 2
 
     errors = {}
     for correlated in (True, False):
         runs = [
-            SelfAdaptiveES(Box(-4, 9, 2), correlated=correlated, budget=5000, seed=seed) for seed in range(3)
+            SelfAdaptiveES(Box(-4, 9, 2), correlated=correlated, budget=5000, seed=seed + run)
+            for run in range(3)
         ]
         for opt in runs:
             finish(opt, valley)
@@ -47,8 +48,8 @@ def test_correlated_mutations_follow_a_rotated_valley():
     assert errors[True] < 0.1 * errors[False]
 
 
-def test_an_optimum_in_a_corner_is_found():
-    opt = SelfAdaptiveES(Box(1, 3, 5), budget=20_000, target=5 + 1e-8, seed=1)
+def test_an_optimum_in_a_corner_is_found(seed):
+    opt = SelfAdaptiveES(Box(1, 3, 5), budget=20_000, target=5 + 1e-8, seed=seed)
     finish(opt, lambda x: x.sum(axis=1))
     assert opt.best.value <= 5 + 1e-8
 

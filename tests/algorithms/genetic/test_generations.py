@@ -61,8 +61,8 @@ def test_the_places_of_a_mating_go_to_its_best_children_and_then_to_its_fitter_p
         np.testing.assert_array_equal(strategy.scores, bowl(strategy.genes))
 
 
-def test_pairs_mate_at_the_crossover_probability_and_only_changed_members_are_evaluated():
-    settings = {"crossover": Spy(2, 2), "mutation": None, "crossover_probability": 0.3, "seed": 0}
+def test_pairs_mate_at_the_crossover_probability_and_only_changed_members_are_evaluated(seed):
+    settings = {"crossover": Spy(2, 2), "mutation": None, "crossover_probability": 0.3, "seed": seed}
     saving, thorough = GA(BOX, **settings), GA(BOX, reevaluate=True, **settings)
     assert np.mean([len(step(saving)) for _ in range(101)][1:]) == pytest.approx(30, abs=2.5)
     assert {len(step(thorough)) for _ in range(10)} == {100}
@@ -89,8 +89,11 @@ def test_with_any_crossover_a_generation_is_one_batch_however_it_is_told_or_save
 
 
 @pytest.mark.parametrize("crossover", CROSSOVERS)
-def test_with_any_crossover_late_results_failures_and_constraints_still_converge(crossover):
-    opt, rng = GA(BOX, crossover=crossover, budget=6000, n_constraints=1, seed=0), np.random.default_rng(0)
+def test_with_any_crossover_late_results_failures_and_constraints_still_converge(crossover, seed):
+    opt, rng = (
+        GA(BOX, crossover=crossover, budget=6000, n_constraints=1, seed=seed),
+        np.random.default_rng(seed + 1),
+    )
     out = []
     while not opt.done:
         if len(out) < 4 and (batch := opt.ask(37)):
@@ -117,8 +120,8 @@ def test_with_any_crossover_the_smallest_population_spends_its_budget_in_a_half_
 
 @pytest.mark.parametrize("model", [asktell.G3, asktell.MGG])
 @pytest.mark.parametrize("crossover", PER_GENE)
-def test_the_per_gene_crossovers_run_in_the_steady_state_models(model, crossover):
-    opt = model(BOX, crossover=crossover, population_size=30, offspring=4, budget=1000, seed=0)
+def test_the_per_gene_crossovers_run_in_the_steady_state_models(model, crossover, seed):
+    opt = model(BOX, crossover=crossover, population_size=30, offspring=4, budget=1000, seed=seed)
     start = bowl(step(opt)).min()
     assert drive(opt, bowl)["best"] < start / 3
 
@@ -174,8 +177,8 @@ def test_a_users_subclass_does_not_take_over_the_name_that_it_inherits():
     assert type(GA(BOX, crossover="blx")._strategy.crossover) is operators.BLX
 
 
-def test_cixl2_alternates_the_virtual_parents_and_the_changed_members():
-    opt = asktell.CIXL2(BOX, seed=0)
+def test_cixl2_alternates_the_virtual_parents_and_the_changed_members(seed):
+    opt = asktell.CIXL2(BOX, seed=seed)
     founders, probes = step(opt), step(opt)
     np.testing.assert_allclose(probes[1], founders[bowl(founders).argsort()[:5]].mean(axis=0))
     sizes = [len(step(opt)) for _ in range(100)]
@@ -203,10 +206,10 @@ def test_sasbx_has_the_papers_population_and_shows_its_lambda():
         (asktell.EGNA, {}),
     ],
 )
-def test_moving_the_problem_and_the_start_together_moves_the_run_with_them(algorithm, settings):
+def test_moving_the_problem_and_the_start_together_moves_the_run_with_them(algorithm, settings, seed):
     problem, offset = problems.sasbx("ellipsoid", 3).rotated(), np.array([100.0, -70.0, 30.0])
     moved = problem.shifted(offset)
-    here, there = (algorithm(p.space, population_size=50, seed=0, **settings) for p in (problem, moved))
+    here, there = (algorithm(p.space, population_size=50, seed=seed, **settings) for p in (problem, moved))
     for _ in range(4):
         x, y = step(here, objective=problem), step(there, objective=moved)
         np.testing.assert_allclose(x, y - offset, atol=1e-6)

@@ -7,6 +7,7 @@ from scipy import stats
 from asktell import G3, G3PCX, MGG, Box, Integer, SelfAdaptiveES, Space, problems
 from asktell.checkpoint import dumps, loads
 from tests.algorithms.solving import bowl, finish, has_restarted
+from tests.seeds import SIGNIFICANCE
 
 
 class Spy:
@@ -45,10 +46,10 @@ def steps(opt, spy, n):
         pytest.param(True, "double_sum", 15_602, 5, marks=pytest.mark.slow),
     ],
 )
-def test_g3pcx_needs_the_evaluations_of_table_2(modified, problem, paper, runs):
+def test_g3pcx_needs_the_evaluations_of_table_2(modified, problem, paper, runs, seed):
     function, costs = problems.g3pcx(problem), []
-    for seed in range(runs):
-        opt = G3PCX(function.space, modified=modified, budget=40_000, target=1e-20, seed=seed)
+    for run in range(runs):
+        opt = G3PCX(function.space, modified=modified, budget=40_000, target=1e-20, seed=seed + run)
         finish(opt, function.function, until=has_restarted)
         if opt.best.value <= 1e-20:
             costs.append(opt.evaluations)
@@ -63,9 +64,9 @@ def test_g3pcx_is_g3_with_pcx():
 
 
 @pytest.mark.parametrize(("modified", "rivals"), [(True, 1), (False, 2)])
-def test_g3_mates_the_best_and_keeps_the_best_of_brood_and_rivals(modified, rivals):
+def test_g3_mates_the_best_and_keeps_the_best_of_brood_and_rivals(modified, rivals, seed):
     spy, most_changed = Spy(), 0
-    opt = G3(Box(0, 1, 1), crossover=spy, modified=modified, population_size=30, offspring=3, seed=1)
+    opt = G3(Box(0, 1, 1), crossover=spy, modified=modified, population_size=30, offspring=3, seed=seed)
     for parents, before, brood, after in steps(opt, spy, 60):
         assert (parents == parents[0]).all()
         assert parents[0, 0] == before.min()
@@ -77,11 +78,13 @@ def test_g3_mates_the_best_and_keeps_the_best_of_brood_and_rivals(modified, riva
     assert most_changed == rivals
 
 
-def test_mgg_in_satohs_form_replaces_two_parents_by_the_best_and_a_rank_roulette_pick():
+def test_mgg_in_satohs_form_replaces_two_parents_by_the_best_and_a_rank_roulette_pick(seed):
     ranks = []
-    for seed in range(12):
+    for run in range(24):
         spy = Spy(children=2)
-        opt = MGG(Box(0, 1, 1), crossover=spy, population_size=200, offspring=4, replace="parents", seed=seed)
+        opt = MGG(
+            Box(0, 1, 1), crossover=spy, population_size=200, offspring=4, replace="parents", seed=seed + run
+        )
         for parents, before, brood, after in steps(opt, spy, 50):
             assert (parents[:, :2] == parents[0, :2]).all()
             places = np.isin(before, parents[0, :2])
@@ -89,7 +92,7 @@ def test_mgg_in_satohs_form_replaces_two_parents_by_the_best_and_a_rank_roulette
             pool, (best, picked) = sorted([*brood, *parents[0, :2]]), sorted(after[places])
             assert best == pool[0]
             ranks.append(pool.index(picked) - 1)
-    assert stats.chisquare(np.bincount(ranks), np.arange(5, 0, -1) / 15 * len(ranks)).pvalue > 1e-3
+    assert stats.chisquare(np.bincount(ranks), np.arange(5, 0, -1) / 15 * len(ranks)).pvalue > SIGNIFICANCE
 
 
 @pytest.mark.parametrize(("replace", "same"), [("random", True), ("parents", False)])
@@ -140,8 +143,8 @@ SMALL = {
 
 @pytest.mark.parametrize("make", SMALL.values(), ids=SMALL)
 @pytest.mark.parametrize("optimum", [0, 1.3])
-def test_a_collapsed_population_is_drawn_anew_and_the_best_is_kept(make, optimum):
-    opt = make(Box(-5, 5, 2), budget=20_000, seed=1)
+def test_a_collapsed_population_is_drawn_anew_and_the_best_is_kept(make, optimum, seed):
+    opt = make(Box(-5, 5, 2), budget=20_000, seed=seed)
     finish(opt, lambda x: ((x - optimum) ** 2).sum(axis=1), until=has_restarted)
     assert 0 < opt.evaluations < 6000
     assert opt.best.value < 1e-24
@@ -149,28 +152,28 @@ def test_a_collapsed_population_is_drawn_anew_and_the_best_is_kept(make, optimum
 
 
 @pytest.mark.parametrize("make", SMALL.values(), ids=SMALL)
-def test_one_integer_point_does_not_take_the_budget(make):
-    opt = make(Space({name: Integer(-20, 20) for name in "ab"}), budget=10_000, seed=1)
+def test_one_integer_point_does_not_take_the_budget(make, seed):
+    opt = make(Space({name: Integer(-20, 20) for name in "ab"}), budget=10_000, seed=seed)
     finish(opt, bowl, until=has_restarted)
     assert opt.evaluations < 1000
 
 
-def test_a_lucky_noisy_value_does_not_hold_g3_for_ever():
-    rng, opt = np.random.default_rng(0), SMALL["G3"](Box(-5, 5, 2), budget=3000, seed=1)
+def test_a_lucky_noisy_value_does_not_hold_g3_for_ever(seed):
+    rng, opt = np.random.default_rng(seed + 1), SMALL["G3"](Box(-5, 5, 2), budget=3000, seed=seed)
     finish(opt, lambda x: bowl(x) + rng.normal(size=len(x)), until=has_restarted)
     assert opt.restarts
 
 
 @pytest.mark.parametrize("make", SMALL.values(), ids=SMALL)
-def test_without_restarts_the_search_goes_on_below_the_resolution(make):
-    opt = make(Box(-5, 5, 2), budget=12_000, target=1e-40, seed=1, restart=False)
+def test_without_restarts_the_search_goes_on_below_the_resolution(make, seed):
+    opt = make(Box(-5, 5, 2), budget=12_000, target=1e-40, seed=seed, restart=False)
     finish(opt, lambda x: (x**2).sum(axis=1))
     assert opt.best.value <= 1e-40
     assert opt.restarts == 0
 
 
-def test_late_children_of_a_collapsed_population_do_not_enter_the_next():
-    opt = SMALL["G3"](Box(-5, 5, 2), budget=20_000, seed=1)
+def test_late_children_of_a_collapsed_population_do_not_enter_the_next(seed):
+    opt = SMALL["G3"](Box(-5, 5, 2), budget=20_000, seed=seed)
     finish(opt, bowl, until=lambda opt: opt.evaluations > 300)
     late = opt.ask()
     finish(opt, bowl, until=has_restarted)

@@ -25,24 +25,24 @@ def test_the_update_is_scipys():
 
 
 @pytest.mark.parametrize("central", [False, True])
-def test_a_quadratic_takes_about_one_gradient_per_variable(central):
+def test_a_quadratic_takes_about_one_gradient_per_variable(central, seed):
     problem = problems.g3pcx("ellipsoid", 10).rotated(1)
-    opt = BFGS(problem.space, central=central, budget=1000, target=1e-9, seed=1)
+    opt = BFGS(problem.space, central=central, budget=1000, target=1e-9, seed=seed)
     finish(opt, problem)
     assert opt.evaluations < 12 * (10 * (1 + central) + 3)
 
 
-def test_rosenbrock_costs_no_more_than_with_scipy():
+def test_rosenbrock_costs_no_more_than_with_scipy(seed):
     start = np.full(8, -0.5)
     theirs = optimize.minimize(ROSENBROCK, start, method="BFGS")
-    opt = BFGS(ROSENBROCK.space, x0=start, target=theirs.fun, budget=5000, seed=1)
+    opt = BFGS(ROSENBROCK.space, x0=start, target=theirs.fun, budget=5000, seed=seed)
     finish(opt, ROSENBROCK)
     assert opt.evaluations < 1.2 * theirs.nfev
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_one_descent_finds_the_bounded_least_squares_solution(seed):
-    rng = np.random.default_rng(seed)
+@pytest.mark.parametrize("case", range(8))
+def test_one_descent_finds_the_bounded_least_squares_solution(case, seed):
+    rng = np.random.default_rng(seed + case)
     a, b = rng.normal(size=(10, 8)) * np.logspace(0, 1.5, 10)[:, None], rng.normal(0, 30, 10)
     exact = optimize.lsq_linear(a, b, (-1, 1), method="bvls")
     assert exact.active_mask.any()
@@ -51,35 +51,35 @@ def test_one_descent_finds_the_bounded_least_squares_solution(seed):
     np.testing.assert_allclose(opt.best.x, exact.x, atol=1e-5)
 
 
-def test_failed_probes_and_trials_are_made_up_for():
-    rng, opt = np.random.default_rng(0), BFGS(ROSENBROCK.space, budget=3000, target=1e-12, seed=1)
+def test_failed_probes_and_trials_are_made_up_for(seed):
+    rng, opt = np.random.default_rng(seed + 1), BFGS(ROSENBROCK.space, budget=3000, target=1e-12, seed=seed)
     finish(opt, lambda x: np.where(rng.random(len(x)) < 0.1, np.nan, ROSENBROCK(x)))
     assert opt.best.value <= 1e-12
 
 
-def test_values_printed_with_six_digits_still_give_a_gradient():
-    opt = BFGS(Box(-5, 5, 5), budget=400, seed=1)
+def test_values_printed_with_six_digits_still_give_a_gradient(seed):
+    opt = BFGS(Box(-5, 5, 5), budget=400, seed=seed)
     finish(opt, lambda x: [float(f"{value:g}") for value in 100 + bowl(x)])
     assert opt.best.value < 100.01
 
 
-def test_integers_are_probed_a_whole_step_away():
-    opt = BFGS(Space({"n": Integer(-50, 50), "x": Real(-5, 5)}), budget=300, seed=1)
+def test_integers_are_probed_a_whole_step_away(seed):
+    opt = BFGS(Space({"n": Integer(-50, 50), "x": Real(-5, 5)}), budget=300, seed=seed)
     finish(opt, bowl)
     assert opt.best.params == {"n": 1, "x": pytest.approx(1.3, abs=0.05)}
 
 
-def test_restarts_find_the_deepest_basin():
-    opt = BFGS(Box(-3, 3, 2), x0=[2, 2], budget=3000, target=1e-10, seed=1)
+def test_restarts_find_the_deepest_basin(seed):
+    opt = BFGS(Box(-3, 3, 2), x0=[2, 2], budget=3000, target=1e-10, seed=seed)
     finish(opt, lambda x: np.minimum(((x - 2) ** 2).sum(axis=1) + 1, 3 * ((x + 2) ** 2).sum(axis=1)))
     assert opt.restarts
     np.testing.assert_allclose(opt.best.x, -2, atol=1e-4)
 
 
-def test_points_asked_ahead_halve_the_rounds():
+def test_points_asked_ahead_halve_the_rounds(seed):
     rounds = []
     for n in (None, 16):
-        opt, count = BFGS(ROSENBROCK.space, x0=np.full(8, -0.5), target=1e-8, budget=10_000, seed=1), 0
+        opt, count = BFGS(ROSENBROCK.space, x0=np.full(8, -0.5), target=1e-8, budget=10_000, seed=seed), 0
         while not opt.done:
             batch = opt.ask(n)
             opt.tell(batch, ROSENBROCK(batch.x))
@@ -88,11 +88,11 @@ def test_points_asked_ahead_halve_the_rounds():
     assert rounds[1] < 0.5 * rounds[0]
 
 
-def test_busy_workers_finish_sooner_than_one():
+def test_busy_workers_finish_sooner_than_one(seed):
     times = []
     for workers in (1, 8):
-        opt = BFGS(ROSENBROCK.space, x0=np.full(8, -0.5), target=1e-8, budget=10_000, seed=1)
-        rng, running, now = np.random.default_rng(0), [], 0.0
+        opt = BFGS(ROSENBROCK.space, x0=np.full(8, -0.5), target=1e-8, budget=10_000, seed=seed)
+        rng, running, now = np.random.default_rng(seed + 1), [], 0.0
         while not opt.done:
             while len(running) < workers and (batch := opt.ask(1)):
                 heapq.heappush(running, (now + rng.lognormal(0, 0.5), batch.ids[0], batch))

@@ -9,7 +9,11 @@ from asktell.indicators import igd_plus
 from asktell.problems import multi
 
 ZDT1 = multi.zdt(1, 5)
-SMALL = {"population_size": 20, "batch_size": 10, "seed": 1}
+
+
+@pytest.fixture
+def small(seed):
+    return {"population_size": 20, "batch_size": 10, "seed": seed}
 
 
 @pytest.fixture(params=["NSGA2", "MOEAD", "SMSEMOA"])
@@ -25,8 +29,8 @@ def solve(opt, function, constraints=lambda x: None):
 
 
 @pytest.mark.parametrize("variation", ["sbx", "dsbx5", "de"])
-def test_each_variation_reaches_the_front(algorithm, variation):
-    front = solve(algorithm(ZDT1.space, budget=3000, variation=variation, **SMALL), ZDT1)
+def test_each_variation_reaches_the_front(algorithm, variation, small):
+    front = solve(algorithm(ZDT1.space, budget=3000, variation=variation, **small), ZDT1)
     assert igd_plus(front.values, ZDT1.front(100)) < 0.03
 
 
@@ -49,49 +53,52 @@ def test_the_five_cases_follow_the_papers_schedules(kind, expected):
     ("options", "spent", "swapped"),
     [({}, 0, 0.5), ({"variation": "dsbx5"}, 0, 0), ({"variation": "dsbx5"}, 6000, 0.5)],
 )
-def test_sbx_is_the_default_and_dynamic_sbx_swaps_only_as_the_budget_is_spent(options, spent, swapped):
-    opt = asktell.SMSEMOA(asktell.Box(-9, 9, 400), population_size=2, budget=10_000, seed=0, **options)
-    opt.observe([[-1] * 400, [1] * 400], [[0, 1], [1, 0]])
+def test_sbx_is_the_default_and_dynamic_sbx_swaps_only_as_the_budget_is_spent(options, spent, swapped, seed):
+    opt = asktell.SMSEMOA(asktell.Box(-9, 9, 200), population_size=2, budget=10_000, seed=seed, **options)
+    opt.observe([[-1] * 200, [1] * 200], [[0, 1], [1, 0]])
     opt._run.evaluations = spent
-    x = opt.ask(50).x
+    x = opt.ask(500).x
     crossed, away = np.abs(x) != 1, np.sign(x) != np.sign(x.mean(axis=1, keepdims=True))
     assert crossed.mean() == pytest.approx(0.5 * 0.9, abs=0.06)
     assert away[crossed].mean() == pytest.approx(swapped, abs=0.03)
 
 
-def test_the_units_and_directions_of_objectives_do_not_change_the_run(algorithm):
+def test_the_units_and_directions_of_objectives_do_not_change_the_run(algorithm, small):
     problem, units = multi.dtlz(2, 3, 5), np.array([2.0**-40, -(2.0**50), 1])
-    settings = {"n_objectives": 3, "budget": 600, **SMALL}
+    settings = {"n_objectives": 3, "budget": 600, **small}
     plain = solve(algorithm(problem.space, **settings), problem)
     opt = algorithm(problem.space, maximize=[False, True, False], **settings)
     scaled = solve(opt, lambda x: problem(x) * units)
     assert np.array_equal(scaled.x, plain.x) and np.array_equal(scaled.values, plain.values * units)
 
 
-def test_a_constraint_cuts_the_front_although_no_founder_is_feasible(algorithm):
+def test_a_constraint_cuts_the_front_although_no_founder_is_feasible(algorithm, small):
     def constraints(x):
         return np.column_stack([0.5 - x[:, 0], x[:, 1:].sum(axis=1) - 0.1])
 
-    front = solve(algorithm(ZDT1.space, budget=3000, n_constraints=2, **SMALL), ZDT1, constraints)
+    front = solve(algorithm(ZDT1.space, budget=3000, n_constraints=2, **small), ZDT1, constraints)
     assert front.feasible and (constraints(front.x) <= 0).all()
     whole = ZDT1.front(100)
     assert igd_plus(front.values, whole[whole[:, 0] >= 0.5]) < 0.02
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, 1e300])
-def test_failures_and_huge_penalties_in_one_objective_do_not_spoil_the_front(algorithm, bad):
+def test_failures_and_huge_penalties_in_one_objective_do_not_spoil_the_front(algorithm, bad, small):
     def function(x):
         values = ZDT1(x)
         values[x[:, 1] > 0.4, 1] = bad
         return values
 
-    front = solve(algorithm(ZDT1.space, budget=3000, **SMALL), function)
+    front = solve(algorithm(ZDT1.space, budget=3000, **small), function)
     assert np.isfinite(front.values).all()
     assert igd_plus(front.values, ZDT1.front(100)) < 0.05
 
 
-def test_32_workers_stay_busy_and_reach_the_front(algorithm):
-    opt, rng = algorithm(ZDT1.space, budget=3000, population_size=20, seed=1), np.random.default_rng(0)
+def test_32_workers_stay_busy_and_reach_the_front(algorithm, seed):
+    opt, rng = (
+        algorithm(ZDT1.space, budget=3000, population_size=20, seed=seed),
+        np.random.default_rng(seed + 1),
+    )
     running, now = [], 0.0
     while not opt.done:
         batch = opt.ask(32 - len(running))
@@ -104,22 +111,22 @@ def test_32_workers_stay_busy_and_reach_the_front(algorithm):
 
 
 @pytest.mark.parametrize("variation", ["dsbx5", "de"])
-def test_no_child_repeats_its_parent_even_in_a_corner(algorithm, variation):
-    opt = algorithm(asktell.Box(0, 1, 4), variation=variation, **SMALL)
+def test_no_child_repeats_its_parent_even_in_a_corner(algorithm, variation, small):
+    opt = algorithm(asktell.Box(0, 1, 4), variation=variation, **small)
     opt.observe([[0, 1, 0, 1]] * 20, np.zeros((20, 2)))
     assert (opt.ask(500).x != [0, 1, 0, 1]).any(axis=1).all()
 
 
-def test_mutation_reaches_other_choices(algorithm):
+def test_mutation_reaches_other_choices(algorithm, small):
     space = asktell.Space({"kind": asktell.Choice(["a", "b", "c"])})
-    opt = algorithm(space, **SMALL)
+    opt = algorithm(space, **small)
     opt.observe([{"kind": "b"}] * 20, np.zeros((20, 2)))
     assert np.mean([params["kind"] != "b" for params in opt.ask(500).params]) > 0.3
 
 
-def test_moead_spreads_again_after_gathering_at_one_end():
+def test_moead_spreads_again_after_gathering_at_one_end(small):
     problem = multi.zdt(2, 3)
-    opt = asktell.MOEAD(problem.space, budget=2000, variation="sbx", **SMALL)
+    opt = asktell.MOEAD(problem.space, budget=2000, variation="sbx", **small)
     gathered = np.linspace([0, 0, 0], [1e-9, 1e-9, 0], 20)
     opt.observe(gathered, problem(gathered))
     assert igd_plus(solve(opt, problem).values, problem.front(100)) < 0.03
@@ -136,9 +143,9 @@ def test_any_population_size_goes_with_any_number_of_objectives(algorithm, size,
 
 
 @pytest.mark.parametrize("name", ["NSGA2", "MOEAD"])
-def test_255_objectives_work(name):
+def test_255_objectives_work(name, small):
     problem = multi.dtlz(2, 255)
-    opt = getattr(asktell, name)(problem.space, n_objectives=255, budget=100, **SMALL)
+    opt = getattr(asktell, name)(problem.space, n_objectives=255, budget=100, **small)
     front = solve(opt, problem)
     assert front.values == pytest.approx(problem(front.x))
 

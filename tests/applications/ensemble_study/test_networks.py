@@ -39,11 +39,11 @@ def test_each_stacked_network_learns_as_an_mlpclassifier_would_alone(iris):
         assert outputs == pytest.approx(alone.predict_proba(x), abs=1e-4)
 
 
-def test_each_pattern_is_a_step_down_the_squared_error_as_autograd_finds_it():
+def test_each_pattern_is_a_step_down_the_squared_error_as_autograd_finds_it(seed):
     import torch
 
     x, y = np.array([[0.3, -1.2], [0.5, 0.4]]), np.array([1, 0])
-    stack = PatternNetworks(x, y, replace(BACKPROP, networks=8, hidden=3), seed=0)
+    stack = PatternNetworks(x, y, replace(BACKPROP, networks=24, hidden=3), seed=seed)
     first, second = (parameter.clone().double() for parameter in stack.parameters)
     assert 1.5 < second.abs().max() <= 2
     stack.train(1)
@@ -70,15 +70,15 @@ def test_each_pattern_is_a_step_down_the_squared_error_as_autograd_finds_it():
 
 
 @pytest.mark.parametrize("backend", NETWORKS)
-def test_a_seed_fixes_networks_that_differ_from_each_other_and_learn(iris, backend):
+def test_a_seed_fixes_networks_that_differ_from_each_other_and_learn(iris, backend, seed):
     def outputs(seed):
         networks = NETWORKS[backend](*iris, Training(epochs=30, networks=4), seed)
         networks.train(30)
         return networks.predict(iris[0])
 
-    first = outputs(1)
-    assert np.array_equal(first, outputs(1))
-    assert not np.allclose(first, outputs(2))
+    first = outputs(seed)
+    assert np.array_equal(first, outputs(seed))
+    assert not np.allclose(first, outputs(seed + 1))
     assert len(np.unique(first[:, 0, 0])) == 4
     assert np.mean(first.argmax(axis=2) == iris[1]) > 0.9
 

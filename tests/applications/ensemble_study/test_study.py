@@ -124,19 +124,21 @@ def test_calibration_does_not_look_at_test_rows(monkeypatch):
 @pytest.mark.parametrize(
     ("preset", "rule", "runs"), [("calibrated", Training(0), 1), ("backprop", BACKPROP, 3)]
 )
-def test_the_calibrated_epochs_bring_bem_near_the_papers_learning_accuracy(preset, rule, runs):
+def test_the_calibrated_epochs_bring_bem_near_the_papers_learning_accuracy(preset, rule, runs, seed):
     gaps = []
     for name in ("autos", "glass", "heart", "liver", "lymphography", "vowel"):
         training = replace(rule, epochs=preset_epochs(preset, Source(name)))
-        curves = [list(calibrate.learning_curve(name, training, seed=[7, 7 + run])) for run in range(runs)]
+        curves = [
+            list(calibrate.learning_curve(name, training, seed=[7, 7 + seed + run])) for run in range(runs)
+        ]
         accuracy = np.mean(curves, axis=0)[-1]
         gaps.append(abs(accuracy - paper_summary()[name]["BEM"]["learn_mean"]))
     assert np.mean(gaps) < 0.02
 
 
-def test_the_three_methods_weight_the_same_networks_by_their_own_rules():
-    learning, _ = load_bundled("glass").split(seed=0)
-    ensemble = Ensemble(learning, Training(48), budget=2000, seed=0)
+def test_the_three_methods_weight_the_same_networks_by_their_own_rules(seed):
+    learning, _ = load_bundled("glass").split(seed=seed)
+    ensemble = Ensemble(learning, Training(48), budget=2000, seed=seed)
     truth = learning.labels[:, None] == np.unique(learning.labels)
     misfits = (truth - ensemble.outputs(learning).astype(float)).reshape(30, -1)
     inverse = np.linalg.inv(misfits @ misfits.T)
@@ -166,9 +168,10 @@ def test_the_study_prints_the_tables_and_writes_results_and_a_report(study, tmp_
     assert "<b>" not in page
 
 
-def test_more_methods_join_the_tables_and_leave_the_papers_three_as_they_were(study, tmp_path):
-    study("--datasets", "zoo", out="three")
-    outcome = study("--datasets", "zoo", "--methods", "Auto, bem,greedy", "--methods", "auto", draw=True)
+def test_more_methods_join_the_tables_and_leave_the_papers_three_as_they_were(study, tmp_path, seed):
+    zoo = ["--datasets", "zoo", "--seed", str(seed)]
+    study(*zoo, out="three")
+    outcome = study(*zoo, "--methods", "Auto, bem,greedy", "--methods", "auto", draw=True)
     results = read_results(tmp_path / "out")
     assert [row["method"] for row in results] == [*METHODS, "auto", "greedy"] * 2
     assert [row for row in results if row["method"] in METHODS] == read_results(tmp_path / "three")

@@ -17,14 +17,14 @@ from asktell import stats
     ("problem", "least", "most"),
     [("double_sum", 1e-6, 2e-2), ("rastrigin", 0, 10), ("ackley", 3e-10, 5e-8)],
 )
-def test_cixl2_with_the_papers_settings_lands_near_table_3(problem, least, most):
-    assert least <= solve("CIXL2", problem, BUDGET, seed=0)["best"] <= most
+def test_cixl2_with_the_papers_settings_lands_near_table_3(problem, least, most, seed):
+    assert least <= solve("CIXL2", problem, BUDGET, seed=seed)["best"] <= most
 
 
-def test_sa_sbx_beats_plain_sbx_on_the_ellipsoid_but_only_the_baselines_are_near_table_2():
+def test_sa_sbx_beats_plain_sbx_on_the_ellipsoid_but_only_the_baselines_are_near_table_2(seed):
     case, paper = next(iter(sasbx.table2().items()))
     ours = {
-        method: [sasbx.solve(method, *case, "as published", seed)["best"] for seed in range(9)]
+        method: [sasbx.solve(method, *case, "as published", seed + run)["best"] for run in range(9)]
         for method in sasbx.GAS
     }
     assert stats.compare(ours["SA-SBX"], ours["SBX"]).outcome == "win"

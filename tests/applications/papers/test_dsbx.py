@@ -87,20 +87,20 @@ def test_chosen_problems_stand_beside_their_own_figures_and_not_beside_the_means
     ],
 )
 def test_a_reading_decides_which_variables_come_from_the_other_parent(
-    variation, readings, crossed, uncrossed
+    variation, readings, crossed, uncrossed, seed
 ):
     settings = {"variation": variation, "crossover_probability": 1, "mutation_probability": 0}
-    opt = asktell.NSGA2(asktell.Box(-9, 9, 2000), seed=0, **settings)
+    opt = asktell.NSGA2(asktell.Box(-9, 9, 5000), seed=seed, **settings)
     reading = ReadVariation(opt._strategy.variation, readings)
-    (child,) = reading.cross(np.outer([1.0, -1.0], np.ones(2000)), np.array([[0, 1]]), 1, opt._run)
+    (child,) = reading.cross(np.outer([1.0, -1.0], np.ones(5000)), np.array([[0, 1]]), 1, opt._run)
     copied = np.abs(child) == 1
     shares = [np.mean(child[~copied] < 0), np.mean(child[copied] < 0)]
     assert shares == pytest.approx([crossed, uncrossed], abs=0.05)
 
 
 @pytest.mark.parametrize(("readings", "share"), [([], 0), (["repeats"], 0.75**4)])
-def test_only_one_reading_lets_a_child_repeat_its_parent(readings, share):
-    opt = asktell.NSGA2(asktell.Box(-9, 9, 4), seed=0)
+def test_only_one_reading_lets_a_child_repeat_its_parent(readings, share, seed):
+    opt = asktell.NSGA2(asktell.Box(-9, 9, 4), seed=seed)
     reading = ReadVariation(opt._strategy.variation, readings)
-    children = reading.cross(np.ones((1, 4)), np.zeros((500, 2), np.intp), 1000, opt._run)
+    children = reading.cross(np.ones((1, 4)), np.zeros((1500, 2), np.intp), 3000, opt._run)
     assert np.mean((children == 1).all(axis=1)) == pytest.approx(share, abs=0.05)

@@ -84,15 +84,18 @@ def test_deedm_writes_every_table_and_plot_and_resumes(tmp_path):
     assert "0 tasks computed" in deedm(tmp_path, f"{arguments} --part tables").stderr
 
 
-def test_a_solved_run_stops_early_with_no_error(tmp_path):
-    deedm(tmp_path, "--part tables --functions 2017:9 --algorithm jso --runs 1 --budget 30000")
+def test_a_solved_run_stops_early_with_no_error(tmp_path, seed):
+    deedm(tmp_path, f"--seed {seed} --part tables --functions 2017:9 --algorithm jso --runs 1 --budget 30000")
     (run,) = rows(tmp_path / "standard" / "runs.csv")
     assert float(run["error"]) == 0
     assert int(run["evaluations"]) < 30_000
 
 
-def test_standard_de_stops_once_it_has_collapsed_into_a_local_minimum(tmp_path):
-    deedm(tmp_path, "--scale paper --part tables --functions 2017:26 --algorithm Standard-DE --runs 1")
+def test_standard_de_stops_once_it_has_collapsed_into_a_local_minimum(tmp_path, seed):
+    deedm(
+        tmp_path,
+        f"--seed {seed} --scale paper --part tables --functions 2017:26 --algorithm Standard-DE --runs 1",
+    )
     (run,) = rows(tmp_path / "paper" / "runs.csv")
     assert float(run["error"]) == pytest.approx(300, abs=1e-9)
     assert int(run["evaluations"]) < 500_000

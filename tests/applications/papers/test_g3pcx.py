@@ -9,8 +9,8 @@ from applications.papers.__main__ import main
 from applications.papers.g3pcx import _published, _runs
 
 
-def test_the_report_puts_our_runs_beside_the_papers(tmp_path):
-    arguments = ["g3pcx", "--scale", "quick", "--part", "de", "--jobs", "1", "--out", str(tmp_path)]
+def test_the_report_puts_our_runs_beside_the_papers(tmp_path, seed):
+    arguments = [*f"g3pcx --scale quick --part de --jobs 1 --seed {seed}".split(), "--out", str(tmp_path)]
     assert CliRunner().invoke(main, arguments, catch_exceptions=False).exit_code == 0
     with (tmp_path / "quick" / "de.csv").open(encoding="utf-8") as stream:
         ellipsoid, schwefel, _ = csv.DictReader(stream)
@@ -19,14 +19,14 @@ def test_the_report_puts_our_runs_beside_the_papers(tmp_path):
     assert (schwefel["solved"], schwefel["median (ours)"]) == ("0 of 1", "")
 
 
-def test_g3_undx_is_within_a_quarter_of_the_papers_median_on_the_ellipsoid():
-    run = _runs.solve(_runs.g3_method("undx", 100), "ellipsoid", 0, 40_000)
+def test_g3_undx_is_within_a_quarter_of_the_papers_median_on_the_ellipsoid(seed):
+    run = _runs.solve(_runs.g3_method("undx", 100), "ellipsoid", seed, 40_000)
     assert run["solved"]
     assert run["evaluations"] == pytest.approx(18_120, rel=0.25)
 
 
-def test_a_collapse_ends_a_run_unsolved():
-    run = _runs.solve(_runs.g3_method("pcx", 10), "ellipsoid", 0, 40_000)
+def test_a_collapse_ends_a_run_unsolved(seed):
+    run = _runs.solve(_runs.g3_method("pcx", 10), "ellipsoid", seed, 40_000)
     assert not run["solved"]
     assert run["evaluations"] < 40_000
 
