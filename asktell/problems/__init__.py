@@ -7,6 +7,7 @@
 """
 
 from asktell._base.publishing import publish
+from asktell.problems import multi as multi  # registers its formulas, which a pickle may name
 from asktell.problems._cec import cec2014, cec2017
 from asktell.problems._problem import Problem
 from asktell.problems._suites import NAMES, cixl2, g3pcx, sasbx

@@ -1,4 +1,4 @@
-"""The library's own functions, under names that pickles can rely on."""
+"""A registry of the problems' functions, so that a pickle holds a stable name and no private module."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -28,6 +28,4 @@ class Formula(Stateful):
         self.arguments = arguments
 
     def __call__(self, last: Any) -> np.ndarray:
-        if self.name not in _FUNCTIONS:  # a pickle has brought it before its suite was imported
-            import asktell.problems.multi  # noqa: F401
         return _FUNCTIONS[self.name](*self.arguments, last)
