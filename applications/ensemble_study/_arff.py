@@ -55,7 +55,7 @@ def read_arff(path: Path, encoding: str | None = None) -> tuple[Table, list[bool
 
 
 def _unweighted(text: str, kind: str) -> str:
-    """Without the weight in braces that may end it. Only a weight of 1 means nothing."""
+    """Strip the weight in braces that may end the text. Any weight but 1 is refused."""
     match = _WEIGHTED.fullmatch(text)
     if match and not re.fullmatch(r"1(\.0*)?", match[2]):
         raise ValueError(

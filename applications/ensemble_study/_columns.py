@@ -16,7 +16,7 @@ _BY_CHANCE = 1e-6
 
 
 def is_name(cells: list[str]) -> bool:
-    """Text that hardly repeats only lets the networks memorise."""
+    """Whether the text hardly repeats, as a name does. The networks could only memorise such a column."""
     return len(set(cells)) > _NEARLY_ALL * len(cells)
 
 

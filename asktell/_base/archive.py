@@ -1,4 +1,4 @@
-"""Saved state <-> a file: a NumPy .npz archive of one JSON document and one flat array per dtype."""
+"""The checkpoint file: a NumPy .npz archive of one JSON document and one flat array per dtype."""
 
 import io
 import json

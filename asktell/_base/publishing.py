@@ -1,4 +1,4 @@
-"""Public names that pickles, tracebacks and `help` show under their public module, so that their files can move."""
+"""Setting `__module__` of public names to their public module, so that pickles name no private file."""
 
 from collections.abc import Callable
 from types import FunctionType

@@ -1,4 +1,4 @@
-"""A table along a column of times, as a laboratory saves it or a program prints it among other lines."""
+"""Reading a time series from a table of measurements, or from a table within a program's output."""
 
 import csv
 import re
@@ -27,7 +27,7 @@ def name_and_unit(title: str) -> tuple[str, str | None]:
 
 
 def find_column(name: str, titles: Sequence[str], source: str) -> int | None:
-    """By its exact title, or else regardless of case and spacing, and of a unit that only one of the two has."""
+    """The column with this title, or else the one that differs only in case, spacing or a missing unit."""
     stem, unit = name_and_unit(name)
     parts = list(map(name_and_unit, titles))
     found = [i for i, title in enumerate(titles) if title == name]
@@ -109,26 +109,30 @@ def read_bare_rows(text: str, source: str) -> Table:
 
 def _find_header(lines: list[str], names: Sequence[str], source: str) -> tuple[int, str, list[str]]:
     stems = {fold(name_and_unit(name)[0]) for name in names}
-    worded = [i for i, line in enumerate(lines) if line.strip() and not _NUMBER.match(line.lstrip(' \t|"'))]
-    # A header has a row within the next few lines.
-    gaps = set(worded)
-    worded = [
-        i for i in worded if not gaps.issuperset(range(i + 1, i + 6)) and len(lines[i]) < _LONGEST_HEADER
+    candidates = [
+        i for i, line in enumerate(lines) if line.strip() and not _NUMBER.match(line.lstrip(' \t|"'))
     ]
-    worded = sorted({*range(min(5, len(lines))), *worded[:_MOST_CANDIDATES], *worded[-_MOST_CANDIDATES:]})
+    # A header has a row within the next few lines.
+    text_lines = set(candidates)
+    candidates = [
+        i
+        for i in candidates
+        if not text_lines.issuperset(range(i + 1, i + 6)) and len(lines[i]) < _LONGEST_HEADER
+    ]
+    candidates = sorted(
+        {*range(min(5, len(lines))), *candidates[:_MOST_CANDIDATES], *candidates[-_MOST_CANDIDATES:]}
+    )
     best, score = None, (-1, False, False, 0)
-    for i in worded:
+    for i in candidates:
         for separator, titles in _readings(lines[i].lstrip(" " + _COMMENT)[:_LONGEST_HEADER]):
-            below = [_cells(line, separator) for line in lines[i + 1 : i + 12] if not _RULE.fullmatch(line)][
-                :5
-            ]
-            heads = [1 < len(cells) <= len(titles) and _numbers_in(cells) > 0 for cells in below]
+            below = [_cells(line, separator) for line in lines[i + 1 : i + 12] if not _RULE.fullmatch(line)]
+            is_row = [1 < len(cells) <= len(titles) and _numbers_in(cells) > 0 for cells in below[:5]]
             matches = len(stems & {fold(name_and_unit(title)[0]) for title in titles})
             found = (
-                matches if any(heads) or matches > 1 else 0,
-                any(heads[:1]),
-                any(heads[:2]),
-                len(titles) * any(heads),
+                matches if any(is_row) or matches > 1 else 0,
+                any(is_row[:1]),
+                any(is_row[:2]),
+                len(titles) * any(is_row),
             )
             if found > score and any(found):
                 best, score = (i, separator, titles), found
@@ -152,7 +156,7 @@ def _readings(line: str) -> list[tuple[str, list[str]]]:
 
 
 def _cells(line: str, separator: str, least: int = 0) -> list[str]:
-    """Without the empty ones at the end, beyond the `least` first."""
+    """A line's cells. Empty ones at the end are dropped, but at least `least` cells are kept."""
     if separator == " ":
         return line.split()
     line = line.strip(" |") if separator == "|" else line

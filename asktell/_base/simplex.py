@@ -17,7 +17,7 @@ def lattice(at_least: int, m: int) -> np.ndarray:
 
 
 def spread_subset(points: np.ndarray, n: int) -> np.ndarray:
-    """At most n distinct rows, in their order: each column's largest, then always the farthest from these."""
+    """At most n distinct rows, in their order, by farthest-point sampling from each column's largest."""
     extremes = list(dict.fromkeys(points.argmax(axis=0).tolist()))
     columns = np.ascontiguousarray(points.T)
     gap = np.full(len(points), np.inf)

@@ -178,7 +178,7 @@ class Table:
         return values
 
     def _plain_numbers(self, cells: Sequence[str]) -> np.ndarray | None:
-        """The quick way, for a column that needs no second look."""
+        """The fast path: the column as floats if `float` reads every cell without ambiguity, or else None."""
         joined = "".join(cells)
         if "_" in joined or ("." in joined and (self.decimal or self._marks_seen) not in (".", "")):
             return None
@@ -189,7 +189,7 @@ class Table:
 
     @cached_property
     def _marks_seen(self) -> str:
-        """The decimal marks that some cell proves: "" when no cell does."""
+        """The decimal marks that some cell uses unambiguously: "" when no cell does."""
         with_commas = (column for column in self.columns if "," in "".join(column))
         cells = (cell.strip() for column in with_commas for cell in column)
         comma = any(_COMMA_DECIMAL.fullmatch(cell) and not _POINT_GROUPED.fullmatch(cell) for cell in cells)

@@ -1,4 +1,4 @@
-"""An algorithm's name or class, and its options -> an optimiser."""
+"""Making an optimiser from an algorithm's name or class, and its options."""
 
 import inspect
 import re
@@ -15,18 +15,18 @@ Algorithm = str | type[Optimizer] | None
 
 
 def find_algorithm(algorithm: Algorithm, n_objectives: int | None = None) -> type[Optimizer]:
-    """The class for a name in any spelling, or the default; with `n_objectives`, only one that fits."""
+    """The class for a name in any spelling, or the default; with `n_objectives`, it must support that many."""
     several = (n_objectives or 1) > 1
     if algorithm is None:
         algorithm = algorithms.DEFAULT
     found: Any = algorithm
     if isinstance(algorithm, str):
-        found = algorithms.ALGORITHMS.get(_plain(algorithm)) or _plugin(algorithm)
+        found = algorithms.ALGORITHMS.get(_normalized(algorithm)) or _plugin(algorithm)
     if not (isinstance(found, type) and issubclass(found, Optimizer)):
         names = ", ".join([*algorithms.ALGORITHMS, *plugins()])
         raise ValueError(f"unknown algorithm {algorithm!r}; choose from {names}")
-    if n_objectives is not None and not _fits(found, several):
-        fit = [name for name, kind in algorithms.ALGORITHMS.items() if _fits(kind, several)]
+    if n_objectives is not None and not _supports(found, several):
+        fit = [name for name, kind in algorithms.ALGORITHMS.items() if _supports(kind, several)]
         task = "several objectives" if several else "one objective"
         raise ValueError(f"{found.__name__.lower()} is not for {task}; choose from {', '.join(fit)}")
     return found
@@ -61,16 +61,16 @@ def make_optimizer(
         raise ValueError(f"{name} cannot take the options {options}: {error}") from error
 
 
-def _plain(name: str) -> str:
+def _normalized(name: str) -> str:
     return re.sub(r"[-_/ ]", "", name.lower()).replace("nsgaii", "nsga2")
 
 
 def _plugin(name: str) -> Any:
-    entries = [entry for key, entry in plugins().items() if _plain(key) == _plain(name)]
+    entries = [entry for key, entry in plugins().items() if _normalized(key) == _normalized(name)]
     return load_plugin(entries[0]) if entries else None
 
 
-def _fits(kind: type[Optimizer], several: bool) -> bool:
+def _supports(kind: type[Optimizer], several: bool) -> bool:
     argument = _arguments(kind).get("n_objectives")
     return argument is not None if several else argument is None or argument.default in (1, None)
 

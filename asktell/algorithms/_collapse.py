@@ -1,4 +1,4 @@
-"""Noticing that a population has nothing left to find."""
+"""The restart criteria of a population: convergence to a point, flat fitness and stagnation."""
 
 import numpy as np
 
@@ -10,15 +10,15 @@ RESOLUTION = 1e-14
 
 
 class CollapseWatch(Stateful):
-    """Looks at a population now and then. `patience` looks in a row without a better member end it."""
+    """A population has stagnated after `patience` checks in a row without a better member."""
 
     def __init__(self, patience: float, run: Run) -> None:
         self.patience = patience
         self.idle = 0
         self.record = run.no_scores(1)
 
-    def sees_collapse(self, genes: np.ndarray, scores: np.ndarray, run: Run) -> bool:
-        """Whether the members are one point, have one score, or have stopped improving. If so, it starts anew."""
+    def has_collapsed(self, genes: np.ndarray, scores: np.ndarray, run: Run) -> bool:
+        """Whether the members are one point, have one score, or have stagnated. If so, the watch is reset."""
         best = scores[scores.argmin()]
         self.idle += 1
         if best < self.record[0]:

@@ -1,11 +1,11 @@
-"""The part that all population-based strategies share: gathering a first population, and taking in strangers."""
+"""What all population-based strategies share: the initial population, and the injection of observed points."""
 
 import numpy as np
 
 from asktell.operators._base import Context
 from asktell.strategy import Results, Run, Sample, Strategy, failed
 
-# The first tag of a random point of the start region. Subclasses use first tags of 0 and above.
+# The first tag of a founder, a random point for the initial population. Subclasses use first tags from 0 up.
 FOUNDER = -1.0
 
 
@@ -18,7 +18,7 @@ class Population(Strategy):
 
     tag_width = 1
     overshoot = 1.0
-    """Under rules, founders are spread this much wider than the region: for a search that cannot leave them."""
+    """Under rules, founders are spread this many times wider, for a search that stays within their hull."""
 
     def __init__(self, size: int, run: Run) -> None:
         self.size = size

@@ -42,7 +42,7 @@ class Crossover(Stateful):
     """Makes children from parents. A subclass's attributes are saved in checkpoints."""
 
     name: ClassVar[str | None] = None
-    """What the library's crossovers are called where text is given in their place."""
+    """The name by which one of the library's crossovers can be chosen."""
     n_parents: int | None = 2
     """None stands for one more than there are genes."""
 
@@ -72,7 +72,7 @@ Operator = Callable[[np.ndarray, Context], np.ndarray]
 
 
 def resolve(role: str, operator: Any, base: type[Crossover] | type[Mutation]) -> Operator:
-    """An operator of the run's own from a name, an instance or a function."""
+    """The operator for a name, an instance or a function. An instance is copied, so that runs share no state."""
     if isinstance(operator, str):
         named = {
             cls.name: cls for cls in _descendants(base) if cls.name and cls.__module__.startswith("asktell.")

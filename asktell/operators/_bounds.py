@@ -1,4 +1,4 @@
-"""A smooth map from all of space onto a box, for algorithms that adapt a distribution."""
+"""Bound handling for evolution strategies: a piecewise linear and quadratic map of all of space onto a box."""
 
 import numpy as np
 

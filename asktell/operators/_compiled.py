@@ -14,7 +14,7 @@ import numpy as np
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
-# In passes of an inner loop, of which Python makes about a million a second. One account serves the process.
+# In passes of an inner loop, of which Python makes about a million a second. All kernels share this allowance.
 _allowance = 500_000
 _sources: dict[str, list[tuple[Callable[..., Any], bool]]] = {}  # by module, until it is compiled
 _lock = threading.Lock()

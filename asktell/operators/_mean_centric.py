@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from asktell._base import checks
+from asktell.operators import _centric_kernels
 from asktell.operators._base import Context, Crossover
-from asktell.operators._pcx import kernels
 
 _ETA = 0.35
 
@@ -94,7 +94,7 @@ class SPX(Crossover):
 def _undx(parents: np.ndarray, sigma_zeta: float, sigma_eta: float, rng: np.random.Generator) -> np.ndarray:
     matings, mu, dimension = parents.shape
     normal = rng.standard_normal((matings, mu - 1 + dimension))
-    return kernels().undx(np.ascontiguousarray(parents, float), normal, sigma_zeta, sigma_eta)
+    return _centric_kernels.undx(np.ascontiguousarray(parents, float), normal, sigma_zeta, sigma_eta)
 
 
 def _optional(name: str, value: float | None) -> float | None:

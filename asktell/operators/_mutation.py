@@ -3,8 +3,8 @@
 import numpy as np
 
 from asktell._base import checks
+from asktell.operators import _variation_kernels
 from asktell.operators._base import Context, Mutation
-from asktell.operators._sbx import polynomial_mutation
 
 
 class NonUniformMutation(Mutation):
@@ -47,13 +47,10 @@ class PolynomialMutation(Mutation):
         self.eta = checks.number("eta", eta, 0)
 
     def __call__(self, genes: np.ndarray, context: Context) -> np.ndarray:
-        width = context.upper - context.lower
-        return polynomial_mutation(
-            genes,
-            context.rng,
-            lower=context.lower,
-            upper=context.upper,
-            eta=self.eta,
-            probability=self.probability,
-            width=np.where(np.isinf(width), context.width, width),
-        )
+        mutants = np.array(genes, float, order="C")
+        n, d = mutants.shape
+        lower, upper = (np.full(d, bound, float) for bound in (context.lower, context.upper))
+        width = np.where(np.isinf(upper - lower), context.width, upper - lower)
+        rate = 1 / d if self.probability is None else self.probability
+        _variation_kernels.mutate(mutants, lower, upper, width, context.rng.random((n, 2, d)), self.eta, rate)
+        return mutants

@@ -2,22 +2,13 @@
 
 from __future__ import annotations
 
-from functools import cache
-from types import ModuleType
 from typing import Literal
 
 import numpy as np
 
 from asktell._base import checks
+from asktell.operators import _centric_kernels
 from asktell.operators._base import Context, Crossover
-
-
-@cache
-def kernels() -> ModuleType:
-    """The compiled loops, loaded at the first mating. An import statement would cost a microsecond at each."""
-    from asktell.operators import _centric_kernels
-
-    return _centric_kernels
 
 
 class PCX(Crossover):
@@ -52,4 +43,4 @@ class PCX(Crossover):
             order = (rng.integers(mu, size=(matings, 1)) + np.arange(mu)) % mu
             parents = parents[np.arange(matings)[:, None], order]
         normal = rng.standard_normal((matings, 1 + dimension))
-        return kernels().pcx(parents, normal, self.sigma_zeta, self.sigma_eta)
+        return _centric_kernels.pcx(parents, normal, self.sigma_zeta, self.sigma_eta)

@@ -5,12 +5,14 @@ from typing import ClassVar
 import numpy as np
 
 from asktell._base import checks
+from asktell.operators import _variation_kernels
 from asktell.operators._base import Context, Crossover
-from asktell.operators._sbx import sbx
 
 
 class SBX(Crossover):
     """Simulated binary crossover (Deb and Agrawal 1995): two children, each gene near one parent's value.
+
+    A crossed gene takes the values (p₁ + p₂)/2 ∓ β|p₂ − p₁|/2, where β is the spread factor.
 
     Args:
         eta: The distribution index. The larger, the nearer children lie to their parents.
@@ -39,20 +41,16 @@ class SBX(Crossover):
         self.bounded = checks.flag("bounded", bounded)
 
     def __call__(self, parents: np.ndarray, context: Context) -> np.ndarray:
-        children = sbx(
-            parents[:, 0],
-            parents[:, 1],
-            context.rng,
-            eta=self.eta,
-            lower=context.lower if self.bounded else -np.inf,
-            upper=context.upper if self.bounded else np.inf,
-            variable_probability=self.variable_probability,
-            swap_probability=self.swap_probability,
-            ordered=self.ordered,
-            scale=self._scale(context),
-            mean_centric=self._mean_centric,
+        first, second = (np.array(parents[:, i], float, order="C") for i in (0, 1))
+        n, d = first.shape
+        bounds = (context.lower, context.upper) if self.bounded else (-np.inf, np.inf)
+        lower, upper = (np.full(d, bound, float) for bound in bounds)
+        rates = self.eta, self.variable_probability, self.swap_probability
+        uniform, scale = context.rng.random((n, 3, d)), self._scale(context)
+        _variation_kernels.cross(
+            first, second, lower, upper, uniform, *rates, scale, self.ordered, self._mean_centric
         )
-        return np.stack(children, axis=1)
+        return np.stack([first, second], axis=1)
 
     def _scale(self, context: Context) -> float:
         return 1.0

@@ -1,4 +1,4 @@
-"""Choosing members of a population."""
+"""Selection of parents."""
 
 from __future__ import annotations
 

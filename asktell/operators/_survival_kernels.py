@@ -59,7 +59,7 @@ def _insert_rank(scores: np.ndarray, ranks: np.ndarray, new: int) -> None:
 
 @kernel(lambda scores: len(scores) * scores.size)
 def ranks_of(scores: np.ndarray) -> np.ndarray:
-    """The fronts of all rows but the last, which is the newcomer's place."""
+    """Non-dominated sorting of all rows but the last, which is kept for a child."""
     ranks = np.zeros(len(scores), np.intp)
     for row in range(len(scores) - 1):
         _insert_rank(scores, ranks, row)
@@ -67,18 +67,18 @@ def ranks_of(scores: np.ndarray) -> np.ndarray:
 
 
 @kernel(lambda genes, scores, *_: scores.size)
-def enter(
+def insert(
     genes: np.ndarray, scores: np.ndarray, ranks: np.ndarray, point: np.ndarray, score: np.ndarray
 ) -> None:
-    """Put a newcomer in the last row."""
+    """Put a child in the last row, and update the ranks."""
     _copy(point, genes[-1])
     _copy(score, scores[-1])
     _insert_rank(scores, ranks, len(scores) - 1)
 
 
 @kernel(lambda genes, *_: genes.shape[1])
-def leave(genes: np.ndarray, scores: np.ndarray, ranks: np.ndarray, row: int) -> None:
-    """Give a row of the worst front to the newcomer. No other rank depends on that row."""
+def discard(genes: np.ndarray, scores: np.ndarray, ranks: np.ndarray, row: int) -> None:
+    """Overwrite a row of the worst front with the child. No other rank depends on that row."""
     _copy(genes[-1], genes[row])
     _copy(scores[-1], scores[row])
     ranks[row] = ranks[-1]
@@ -126,7 +126,7 @@ def worst_front(
 
 
 @kernel(lambda genes, scores, ranks, order, new_genes, *_: 4 * scores.size * len(new_genes))
-def sms_in_the_plane(
+def sms_two_objectives(
     genes: np.ndarray,
     scores: np.ndarray,
     ranks: np.ndarray,
@@ -141,7 +141,7 @@ def sms_in_the_plane(
     `order` sorts the rows by their first value. It changes little, so insertion sort mends it quickly.
     """
     for child in range(len(new_genes)):
-        enter(genes, scores, ranks, new_genes[child], new_scores[child])
+        insert(genes, scores, ranks, new_genes[child], new_scores[child])
         for i in range(1, len(order)):
             row, place = order[i], i
             while place and scores[order[place - 1], 1] > scores[row, 1]:
@@ -158,12 +158,12 @@ def sms_in_the_plane(
                 area = (right - points[i, 0]) * (above - points[i, 1])
                 if area < least:
                     loser, least = row, area
-        leave(genes, scores, ranks, loser)
+        discard(genes, scores, ranks, loser)
 
 
 @kernel()
-def improve_ideal(ideal: np.ndarray, score: np.ndarray) -> None:
-    """Keep the best values among the points of least violation: infeasible ones may be out of reach."""
+def update_ideal(ideal: np.ndarray, score: np.ndarray) -> None:
+    """The ideal point is that of the points of least violation, since infeasible values may be unattainable."""
     if score[0] <= ideal[0]:
         restart = score[0] < ideal[0]
         for j in range(len(score)):
@@ -172,7 +172,7 @@ def improve_ideal(ideal: np.ndarray, score: np.ndarray) -> None:
 
 @kernel()
 def measure_ranges(scores: np.ndarray, ideal: np.ndarray, ranges: np.ndarray) -> None:
-    """From the ideal to the worst member of least violation. A range that has vanished keeps its last value."""
+    """Nadir less ideal, over the members of least violation. A range of zero keeps its last value."""
     for j in range(len(ranges)):
         for any_violation in (False, True):
             high = -np.inf
@@ -197,8 +197,10 @@ def _tchebycheff(
 
 
 @kernel(lambda scores, *_: len(scores) * scores.size)
-def assign(scores: np.ndarray, weights: np.ndarray, ideal: np.ndarray, ranges: np.ndarray) -> np.ndarray:
-    """Each subproblem's row, when the rows choose among the free subproblems in turn."""
+def moead_assign(
+    scores: np.ndarray, weights: np.ndarray, ideal: np.ndarray, ranges: np.ndarray
+) -> np.ndarray:
+    """Each subproblem's row. The rows in turn take the free subproblem of least Tchebycheff value."""
     rows = np.full(len(scores), -1)
     for row in range(len(scores)):
         choice, least = -1, np.inf
@@ -211,7 +213,7 @@ def assign(scores: np.ndarray, weights: np.ndarray, ideal: np.ndarray, ranges: n
 
 
 @kernel(lambda genes, scores, weights, near, ideal, ranges, farthest, new, *_: scores.size * len(new))
-def offer(
+def moead_replace(
     genes: np.ndarray,
     scores: np.ndarray,
     weights: np.ndarray,
@@ -229,7 +231,7 @@ def offer(
     beaten = np.empty(size, np.intp)
     for child in range(len(new_genes)):
         score, pool, n = new_scores[child], int(pools[child, 0]), 0
-        improve_ideal(ideal, score)
+        update_ideal(ideal, score)
         for i in range(size if pool == size else neighborhoods.shape[1]):
             row = i if pool == size else neighborhoods[pool, i]
             if score[0] < scores[row, 0] or (

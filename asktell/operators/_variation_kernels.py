@@ -88,7 +88,7 @@ def mutate(
 
 
 @kernel()
-def mutate_anew(
+def mutate_distinct(
     children: np.ndarray,
     parents: np.ndarray,
     limits: np.ndarray,
@@ -146,7 +146,7 @@ def offspring(
     settings = (eta, variable_probability, swap_probability, 1.0, np.bool_(False), np.bool_(False))
     cross(children[:k], children[k:], limits[0], limits[1], for_crossing, *settings)  # type: ignore[arg-type]
     for_mutating = uniform[k + 3 * k * d :].reshape(n, 2, d)
-    mutate_anew(children[:n], parents, limits, for_mutating, mutation_eta, mutation_rate)
+    mutate_distinct(children[:n], parents, limits, for_mutating, mutation_eta, mutation_rate)
     return children[:n]
 
 
@@ -166,16 +166,16 @@ def random_pairs(size: int, uniform: np.ndarray) -> np.ndarray:
 
 
 @kernel()
-def neighborly_pairs(
-    neighborhoods: np.ndarray, turns: np.ndarray, probability: float, uniform: np.ndarray
+def moead_parents(
+    neighborhoods: np.ndarray, subproblems: np.ndarray, probability: float, uniform: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """MOEA/D's parents for each turn, and their pool: the turn's neighbourhood, or `size` for everyone."""
+    """Each subproblem's two parents, and their mating pool: its neighbourhood, or `size` for the population."""
     size, neighbors = neighborhoods.shape
-    pairs, pools = np.empty((len(turns), 2), np.intp), np.empty((len(turns), 1))
-    for i, turn in enumerate(turns):
+    pairs, pools = np.empty((len(subproblems), 2), np.intp), np.empty((len(subproblems), 1))
+    for i, subproblem in enumerate(subproblems):
         near = uniform[i, 2] < probability
         first, second = _two_of(neighbors if near else size, uniform[i, 0], uniform[i, 1])
         if near:
-            first, second = neighborhoods[turn, first], neighborhoods[turn, second]
-        pairs[i, 0], pairs[i, 1], pools[i, 0] = first, second, turn if near else size
+            first, second = neighborhoods[subproblem, first], neighborhoods[subproblem, second]
+        pairs[i, 0], pairs[i, 1], pools[i, 0] = first, second, subproblem if near else size
     return pairs, pools

@@ -69,7 +69,7 @@ class _Domain(Caching):
         """
         if isinstance(points, Mapping):
             points = [points]
-        elif hasattr(points, "columns") and not self._misfits(set(points.columns)):  # a data frame
+        elif hasattr(points, "columns") and not self._name_errors(set(points.columns)):  # a data frame
             points = points.to_dict("records")
         if isinstance(points, list | tuple) and points and all(isinstance(p, Mapping) for p in points):
             points = [self._row(point) for point in points]
@@ -83,11 +83,11 @@ class _Domain(Caching):
         return self._canonical(x)
 
     def _row(self, point: Mapping[str, Any]) -> list[Any]:
-        if misfits := self._misfits(set(point)):
-            raise ValueError(f"a point does not fit the space: {misfits}")
+        if errors := self._name_errors(set(point)):
+            raise ValueError(f"a point does not fit the space: {errors}")
         return [point.get(name) for name in self.names]
 
-    def _misfits(self, given: set[Any]) -> str:
+    def _name_errors(self, given: set[Any]) -> str:
         names = self.names
         if given == set(names):
             return ""
@@ -105,7 +105,7 @@ class _Domain(Caching):
         return holds & self._logic.kept(x, typed=True).all(axis=0) if self._rules else holds
 
     def _fault(self, row: np.ndarray) -> str | None:
-        """Why a row is no point of the space."""
+        """Why a row is not a point of the space, or None if it is one."""
         x = self._canonical(row[None])
         inside, names = self._inside(x)[0], self.names
         for j in np.flatnonzero(~inside | (x != self._rounded(x))[0]).tolist():
@@ -137,7 +137,7 @@ class _Domain(Caching):
         return rounded
 
     def _canonical(self, x: np.ndarray) -> np.ndarray:
-        """A copy in which equal points have equal rows. Values that are in no sense points of the space stay."""
+        """A copy in which equal points have equal rows. Values outside the space are left as they are."""
         x = x.copy()
         for j, grid in self._grids.items():
             nearest = grid.nearest(x[:, j])
@@ -356,13 +356,11 @@ def _start_region(space: Box | Space, init: Any) -> tuple[np.ndarray, np.ndarray
         raise ValueError(
             f"init must be a Box of {space.dimension} variables or a Space of some parameters, not {init!r:.80}"
         )
-    free = space.lower < space.upper
+    free, continuous = space.lower < space.upper, space._steps() == 0
     faults = {
         "has an infinite range: say where to start with init=Box(lower, upper)": ~np.isfinite(upper - lower),
         "has an init range that leaves its bounds": free & ((lower < space.lower) | (upper > space.upper)),
-        "has an init range of width 0: use x0= to start at a point": free
-        & (lower == upper)
-        & (space._steps() == 0),
+        "has an init range of width 0: use x0= to start at a point": free & (lower == upper) & continuous,
     }
     for fault, columns_at_fault in faults.items():
         if columns_at_fault.any():

@@ -8,7 +8,7 @@ import numpy as np
 _SLACK = Fraction(1, 10**9)  # of a step, by which the last value may miss the upper bound and still be it
 
 
-def _meant(value: float) -> Fraction:
+def _as_fraction(value: float) -> Fraction:
     """1/10 for 0.1, and 1/3 for 0.3333333333333333."""
     written, simple = Fraction(repr(value)), Fraction(value).limit_denominator(10_000)
     return simple if float(simple) == value and simple.denominator < written.denominator else written
@@ -19,8 +19,8 @@ class Grid:
 
     def __init__(self, lower: float, upper: float, step: float) -> None:
         self.lower, self.step = lower, step
-        start, stride = _meant(lower), _meant(step)
-        steps = (_meant(upper) - start) / stride
+        start, stride = _as_fraction(lower), _as_fraction(step)
+        steps = (_as_fraction(upper) - start) / stride
         self.count = math.floor(steps + _SLACK) + 1
         self.upper = upper if steps - (self.count - 1) < _SLACK else float(start + (self.count - 1) * stride)
         self.denominator = math.lcm(start.denominator, stride.denominator)

@@ -14,7 +14,7 @@ from asktell._base.state import Stateful
 
 # Squares and sums of coordinates stay finite below this.
 _LARGEST = 1e100
-# Doubles still tell an integer from its neighbours' midpoints here.
+# Up to here a double holds every multiple of 1/2 exactly.
 _LARGEST_INTEGER = 10**15
 
 
@@ -23,7 +23,7 @@ class Real(Stateful):
     """A real number from `lower` to `upper`.
 
     Args:
-        log: Give every decade the same attention.
+        log: Search on a logarithmic scale.
         step: Allow only `lower`, `lower + step`, ... up to `upper`.
         when: A condition on other parameters, such as `"solver == 'sgd'"`. While it is false, this parameter is
             absent from `params`.

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from asktell.operators._sbx import polynomial_mutation, sbx
+from asktell.operators import SBX, Context, MeanCentricSBX, PolynomialMutation
 from tests.seeds import SIGNIFICANCE
 
 N = 40_000
@@ -16,6 +16,20 @@ class Constant:
 
     def random(self, shape):
         return np.full(shape, self.u)
+
+
+def context(rng, lower, upper, width=1):
+    return Context(rng, np.asarray(lower), np.asarray(upper), np.asarray(width), 0, None, None)
+
+
+def sbx(first, second, rng, lower=-np.inf, upper=np.inf, scale=1.0, mean_centric=False, **settings):
+    crossover = (MeanCentricSBX if mean_centric else SBX)(**settings)
+    crossover._scale = lambda context: scale
+    return crossover(np.stack([first, second], axis=1), context(rng, lower, upper)).swapaxes(0, 1)
+
+
+def polynomial_mutation(x, rng, lower, upper, width=1, **settings):
+    return PolynomialMutation(**settings)(x, context(rng, lower, upper, width))
 
 
 @pytest.fixture
@@ -113,21 +127,7 @@ def test_unbounded_mutation_steps_by_the_width_in_one_variable_a_point(seed):
     assert follows(np.abs(step[step != 0]) / 4, lambda delta: 1 - (1 - delta) ** 21)
 
 
-@pytest.mark.parametrize(
-    ("settings", "message"),
-    [
-        ({"eta": -1}, "eta"),
-        ({"eta": np.nan}, "eta"),
-        ({"swap_probability": 2}, "swap_probability"),
-        ({"lower": [0, 0, 0]}, "lower must be one number or 2"),
-        ({"lower": 1, "upper": 0}, "lower must not exceed"),
-    ],
-)
-def test_bad_settings_are_named(settings, message):
-    with pytest.raises(ValueError, match=message):
-        sbx([[0, 0]], [[1, 1]], np.random.default_rng(0), **settings)
-
-
-def test_mutation_without_a_finite_width_is_refused():
-    with pytest.raises(ValueError, match="width="):
-        polynomial_mutation([[0.0]], np.random.default_rng(0), lower=0, upper=np.inf)
+@pytest.mark.parametrize(("operator", "shape"), [(SBX(), (1, 2, 2)), (PolynomialMutation(), (1, 2))])
+def test_bounds_of_another_length_never_reach_the_compiled_loops(operator, shape):
+    with pytest.raises(ValueError, match="shape"):
+        operator(np.zeros(shape), context(np.random.default_rng(0), [0, 0, 0], [1, 1, 1]))

@@ -4,7 +4,7 @@ import numpy as np
 
 from applications.papers._experiment import Experiment
 from asktell._base.html import new_figure
-from asktell.operators._sbx import sbx
+from asktell.operators import SBX, Context
 
 _CHILDREN = 10_000
 
@@ -25,10 +25,12 @@ def scatter_plots(experiment: Experiment) -> None:
     for number, (subject, panels) in _FIGURES.items():
         figure = new_figure(3.8 * len(panels), 3.8)
         for place, (d, crossing, keeping, eta) in enumerate(panels, 1):
-            ones = np.ones((_CHILDREN // 2, d))
-            children = np.concatenate(
-                sbx(-ones, ones, rng, eta=eta, variable_probability=crossing, swap_probability=1 - keeping)
+            parents = np.outer([-1.0, 1.0], np.ones(d))
+            context = Context(
+                rng, -np.inf * np.ones(d), np.inf * np.ones(d), np.ones(d), 0, parents, np.zeros(2)
             )
+            crossover = SBX(eta, variable_probability=crossing, swap_probability=1 - keeping)
+            children = crossover(np.tile(parents, (_CHILDREN // 2, 1, 1)), context).reshape(-1, d)
             limit = 4 if number == 8 else 2
             axes = figure.add_subplot(1, len(panels), place, projection="3d" if d == 3 else None)
             shown = children[(np.abs(children) <= limit).all(axis=1)]

@@ -4,7 +4,8 @@ from collections.abc import Collection
 
 import numpy as np
 
-from asktell.algorithms._multi_objective.variation import Variation, kernels, schedule
+from asktell.algorithms._multi_objective.variation import Variation, schedule
+from asktell.operators import _variation_kernels as kernels
 from asktell.strategy import Run
 
 READINGS = {
@@ -21,7 +22,7 @@ class ReadVariation(Variation):
         self.readings = list(readings)
 
     def cross(self, genes: np.ndarray, pairs: np.ndarray, n: int, run: Run) -> np.ndarray:
-        loops, readings, k, d = kernels("variation"), self.readings, len(pairs), run.dimension
+        readings, k, d = self.readings, len(pairs), run.dimension
         crossing, swapping, eta = schedule(self.kind, run.progress, self.eta)
         parents = genes[pairs.T.ravel()]
         children = parents.copy()
@@ -31,7 +32,7 @@ class ReadVariation(Variation):
         mated = run.rng.random(k) < self.crossover_probability
         uniform[~mated, 0] = 1.0
         ordered = "ordered" in readings
-        loops.cross(
+        kernels.cross(
             first, second, run.lower, run.upper, uniform, eta, crossing, swapping, 1.0, ordered, False
         )
         if "exchanged" in readings or "swapped" in readings:
@@ -42,7 +43,8 @@ class ReadVariation(Variation):
 
         children, uniform = children[:n], run.rng.random((n, 2, d))
         if "repeats" in readings:
-            loops.mutate(children, *self.limits, uniform, *self.mutation)
+            lower, upper, width = self.limits
+            kernels.mutate(children, lower, upper, width, uniform, *self.mutation)
         else:
-            loops.mutate_anew(children, parents, self.limits, uniform, *self.mutation)
+            kernels.mutate_distinct(children, parents, self.limits, uniform, *self.mutation)
         return children

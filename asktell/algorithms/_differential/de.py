@@ -79,7 +79,7 @@ def _f_range(f: float | tuple[float, float]) -> tuple[float, float]:
 
 
 class Differential(Population):
-    """A population that breeds one trial per member. The trial's first tag says whose it is."""
+    """A population that breeds one trial per member. A trial's first tag is the row of its target."""
 
     def brood_size(self, run: Run) -> int:
         return len(self.genes)
@@ -99,11 +99,11 @@ class Differential(Population):
         return np.arange(float(len(self.genes)))[:, None]
 
     def select(self, results: Results, run: Run) -> None:
-        slots, results = challengers(results)
+        slots, results = best_trials(results)
         replace(self.genes, self.scores, slots, results, results.scores <= self.scores[slots])
 
 
-def challengers(results: Results) -> tuple[np.ndarray, Results]:
+def best_trials(results: Results) -> tuple[np.ndarray, Results]:
     """The members that have trials, and the best trial of each. Only asking ahead gives a member several."""
     slots = results.tags[:, 0].astype(np.intp)
     if np.count_nonzero(slots[1:] <= slots[:-1]):

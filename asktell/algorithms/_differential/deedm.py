@@ -5,7 +5,8 @@ from typing import Literal, NamedTuple, Unpack
 import numpy as np
 
 from asktell._base import checks
-from asktell.algorithms._differential.de import Differential, challengers, replace
+from asktell.algorithms._differential.de import Differential, best_trials, replace
+from asktell.operators import _diversity_kernels
 from asktell.operators._differential import cauchy_factors
 from asktell.optimizer import Optimizer, Settings
 from asktell.space import Box, Space
@@ -13,7 +14,7 @@ from asktell.strategy import Results, Run, Sample
 
 
 class Diversity(NamedTuple):
-    """Mean distances to the closest neighbour, and the least that replacement now seeks (equation 4)."""
+    """Mean distances to the closest neighbour (equation 4), and the present threshold of the replacement."""
 
     population: float
     trials: float
@@ -42,7 +43,7 @@ class DEEDM(Optimizer):
         diversity_until: The share of the budget at which the distance reaches zero.
         base: What the scaled difference is added to: a random member, or the trial's target.
         low_cr: The mean of the lower of the two modes of CR.
-        elite_ties: Besides by being better, a trial becomes its slot's elite by equalling this.
+        elite_ties: A trial also replaces its slot's elite if it ties with this: that elite, or its target.
         replacement: "greedy" selects as classic DE does, which gives the paper's baseline "Standard-DE".
     """
 
@@ -133,17 +134,15 @@ class DiverseDE(Differential):
 
     def select(self, results: Results, run: Run) -> None:
         self.latest = results.genes[-self.size :]
-        slots, best = challengers(results)
+        slots, best = best_trials(results)
         tied = best.scores == (self.scores if self.target_ties else self.elite_scores)[slots]
         replace(self.elite, self.elite_scores, slots, best, tied | (best.scores < self.elite_scores[slots]))
         if self.greedy:
             super().select(results, run)
             return
-        from asktell.operators._diversity_kernels import diverse_survivors
-
         genes = np.concatenate([self.genes, results.genes, self.elite])
         scores = np.concatenate([self.scores, results.scores, self.elite_scores])
         order = scores.argsort(kind="stable")
         points = self.normalised(genes.take(order, axis=0), run)
-        survivors = order[diverse_survivors(points, self.size, self.threshold(run))]
+        survivors = order[_diversity_kernels.diverse_survivors(points, self.size, self.threshold(run))]
         self.genes, self.scores = genes.take(survivors, axis=0), scores[survivors]

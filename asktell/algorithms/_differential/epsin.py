@@ -14,7 +14,7 @@ from asktell.algorithms._differential.success_history import (
     MEMBERS_PER_VARIABLE,
     ShrinkingDE,
     crossover_rates,
-    others,
+    other_indices,
 )
 from asktell.optimizer import Optimizer, Settings
 from asktell.space import Box, Space
@@ -75,11 +75,11 @@ class SinusoidalDE(ShrinkingDE):
     def breed(self, run: Run) -> Sample:
         if self.walk:
             return Sample(self.walk.step(self.generation, run), np.full((_WALKERS, self.tag_width), _WALKER))
-        x, rows, means = self.genes, np.arange(len(self.genes)), self.recall(run)
-        f, frequencies = self.factors(means, np.sin, run)
+        x, rows, means = self.genes, np.arange(len(self.genes)), self.sample_memory(run)
+        f, frequencies = self.sinusoidal_factors(means, np.sin, run)
         cr = crossover_rates(means, run.rng.standard_normal(f.shape)).clip(0, 1)
-        first = others(rows, run.rng)
-        mutants = x + f * (self.top(0.11, run) - x + (x[first] - self.outsiders([rows, first], run)))
+        first = other_indices(rows, run.rng)
+        mutants = x + f * (self.pbest(0.11, run) - x + (x[first] - self.archive_partners([rows, first], run)))
         return Sample(self.trials(mutants, cr, run), self.tags(f, cr, frequencies))
 
     def select(self, results: Results, run: Run) -> None:
@@ -106,7 +106,7 @@ class SinusoidalDE(ShrinkingDE):
 
 
 class GaussianWalk(Stateful):
-    """Ten points, at first uniform, that all move around their best at every step, for better or worse."""
+    """The local search: ten points, at first uniform, each resampled around their best without selection."""
 
     def __init__(self, until: int, run: Run) -> None:
         self.until = until  # in evaluations, so that asking ahead does not lengthen the walk

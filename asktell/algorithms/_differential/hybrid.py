@@ -87,9 +87,10 @@ class EBOwithCMAR(_HybridOptimizer):
 
 
 class Hybrid(Strategy):
-    """Each update ends a round, in which either part or both made a generation, or is a step of a local search.
+    """Runs the DE and the CMA-ES in rounds of one generation each, and BFGS as the local search.
 
-    For one cycle of rounds both parts run. For the next the more diverse runs more often, and then they share.
+    Both parts run in every round of the first cycle. In the second, the more diverse part runs more often. Then
+    that part passes its points on to the other, and the cycles repeat.
     """
 
     def __init__(self, de: RivalMutationsDE, cma: NearbyCMA, run: Run) -> None:
@@ -97,7 +98,7 @@ class Hybrid(Strategy):
         self.de_is_due = self.cma_is_due = True
         self.de_chance = self.cma_chance = 1.0
         self.cycle = min(max(round(25 + 2.5 * run.dimension), 50), 150)
-        self.rounds = 0  # since the parts last shared
+        self.rounds = 0  # since the parts last shared information
         self.best, self.best_score = np.zeros((1, run.dimension)), run.no_scores(1)
         self.search: QuasiNewton | None = None
         self.searches, self.search_chance = 0, _SEARCH_CHANCE
@@ -160,16 +161,14 @@ class Hybrid(Strategy):
         self.de.generation += 1
         if self.rounds == self.cycle + 1:
             # The programs also weigh the parts' best values by their quotient, which depends on the offset.
-            de, cma = (_spread(part.genes, part.scores, run) for part in (self.de, self.cma))
+            de, cma = (_diversity(part.genes, part.scores, run) for part in (self.de, self.cma))
             self.de_chance = 0.25 + 0.5 * de / (de + cma) if 0 < de + cma < math.inf else 0.5
             self.cma_chance = 1 - self.de_chance
         elif self.rounds == 2 * self.cycle:
-            self._share(run)
+            self._share_information(run)
             self.rounds, self.de_chance, self.cma_chance = 1, 1.0, 1.0
-        self.de_is_due, self.cma_is_due = (
-            run.rng.random() < self.de_chance,
-            run.rng.random() < self.cma_chance,
-        )
+        self.de_is_due = run.rng.random() < self.de_chance
+        self.cma_is_due = run.rng.random() < self.cma_chance
 
     def _end_round(self, run: Run) -> None:
         if run.progress > _SEARCH_FROM and run.rng.random() < self.search_chance:
@@ -180,7 +179,7 @@ class Hybrid(Strategy):
         else:
             self._begin_round(run)
 
-    def _share(self, run: Run) -> None:
+    def _share_information(self, run: Run) -> None:
         if self.de_chance > self.cma_chance:
             rows = run.rng.permutation(len(self.de.genes))[: self.cma.size]
             self.cma.restart(self.de.genes[rows].mean(axis=0), FIRST_SIGMA * (1 - run.progress), run)
@@ -201,7 +200,7 @@ class Hybrid(Strategy):
         self.de.genes[worst], self.de.scores[worst] = genes, score
 
 
-def _spread(genes: np.ndarray, scores: np.ndarray, run: Run) -> float:
+def _diversity(genes: np.ndarray, scores: np.ndarray, run: Run) -> float:
     """The mean distance from the best point to the others, in widths of the start region."""
     with np.errstate(over="ignore"):
         gaps = (genes - genes[scores.argmin()]) / (run.init_upper - run.init_lower)

@@ -1,4 +1,4 @@
-"""The CMA-ES of UMOEAs-II, and its variant CMAR in EBOwithCMAR. Both search near their mean only."""
+"""The CMA-ES of UMOEAs-II, and its variant CMAR in EBOwithCMAR. Both start with a small σ, and so search locally."""
 
 from __future__ import annotations
 
@@ -34,22 +34,17 @@ def hybrid_rates(n: int, equal_weights: bool) -> Rates:
 
 
 class NearbyCMA(Stateful):
-    """A point's tags are the number of its start, and its generation or -1 if it was clipped to the bounds."""
+    """A point's tags are the number of its restart, and its generation, or -1 if it was clipped to the bounds."""
 
     def __init__(self, retreats: bool, run: Run) -> None:
-        self.retreats = retreats  # CMAR: other noise, and equal weights
+        self.retreats = retreats  # CMAR's retreat phase: arcsine noise, and equal weights
         self.size = default_population_size(run.dimension)
         self.gaussian: Gaussian | None = None  # the first sample is uniform
         self.starts = 0
-        self.genes, self.scores = (
-            np.zeros((0, run.dimension)),
-            run.no_scores(),
-        )  # the latest sample, best first
-        self.held = (
-            self.genes,
-            np.zeros(0),
-            self.scores,
-        )  # genes, generations and scores, until they are enough
+        # The latest generation, best first.
+        self.genes, self.scores = np.zeros((0, run.dimension)), run.no_scores()
+        # The genes, generations and scores of results that are too few for an update.
+        self.held = self.genes, np.zeros(0), self.scores
 
     def restart(self, mean: np.ndarray, sigma: float, run: Run) -> None:
         self.gaussian = Gaussian(
@@ -88,9 +83,9 @@ class NearbyCMA(Stateful):
             # The programs start at the sample's centroid, which favours the centre of the box.
             self.restart(self.genes[0].copy(), FIRST_SIGMA, run)
         elif usable := self.size - np.count_nonzero(failed(self.scores)):
-            foreign = generations[rows] != self.gaussian.generation
+            injected = generations[rows] != self.gaussian.generation
             constants = hybrid_rates(run.dimension, self.retreats)
-            self.gaussian.update(self.genes, int(usable), foreign if foreign.any() else None, constants)
+            self.gaussian.update(self.genes, int(usable), injected if injected.any() else None, constants)
             _limit_deviations(self.gaussian)
 
     def _drop_held(self) -> None:
@@ -98,7 +93,7 @@ class NearbyCMA(Stateful):
 
 
 def _limit_deviations(gaussian: Gaussian) -> None:
-    # C hands its scale to σ first. It would otherwise run off for as long as σ is held at a limit.
+    # Normalise C and move its scale into σ. Otherwise C would diverge while σ is held at a limit.
     largest = math.sqrt(gaussian.C.diagonal().max())
     gaussian.C /= largest**2
     gaussian.D /= largest

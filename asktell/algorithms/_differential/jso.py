@@ -11,9 +11,9 @@ from asktell._base import checks
 from asktell.algorithms._differential.success_history import (
     FINAL_SIZE,
     ShrinkingDE,
-    below,
     crossover_rates,
-    others,
+    other_indices,
+    random_indices,
 )
 from asktell.operators._differential import cauchy_factors
 from asktell.optimizer import Optimizer, Settings
@@ -68,39 +68,39 @@ class SuccessHistoryDE(ShrinkingDE):
 
     def breed(self, run: Run) -> Sample:
         x, n, t, rng = self.genes, len(self.genes), run.progress, run.rng
-        means = self.recall(run)
+        means = self.sample_memory(run)
         f = np.minimum(cauchy_factors(means[:, :1], 0.1, n, rng), 0.7 if t < 0.6 else 1.0)
         cr = crossover_rates(means, rng.standard_normal((n, 1)))
         cr = cr.clip(0.7 if t < 0.25 else 0.6 if t < 0.5 else 0.0, 1.0)
         weight = 0.7 if t < 0.2 else 0.8 if t < 0.4 else 1.2
 
         rows = np.arange(n)
-        first = others(rows, rng)
-        minus = self.outsiders([rows, first], run)
-        leaders, plus = x.take([self._leaders(run), first], axis=0)
-        mutants = x + f * (weight * (leaders - x) + (plus - minus))  # current-to-pBest-w/1
+        first = other_indices(rows, rng)
+        minus = self.archive_partners([rows, first], run)
+        pbest, plus = x.take([self._pbest_rows(run), first], axis=0)
+        mutants = x + f * (weight * (pbest - x) + (plus - minus))  # current-to-pBest-w/1
         return Sample(self.trials(mutants, cr, run), self.tags(f, cr))
 
-    def _leaders(self, run: Run) -> np.ndarray:
-        """For each member one of the best quarter, falling to an eighth; until half time, never itself."""
+    def _pbest_rows(self, run: Run) -> np.ndarray:
+        """For each member one of the best p, which falls from 25% to 12.5%; in the first half never itself."""
         n = len(self.genes)
         best = self.fittest(self.scores, max(2, round(n * 0.25 * (1 - run.progress / 2))))
-        choices = below(len(best), n, run.rng)
+        choices = random_indices(len(best), n, run.rng)
         if run.progress < 0.5:
-            choices[best] = others(np.arange(len(best)), run.rng)
+            choices[best] = other_indices(np.arange(len(best)), run.rng)
         return best[choices]
 
-    def remember(self, slot: int, successes: np.ndarray, gains: np.ndarray) -> None:
-        """Move halfway to the weighted Lehmer mean; that of a CR which was always 0 is -1."""
+    def update_memory(self, slot: int, successes: np.ndarray, gains: np.ndarray) -> None:
+        """Move halfway to the weighted Lehmer means. The mean of CR counts as -1 if every CR was 0."""
         if slot < len(self.memory) - 1:
             sums = gains @ successes
             lehmer = np.divide(gains @ successes**2, sums, out=np.full(2, -1.0), where=sums > 0)
             self.memory[slot] = (self.memory[slot] + lehmer) / 2
 
-    def store(self, beaten: np.ndarray, run: Run) -> None:
+    def add_to_archive(self, beaten: np.ndarray, run: Run) -> None:
         room = len(self.genes) - len(self.archive)
         self.archive, extra = np.concatenate([self.archive, beaten[:room]]), beaten[room:]
-        self.archive[below(len(self.archive), len(extra), run.rng)] = extra
+        self.archive[random_indices(len(self.archive), len(extra), run.rng)] = extra
 
     def trim_archive(self, limit: int, run: Run) -> None:
         self.archive = self.archive[:limit].copy()

@@ -1,4 +1,4 @@
-"""The DE that descends from L-SHADE (Tanabe and Fukunaga, 2014), which jSO and its three rivals vary."""
+"""L-SHADE (Tanabe and Fukunaga, 2014): the base of jSO, L-SHADE-EpSin, UMOEAs-II and EBOwithCMAR."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from asktell.algorithms._differential.de import Differential, challengers, replace
+from asktell.algorithms._differential.de import Differential, best_trials, replace
 from asktell.operators._differential import cauchy_factors
 from asktell.strategy import Results, Run, values_of, violation_of
 
@@ -17,7 +17,7 @@ F, CR, FREQUENCY = 0, 1, 2  # columns of the memory
 
 
 class ShrinkingDE(Differential):
-    """Remembers the parameters of successful trials, archives beaten members, and shrinks to four of them.
+    """DE with success-history adaptation, an archive of beaten members and linear population size reduction.
 
     A subclass implements `breed`. A trial's tags are its target's label, then the parameters in the order of the
     memory's columns, then any others.
@@ -35,35 +35,35 @@ class ShrinkingDE(Differential):
         # Members change rows as the population shrinks, so a late trial finds its target by label.
         self.labels = np.arange(size)
 
-    def recall(self, run: Run) -> np.ndarray:
+    def sample_memory(self, run: Run) -> np.ndarray:
         """A random row of the memory for each member."""
-        return self.memory.take(below(len(self.memory), len(self.genes), run.rng), axis=0)
+        return self.memory.take(random_indices(len(self.memory), len(self.genes), run.rng), axis=0)
 
-    def factors(
+    def sinusoidal_factors(
         self, means: np.ndarray, wave: Callable[[np.ndarray], np.ndarray], run: Run
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Columns of F and of frequencies. Until half time, F is ½ or follows a growing wave, by one coin."""
+        """Columns of F and of frequencies. In the budget's first half, each generation picks one of two waves."""
         n, rng = len(means), run.rng
         frequencies = cauchy_factors(means[:, FREQUENCY, None], 0.1, n, rng)
         if run.progress > 0.5:
             return cauchy_factors(means[:, F, None], 0.1, n, rng), frequencies
-        if rng.random() < 0.5:  # the falling wave, which is sampled only at its zeros
+        if rng.random() < 0.5:  # the decreasing wave, whose sine is zero at every whole generation
             return np.full((n, 1), 0.5), frequencies
         first = max(self.size, FINAL_SIZE + 1)
         planned = run.horizon * math.log(first / FINAL_SIZE) / (first - FINAL_SIZE)  # generations
         g = self.generation
         return 0.5 + 0.5 * g / planned * wave(2 * np.pi * g * frequencies), frequencies
 
-    def top(self, share: float, run: Run) -> np.ndarray:
-        """For each member, the genes of one of the best."""
+    def pbest(self, share: float, run: Run) -> np.ndarray:
+        """For each member, a random one of the best `share` of the population."""
         n = len(self.genes)
         best = self.fittest(self.scores, max(2, round(share * n)))
-        return self.genes.take(best[below(len(best), n, run.rng)], axis=0)
+        return self.genes.take(best[random_indices(len(best), n, run.rng)], axis=0)
 
-    def outsiders(self, taken: list[np.ndarray], run: Run) -> np.ndarray:
+    def archive_partners(self, taken: list[np.ndarray], run: Run) -> np.ndarray:
         """For each member, the genes of a member or an archived point that is in none of the rows `taken`."""
         pool = np.concatenate([self.genes, self.archive])
-        rows = below(len(pool) - len(taken), len(self.genes), run.rng)
+        rows = random_indices(len(pool) - len(taken), len(self.genes), run.rng)
         for skipped in np.sort(taken, axis=0):
             rows += rows >= skipped
         return pool.take(rows, axis=0)
@@ -72,7 +72,7 @@ class ShrinkingDE(Differential):
         return np.concatenate([self.labels[:, None], *columns], axis=1)
 
     def select(self, results: Results, run: Run) -> None:
-        labels, results = challengers(results)
+        labels, results = best_trials(results)
         slots = self.labels.searchsorted(labels)
         orphaned = self.labels.take(slots, mode="clip") != labels
         if np.count_nonzero(orphaned):
@@ -94,25 +94,25 @@ class ShrinkingDE(Differential):
         if len(better):
             gains = _gains(before[better], results.scores[better])
             slot, self.next_memory = self.next_memory, (self.next_memory + 1) % len(self.memory)
-            self.remember(slot, results.tags[better, 1 : 1 + self.memory.shape[1]], gains)
-            self.store(self.genes[slots[better]], run)
-        self.credit(results.tags, better, gains)
+            self.update_memory(slot, results.tags[better, 1 : 1 + self.memory.shape[1]], gains)
+            self.add_to_archive(self.genes[slots[better]], run)
+        self.assign_credit(results.tags, better, gains)
         wins = results.scores <= before if self.trial_wins_ties else improved
         replace(self.genes, self.scores, slots, results, wins)
 
-    def remember(self, slot: int, successes: np.ndarray, gains: np.ndarray) -> None:
-        """Write the weighted Lehmer means. Once only a CR of 0 has succeeded, that slot's stays -1."""
+    def update_memory(self, slot: int, successes: np.ndarray, gains: np.ndarray) -> None:
+        """Store the weighted Lehmer means. If every successful CR was 0, the slot keeps the terminal CR, -1."""
         row, sums = self.memory[slot], gains @ successes
-        ended = row[CR] < 0 or not successes[:, CR].any()
+        terminal = row[CR] < 0 or not successes[:, CR].any()
         squares = np.minimum(gains @ successes**2, sums)  # caps the mean at 1
         np.divide(squares, sums, out=row, where=sums > 0)
-        if ended:
+        if terminal:
             row[CR] = -1.0
 
-    def credit(self, tags: np.ndarray, better: np.ndarray, gains: np.ndarray) -> None:
-        """Learn from all of a generation's trials, of which the rows `better` made these gains."""
+    def assign_credit(self, tags: np.ndarray, better: np.ndarray, gains: np.ndarray) -> None:
+        """Adaptive operator selection: of a generation's trials, the rows `better` improved by `gains`."""
 
-    def store(self, beaten: np.ndarray, run: Run) -> None:
+    def add_to_archive(self, beaten: np.ndarray, run: Run) -> None:
         self.archive = np.concatenate([self.archive, beaten])
 
     def trim_archive(self, limit: int, run: Run) -> None:
@@ -124,14 +124,14 @@ def crossover_rates(means: np.ndarray, noise: np.ndarray) -> np.ndarray:
     return (means[:, CR, None] >= 0) * (means[:, CR, None] + 0.1 * noise)
 
 
-def below(limit: int, n: int, rng: np.random.Generator) -> np.ndarray:
+def random_indices(limit: int, n: int, rng: np.random.Generator) -> np.ndarray:
     """Random indices; several times faster than `rng.integers` for a small population."""
     return (rng.random(n) * limit).astype(np.intp)
 
 
-def others(rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def other_indices(rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """For each of the rows 0 to n - 1, a random other one."""
-    return (rows + 1 + below(len(rows) - 1, len(rows), rng)) % len(rows)
+    return (rows + 1 + random_indices(len(rows) - 1, len(rows), rng)) % len(rows)
 
 
 def _gains(before: np.ndarray, after: np.ndarray) -> np.ndarray:

@@ -103,7 +103,7 @@ class GaussianEstimation(Population):
         return Sample(self.mean + self.deviation * noise, np.zeros((len(noise), 1)))
 
     def select(self, results: Results, run: Run) -> None:
-        # Old members also stay to make up the number, if late founders took the places of samples.
+        # More old members stay if there are too few samples, as when late founders were among the results.
         staying = self.size if self.pooled else max(1, self.size - len(results.genes))
         old = self.fittest(self.scores, staying)
         # New points come first and so win ties, which lets the population drift across a plateau.
@@ -121,7 +121,7 @@ class GaussianEstimation(Population):
         best = self.genes[rows[~failed(self.scores[rows])]]
         self.mean = best.mean(axis=0)
         offsets = best - self.mean
-        # One success tells where to look, but not how widely.
+        # A single success gives a mean but no deviation, so the population's is used.
         self.deviation = np.sqrt(np.square(offsets).mean(axis=0)) if len(best) > 1 else self.genes.std(axis=0)
         if self.learns_arcs:
             standardized = offsets / np.where(self.deviation > 0, self.deviation, 1)

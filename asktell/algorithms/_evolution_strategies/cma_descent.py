@@ -1,4 +1,4 @@
-"""One run of CMA-ES, from a start to the point where going on is useless."""
+"""One run of CMA-ES between restarts, with its termination criteria."""
 
 import cmath
 import math
@@ -21,15 +21,15 @@ INJECTED = -1
 
 
 class Descent(Stateful):
-    """A distribution, the limits on its spread, and the tests for when it has stalled."""
+    """A search distribution, the limits on its standard deviations, and its termination criteria."""
 
     def __init__(self, model: Gaussian, size: int, run: Run) -> None:
         n = run.dimension
         self.model, self.size = model, size
         self.evaluations = 0
         self.stalled = False
-        # Twice the generations by which the last results were late. That sum estimates the workers, and unlike
-        # the pending points it leaves out those that never come back.
+        # An estimate of the number of workers: twice the summed age, in generations, of the last results.
+        # Unlike a count of the pending points, it ignores those that never come back.
         self.lateness = 0
         self.barren = 0  # generations in a row in which everything failed
         self.bests: list[float] = []
@@ -37,19 +37,19 @@ class Descent(Stateful):
         self.width = run.init_upper - run.init_lower
         # A wider spread would only be folded back into the box.
         self.most_spread = np.minimum((run.upper - run.lower) / 3, _LARGEST_GROWTH * self.width)
-        # An integer that never changes any more can never improve.
+        # A floor on an integer's deviation keeps it from freezing at one value.
         self.least_spread = np.minimum(run.steps * min(0.25, 0.15 + 1 / n), self.most_spread)
 
     def wanted(self, run: Run) -> int:
         # With fewer results per update than workers, most would be several generations old and mislead C.
         return max(self.size, min(self.lateness, run.pending + 1))
 
-    def update(self, points: np.ndarray, births: np.ndarray, scores: np.ndarray) -> None:
-        """`births` holds the generation in which each point was sampled, or INJECTED."""
+    def update(self, points: np.ndarray, generations: np.ndarray, scores: np.ndarray) -> None:
+        """`generations` holds the generation in which each point was sampled, or INJECTED."""
         self.evaluations += len(points)
-        foreign, self.lateness = births != self.model.generation, 0
-        if any_foreign := np.count_nonzero(foreign):
-            self.lateness = 2 * int((self.model.generation - births[births != INJECTED]).sum())
+        injected, self.lateness = generations != self.model.generation, 0
+        if any_injected := np.count_nonzero(injected):
+            self.lateness = 2 * int((self.model.generation - generations[generations != INJECTED]).sum())
         order = scores.argsort(kind="stable")
         scores, n_usable = scores[order], len(scores)
         if not cmath.isfinite(scores.item(-1)):
@@ -58,7 +58,7 @@ class Descent(Stateful):
         if not n_usable:
             self.stalled |= self.barren > 1 + min(self.model.generation, 20)
             return
-        self.model.update(points.take(order, axis=0), n_usable, foreign[order] if any_foreign else None)
+        self.model.update(points.take(order, axis=0), n_usable, injected[order] if any_injected else None)
         self.bests.append(_merit(scores.item(0)))
         self.medians.append(_merit(scores.item(n_usable // 2)))
         del self.bests[:-_LONGEST_HISTORY], self.medians[:-_LONGEST_HISTORY]
@@ -85,6 +85,7 @@ class Descent(Stateful):
         )
 
     def _is_flat(self) -> bool:
+        """TolFunHist: the best values of the recent generations are all but equal."""
         span = 10 + math.ceil(30 * len(self.width) / self.size)
         if len(self.bests) < min(span, _LONGEST_HISTORY):
             return False
@@ -96,7 +97,7 @@ class Descent(Stateful):
         return low == high or high - low < _VALUE_TOLERANCE * abs(low)
 
     def _is_stagnant(self) -> bool:
-        """Neither the best nor the median value is better of late than a while ago."""
+        """Stagnation: neither the best nor the median value has improved over a window of generations."""
         generation = self.model.generation
         if generation % 10:
             return False

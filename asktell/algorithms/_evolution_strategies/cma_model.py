@@ -13,8 +13,8 @@ import numpy as np
 
 from asktell._base.state import Stateful
 
-# C is decomposed once it has learnt this much, times the variables. From 16 of them on that takes most of the time,
-# and waiting longer costs no evaluations.
+# Lazy eigendecomposition: C is decomposed once n times the summed learning rates exceeds this. From 16 variables
+# on the decomposition takes most of the time, and waiting longer costs no evaluations.
 _MOST_DRIFT, _MOST_DRIFT_IF_LARGE = 0.4, 1.2
 
 
@@ -28,7 +28,7 @@ class Rates(NamedTuple):
     c_1: float
     c_mu: float
     weight_sum: float
-    learning: np.ndarray  # how much C learns from each sample, and last from p_c
+    learning: np.ndarray  # the rank-μ learning rate of each sample, and last the rank-one rate
 
 
 def default_population_size(n: int) -> int:
@@ -71,7 +71,7 @@ class Gaussian(Stateful):
         self.D = np.ones(n)
         self.p_sigma, self.p_c = np.zeros(n), np.zeros(n)
         self.generation = 0
-        self.drift = 0.0  # how much C has learnt since B and D were computed
+        self.drift = 0.0  # the summed learning rates since B and D were computed
 
     def sample(self, size: int, rng: np.random.Generator) -> np.ndarray:
         return self.colour(rng.standard_normal((size, len(self.mean))))
@@ -89,13 +89,12 @@ class Gaussian(Stateful):
         return self.sigma * self.scale * np.sqrt(self.C if self.diagonal else self.C.diagonal())
 
     def update(
-        self, points: np.ndarray, n_usable: int, foreign: np.ndarray | None, constants: Rates | None = None
+        self, points: np.ndarray, n_usable: int, injected: np.ndarray | None, constants: Rates | None = None
     ) -> None:
         """Learn from `points`, best first. Only the first `n_usable` may attract the mean.
 
-        `foreign` marks points that did not come from this very distribution. They are pulled in to a plausible
-        Mahalanobis length (Hansen, "Injecting External Solutions Into CMA-ES", 2011). `constants` stand in
-        for the tutorial's.
+        `injected` marks points that were not sampled from the present distribution. Their Mahalanobis length is
+        clipped (Hansen, "Injecting External Solutions Into CMA-ES", 2011). `constants` replace the tutorial's.
         """
         size, n = points.shape
         constants = constants or rates(n, size, self.active, self.diagonal)
@@ -108,8 +107,8 @@ class Gaussian(Stateful):
         y = np.divide(points - self.mean, unit, out=steps[:size])
         z = self._to_axes(y) / self.D
         squares = np.vecdot(z, z) + 1e-300
-        if foreign is not None:
-            shrink = np.where(foreign, np.minimum(1, (math.sqrt(n) + 2 * n / (n + 2)) / np.sqrt(squares)), 1)
+        if injected is not None:
+            shrink = np.where(injected, np.minimum(1, (math.sqrt(n) + 2 * n / (n + 2)) / np.sqrt(squares)), 1)
             y *= shrink[:, None]
             z, squares = z * shrink[:, None], squares * shrink**2
 
@@ -166,7 +165,7 @@ class Gaussian(Stateful):
 
 
 class DiagonalGaussian(Gaussian):
-    """Learns variances only, in time and memory linear in the variables (Ros and Hansen 2008)."""
+    """sep-CMA-ES: learns variances only, in time and memory linear in the variables (Ros and Hansen 2008)."""
 
     diagonal = True
 

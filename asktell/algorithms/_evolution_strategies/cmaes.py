@@ -65,7 +65,7 @@ class CMAES(Optimizer):
 
 
 class RestartedCMA(Strategy):
-    """A point's tags are the number of its descent, of its generation, and its place before folding."""
+    """A point's tags are the number of its descent, its generation, and its coordinates before `Fold`."""
 
     def __init__(
         self, sigma: float, size: int, restarts: str | None, active: bool, diagonal: bool, run: Run
@@ -92,11 +92,8 @@ class RestartedCMA(Strategy):
         if not len(run.x0):
             return Sample(genes, tags)
         given = run.take_x0(len(points))
-        genes[: len(given)], tags[: len(given), 1], tags[: len(given), 2:] = (
-            given,
-            INJECTED,
-            self.fold.inverse(given),
-        )
+        n = len(given)
+        genes[:n], tags[:n, 1], tags[:n, 2:] = given, INJECTED, self.fold.inverse(given)
         return Sample(genes, tags, keep=True)
 
     def update(self, results: Results, run: Run) -> None:
@@ -134,7 +131,7 @@ class RestartedCMA(Strategy):
             u, v = run.rng.random(2).tolist()
             sigma, size = self.sigma * 10 ** (-2 * v), int(self.size * (2 ** (self.doublings - 1)) ** (u * u))
         else:
-            # Where everything failed, a larger population is not what was missing.
+            # A run in which every evaluation failed does not call for a larger population.
             self.doublings = min(self.doublings + (not self.descent.barren), _MOST_DOUBLINGS)
             sigma, size = self.sigma, self.size * 2**self.doublings
         self.descent = self._new_descent(run.uniform(1)[0], sigma, max(size, self.size), run)

@@ -7,13 +7,14 @@ import numpy as np
 
 from asktell._base import checks
 from asktell.algorithms._collapse import CollapseWatch
+from asktell.algorithms._evolution_strategies import es_kernels
 from asktell.operators._bounds import Fold
 from asktell.optimizer import Optimizer, Settings
 from asktell.space import Box, Space
 from asktell.strategy import Results, Run, Sample, Strategy, failed
 
 _MOST_CORRELATED = 300  # variables; each pending point holds d²/2 angles
-_MOST_BARREN = 20  # generations in a row in which everything fails
+_MOST_FAILED_GENERATIONS = 20  # in a row, before a restart
 _LOG_SIGMA_RANGE = 46.0  # 20 decades either side of the start region's width
 
 
@@ -30,14 +31,14 @@ class SelfAdaptiveES(Optimizer):
     [2.0, 2.0, 2.0]
 
     Args:
-        parents: μ, the best of each generation, whose mean is the source of the next.
+        parents: μ, the best of each generation, whose mean is mutated to make the next.
         offspring: λ, the natural batch.
         sigma: The first step size of each variable, as a share of its start range.
         correlated: Rotate each step by d(d − 1)/2 inherited angles. Without, steps follow the axes.
         tau_common: The deviation of the log-normal factor on all step sizes; by default 1/√(2d).
         tau_each: That of the factor on each one; by default 1/√(2√d).
         beta: The deviation of an angle's mutation, in radians; 5° by default.
-        restart: Start anew once a generation is one point, has one value throughout, or is long no better.
+        restart: Restart when a generation has shrunk to a point, has one value throughout, or stagnates.
     """
 
     _strategy: "SelfAdaptation"
@@ -85,7 +86,7 @@ class SelfAdaptiveES(Optimizer):
 
 
 class SelfAdaptation(Strategy):
-    """A member is a row: its place before folding, the logarithms of its step sizes, and its angles.
+    """A member is a row: its point before `Fold`, the logarithms of its step sizes, and its rotation angles.
 
     Step sizes are shares of the start region. A point's tags are the number of restarts, and its member.
     """
@@ -121,10 +122,10 @@ class SelfAdaptation(Strategy):
             genes = self.fold(members[:, : run.dimension])
         else:
             genes = run.uniform(self.offspring)
-            members = self._newcomers(genes)
+            members = self._new_members(genes)
         given = run.take_x0(self.offspring)
         if len(given):
-            genes[: len(given)], members[: len(given)] = given, self._newcomers(given)
+            genes[: len(given)], members[: len(given)] = given, self._new_members(given)
         tags = np.concatenate([np.full((self.offspring, 1), self.restarts), members], axis=1)
         return Sample(genes, tags, keep=len(given) > 0)
 
@@ -132,49 +133,47 @@ class SelfAdaptation(Strategy):
         current = results.tags[:, 0] == self.restarts
         usable = np.flatnonzero(current & ~failed(results.scores))
         self.barren = 0 if len(usable) else self.barren + int(current.any())
-        # A few results among failures or late ones are no selection: the parents then compete with them.
+        # Comma selection needs more than μ usable children. With fewer, plus selection keeps the parents.
         if len(usable) > self.mu:
             self.parents, self.scores = self.parents[:0], self.scores[:0]
         self._admit(results.tags[usable, 1:], results.scores[usable], run)
         collapsed = (
             self.watch is not None
             and 2 * len(usable) > self.offspring
-            and self.watch.sees_collapse(results.genes[usable], results.scores[usable], run)
+            and self.watch.has_collapsed(results.genes[usable], results.scores[usable], run)
         )
-        if len(self.parents) and (collapsed or self.barren > _MOST_BARREN):
+        if len(self.parents) and (collapsed or self.barren > _MOST_FAILED_GENERATIONS):
             self.restarts, self.barren = self.restarts + 1, 0
             self.parents, self.scores = self.parents[:0], self.scores[:0]
 
     def absorb(self, genes: np.ndarray, scores: np.ndarray, run: Run) -> None:
         best = scores.argsort(kind="stable")[: self.mu]
-        self._admit(self._newcomers(genes[best]), scores[best], run)
+        self._admit(self._new_members(genes[best]), scores[best], run)
 
     def _admit(self, members: np.ndarray, scores: np.ndarray, run: Run) -> None:
         members, scores = np.concatenate([self.parents, members]), np.concatenate([self.scores, scores])
         best = scores.argsort(kind="stable")[: self.mu]
         self.parents, self.scores = members[best], scores[best]
-        # The mean of mirror images would lie nowhere near them.
+        # Recombination averages the parents, so they must lie in the same mirror image of the box.
         self.parents[:, : run.dimension] = self.fold.mirror(self.parents[:, : run.dimension])
 
-    def _newcomers(self, genes: np.ndarray) -> np.ndarray:
+    def _new_members(self, genes: np.ndarray) -> np.ndarray:
         return np.concatenate([self.fold.inverse(genes), np.tile(self.first_traits, (len(genes), 1))], axis=1)
 
     def _mutants(self, run: Run) -> np.ndarray:
         d, rng = run.dimension, run.rng
-        source = self.parents[0] + (self.parents - self.parents[0]).mean(axis=0)
-        source[d : 2 * d] = np.log(np.exp(self.parents[:, d : 2 * d]).mean(axis=0))
-        members = rng.standard_normal((self.offspring, len(source)))
+        recombinant = self.parents[0] + (self.parents - self.parents[0]).mean(axis=0)
+        recombinant[d : 2 * d] = np.log(np.exp(self.parents[:, d : 2 * d]).mean(axis=0))
+        members = rng.standard_normal((self.offspring, len(recombinant)))
         steps, log_sigma, angles = members[:, :d], members[:, d : 2 * d], members[:, 2 * d :]
         log_sigma *= self.tau_each
-        log_sigma += source[d : 2 * d] + self.tau_common * rng.standard_normal((self.offspring, 1))
+        log_sigma += recombinant[d : 2 * d] + self.tau_common * rng.standard_normal((self.offspring, 1))
         np.clip(log_sigma, -_LOG_SIGMA_RANGE, self.most_log_sigma, out=log_sigma)
         steps *= np.exp(log_sigma)
         if angles.size:
-            from asktell.algorithms._evolution_strategies.es_kernels import rotate
-
             angles *= self.beta
-            angles += source[2 * d :]
-            rotate(steps, angles)
+            angles += recombinant[2 * d :]
+            es_kernels.rotate(steps, angles)
         steps *= self.width
-        steps += source[:d]
+        steps += recombinant[:d]
         return members

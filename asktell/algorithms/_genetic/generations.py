@@ -7,8 +7,8 @@ from asktell.operators._base import Context, Operator, cross, mutate, parents_ne
 from asktell.operators._selection import binary_tournament
 from asktell.strategy import Results, Run, Sample
 
-# The tags are a role and a litter. Probe i has the role i + 1. Children that compete for their parents' places
-# share a litter number above 0.
+# A point's tags are its role and its family. Probe i has the role i + 1. Where a mating has more children than
+# places, they share a family number above 0, and only the best of them survive.
 _CHILD = 0.0
 
 
@@ -45,7 +45,7 @@ class Generations(Population):
         self.next_genes, self.next_scores = self.genes, self.scores
         self.has_bred = False
         self.surplus = 0  # how many of the awaited children will lose to their siblings
-        self.litters = 0
+        self.litters = 0  # the last family number
         self.unsent_probes = self.genes
         self.awaited_probes = 0
         self.probes, self.probe_scores = self.genes, self.scores
@@ -72,18 +72,18 @@ class Generations(Population):
         context.probes, context.probe_scores = self.probes, self.probe_scores
         selected = binary_tournament(self.scores, self.size, run.rng, replacement=self.tournament_replacement)
         parents = self.genes.take(selected, axis=0)
-        children, litters = self._recombine(selected, parents.copy(), context)
+        children, families = self._recombine(selected, parents.copy(), context)
         children = mutate(self.mutation, children, context)
-        wanted = (litters > 0) | self.reevaluate
+        wanted = (families > 0) | self.reevaluate
         wanted[: self.size] |= (children[: self.size] != parents).any(axis=1)
         wanted[0] |= not np.count_nonzero(wanted)  # a generation must cost something, or the run never ends
         if not self.has_bred:
             carried = selected[~wanted[: self.size]][: self.size - len(self.next_genes) - 1]
-            self._enlist(self.genes.take(carried, axis=0), self.scores[carried])
+            self._add_to_next(self.genes.take(carried, axis=0), self.scores[carried])
             self.has_bred, self.surplus = True, len(children) - self.size
         rows = wanted.nonzero()[0]
         tags = np.zeros((len(rows), 2))
-        tags[:, 1] = litters[rows]
+        tags[:, 1] = families[rows]
         return Sample(children.take(rows, axis=0), tags)
 
     def select(self, results: Results, run: Run) -> None:
@@ -95,8 +95,8 @@ class Generations(Population):
         if n_probes:
             self._store_probes(results.take(roles != _CHILD))
             results = results.take(roles == _CHILD)
-        results = self._best_of_litters(results)
-        self._enlist(results.genes, results.scores)
+        results = self._best_siblings(results)
+        self._add_to_next(results.genes, results.scores)
         self.surplus = 0
         if len(self.next_genes) >= self.size:
             self._replace_population()
@@ -105,28 +105,28 @@ class Generations(Population):
     def _recombine(
         self, selected: np.ndarray, genes: np.ndarray, context: Context
     ) -> tuple[np.ndarray, np.ndarray]:
-        """`genes` with children in the places of those that mate, then any further children; and the litters."""
+        """`genes` with children in their parents' places and any further children appended; and their families."""
         rng, width = context.rng, self.places_per_mating
         places = np.arange(self.size - self.size % width).reshape(-1, width)
         places = places[rng.random(len(places)) < self.crossover_probability]
-        litters = np.zeros(self.size)
+        families = np.zeros(self.size)
         if not len(places):
-            return genes, litters
+            return genes, families
         # The winners stand in random order, so the next in line serve as a third parent and further ones.
         mates = selected.take(places[:, :1] + np.arange(self.n_parents), mode="wrap")
         children = cross(self.crossover, mates, context)
         if children.shape[1] < width:
             first_is_fitter = self.scores[mates[:, 0]] < self.scores[mates[:, 1]]
             genes[places[:, 0] + first_is_fitter] = children[:, 0]
-            return genes, litters
+            return genes, families
         genes[places] = children[:, :width]
         if extra := children.shape[1] - width:
             numbers = self.litters + np.arange(1.0, len(places) + 1)
             self.litters += len(places)
-            litters[places] = numbers[:, None]
+            families[places] = numbers[:, None]
             genes = np.concatenate([genes, *children[:, width:]])
-            litters = np.concatenate([litters, numbers.repeat(extra)])
-        return genes, litters
+            families = np.concatenate([families, numbers.repeat(extra)])
+        return genes, families
 
     def _store_probes(self, probes: Results) -> None:
         slots = probes.tags[:, 0].astype(int) - 1
@@ -134,16 +134,16 @@ class Generations(Population):
         self.probe_known[slots] = True
         self.awaited_probes = max(0, self.awaited_probes - len(slots))
 
-    def _best_of_litters(self, children: Results) -> Results:
-        litters, width = children.tags[:, 1], self.places_per_mating
-        if not np.count_nonzero(litters):
+    def _best_siblings(self, children: Results) -> Results:
+        families, width = children.tags[:, 1], self.places_per_mating
+        if not np.count_nonzero(families):
             return children
-        order = np.lexsort((children.scores, litters))
-        litters = litters[order]
-        rank = np.arange(len(order)) - litters.searchsorted(litters)
-        return children.take(order[(litters == 0) | (rank < width)])
+        order = np.lexsort((children.scores, families))
+        families = families[order]
+        rank = np.arange(len(order)) - families.searchsorted(families)
+        return children.take(order[(families == 0) | (rank < width)])
 
-    def _enlist(self, genes: np.ndarray, scores: np.ndarray) -> None:
+    def _add_to_next(self, genes: np.ndarray, scores: np.ndarray) -> None:
         self.next_genes = np.concatenate([self.next_genes, genes])
         self.next_scores = np.concatenate([self.next_scores, scores])
 

@@ -63,7 +63,7 @@ class MinimalGap(SteadyState):
     """A child's second and third tags are the members that it competes with."""
 
     tag_width = 3
-    # The best member has no special part here, and can stand for long while the others catch up.
+    # Selection does not favour the best member, so it may go unimproved for long while the others converge.
     patience = 100
 
     def __init__(

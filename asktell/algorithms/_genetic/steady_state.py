@@ -1,4 +1,4 @@
-"""What G3 and MGG share: broods from any crossover, and a new start once the population has collapsed."""
+"""What G3 and MGG share: offspring from any crossover, and a restart when the population has collapsed."""
 
 from typing import ClassVar
 
@@ -16,7 +16,7 @@ class SteadyState(Population):
     """A child's first tag is the number of restarts before its birth."""
 
     patience: ClassVar[float]
-    """How many times `size` broods may pass without a better member."""
+    """The population restarts after `patience * size` steps without a better member."""
 
     def __init__(self, size: int, crossover: str | Operator, offspring: int, restart: bool, run: Run) -> None:
         self.crossover = resolve("crossover", crossover, Crossover)
@@ -37,7 +37,7 @@ class SteadyState(Population):
         self.broods = 0  # since the last check for a collapse
 
     def compete(self, results: Results, run: Run) -> int:
-        """Let children of this population into it, and return the number of broods that they were."""
+        """Apply the replacement to these children, and return how many steps they came from."""
         raise NotImplementedError
 
     def brood_size(self, run: Run) -> int:
@@ -60,7 +60,7 @@ class SteadyState(Population):
         self.broods += self.compete(results, run)
         if self.broods >= self.size:
             self.broods = 0
-            if self.watch is not None and self.watch.sees_collapse(self.genes, self.scores, run):
+            if self.watch is not None and self.watch.has_collapsed(self.genes, self.scores, run):
                 self.restarts += 1
                 self.genes, self.scores, self.started = self.genes[:0], self.scores[:0], False
 

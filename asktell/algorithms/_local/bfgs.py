@@ -11,9 +11,9 @@ from asktell.optimizer import Optimizer, Settings
 from asktell.space import _LARGEST, Box, Space
 from asktell.strategy import Results, Run, Sample, Strategy, failed, violation_of
 
-# Probes per variable, and their distance as a multiple of `step`. A descent that gets stuck takes the next
-# rung: the short one resolves fine detail, the long ones see past rounded or noisy values.
-_RUNGS = ((1, 1.0), (2, 1.0), (2, 1e3), (2, 1e6), (2, 1e-3))
+# The finite-difference schemes: probes per variable (1 is forward, 2 central), and their distance as a multiple
+# of `step`. A stalled descent tries the next. Long steps overcome rounding and noise, and short ones resolve detail.
+_SCHEMES = ((1, 1.0), (2, 1.0), (2, 1e3), (2, 1e6), (2, 1e-3))
 _MOST_STARTS = 32
 _MOST_VARIABLES = 10_000  # the inverse Hessian is dense
 _FIRST_STEP = 0.1  # of the start region
@@ -58,9 +58,10 @@ class BFGS(Optimizer):
 
 
 class QuasiNewton(Strategy):
-    """Waits for a start (no `stencil`), for the gradient at `x` (no `line`), or for a trial.
+    """Projected BFGS. It waits for a start (no `stencil`), for the gradient at `x` (no `line`), or for a trial.
 
-    During a line search the stencil lies around the awaited trial, and is kept if the descent goes there.
+    During a line search the stencil lies around the awaited trial, so its gradient is ready if that is accepted.
+    `rung` is the index of the present finite-difference scheme.
     """
 
     def __init__(self, step: float, first_rung: int, run: Run) -> None:
@@ -111,7 +112,7 @@ class QuasiNewton(Strategy):
         self._take_start(run)
 
     def _around(self, stencil: Stencil, run: Run) -> Sample | None:
-        """The probes that are due; then those for central differences; then the overdue ones once more."""
+        """Sample for the gradient: the missing probes, then those of central differences, then pending ones again."""
         if len(due := stencil.due()):
             return self._probes(stencil, due, run)
         if stencil.sent.min() < 2:
@@ -123,7 +124,7 @@ class QuasiNewton(Strategy):
         )
 
     def _on_line(self, line: Line, stencil: Stencil, run: Run) -> Sample | None:
-        """The trial; then its probes; then other step lengths, with more and more starts between them."""
+        """Sample for the line search: the trial, then its probes, then other step lengths and new starts."""
         alpha = line.alpha
         if line.sent and len(due := stencil.due()):
             return self._probes(stencil, due[:1], run)
@@ -156,7 +157,7 @@ class QuasiNewton(Strategy):
         self._place_stencil(self.x, run)
 
     def _place_stencil(self, x: np.ndarray, run: Run) -> None:
-        need, factor = _RUNGS[self.rung]
+        need, factor = _SCHEMES[self.rung]
         self.serial += 1
         self.stencil = Stencil(self.serial, x, min(self.step * factor, 0.5) * self.width, need, run)
 
@@ -166,27 +167,27 @@ class QuasiNewton(Strategy):
     def _begin_line(self, stencil: Stencil, run: Run) -> None:
         feasible, x = self._is_feasible(), self.x
         gradient = stencil.gradient(merit(self.score, feasible)[0], feasible)
-        # A variable is held where the gradient pushes it through a bound that is at most a probe away.
+        # The active set: variables that the gradient pushes through a bound which is at most a probe away.
         gap = np.where(gradient > 0, run.lower, run.upper) - x
-        held = (np.abs(gap) <= self.step * self.width) & (gradient != 0)
+        active = (np.abs(gap) <= self.step * self.width) & (gradient != 0)
         if self.previous is not None:
             s = x - self.previous[0]
-            self.hessian.learn(s, np.where(held & (s == 0), 0, gradient - self.previous[1]))
+            self.hessian.learn(s, np.where(active & (s == 0), 0, gradient - self.previous[1]))
         self.previous = x.copy(), gradient
-        direction = self.hessian.direction(gradient, held)
+        direction = self.hessian.direction(gradient, active)
         if direction is None:
             self.hessian = InverseHessian()
-            direction = np.where(held, 0, -gradient)
+            direction = np.where(active, 0, -gradient)
             direction *= _FIRST_STEP / max(np.abs(direction / self.width).max(), 1e-300)
-        direction[held] = gap[held]
+        direction[active] = gap[active]
         direction[((x <= run.lower) & (direction < 0)) | ((x >= run.upper) & (direction > 0))] = 0
         slope, reach = float(direction @ gradient), float(np.abs(direction / self.width).max())
         if not (-np.inf < slope < 0 and reach > 0):
             self._set_back(run)
             return
-        # A model that is nearly flat would point far away.
+        # Cap the step, which a nearly singular Hessian would make huge.
         shrink = min(1.0, max(10.0, float(np.abs((x - run.init_lower) / self.width).max())) / reach)
-        least = max(RESOLUTION, 1e-3 * self.step * _RUNGS[self.rung][1]) / (reach * shrink)
+        least = max(RESOLUTION, 1e-3 * self.step * _SCHEMES[self.rung][1]) / (reach * shrink)
         self.serial += 1
         self.line = Line(self.serial, direction * shrink, slope * shrink, least, self.score)
         self._place_stencil(self._point(self.line, 1.0, run), run)
@@ -222,12 +223,12 @@ class QuasiNewton(Strategy):
         self._place_stencil(x, run)
 
     def _set_back(self, run: Run) -> None:
-        """No progress: measure the gradient in another way, and end the descent once all ways have failed."""
+        """After no progress, try the next finite-difference scheme, and end the descent once all have failed."""
         self.setbacks += 1
-        if self.setbacks >= len(_RUNGS):
+        if self.setbacks >= len(_SCHEMES):
             self.restarts, self.stencil = self.restarts + 1, None
             return
         if self.setbacks > 1:
             self.hessian = InverseHessian()
-        self.rung, self.previous = self.rung % (len(_RUNGS) - 1) + 1, None
+        self.rung, self.previous = self.rung % (len(_SCHEMES) - 1) + 1, None
         self._place_stencil(self.x, run)

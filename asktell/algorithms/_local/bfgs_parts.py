@@ -9,17 +9,17 @@ from asktell.strategy import Run, failed, values_of, violation_of
 
 _MOST_PROBE_FAILURES = 3
 _MOST_TRIALS = 30
-# A probe that would leave the box goes this much further the other way, where no other probe lies.
-_TURN = -math.sqrt(2)
+# A probe that would leave the box is reflected by this factor, which is irrational so that it repeats no other.
+_REFLECTION = -math.sqrt(2)
 
 
 def merit(scores: np.ndarray, feasible: bool) -> np.ndarray:
-    """What a descent differentiates: the value from a feasible point, and otherwise the violation."""
+    """The merit function: the value while the descent is feasible, and otherwise the violation."""
     return values_of(scores) if feasible else violation_of(scores)
 
 
 class Stencil(Stateful):
-    """The probes around `x`: `need` for each variable, on alternate sides. Any may fail or never come back."""
+    """The finite-difference probes around `x`: `need` for each variable, on alternate sides. Any may fail."""
 
     def __init__(self, serial: int, x: np.ndarray, h: np.ndarray, need: int, run: Run) -> None:
         d = run.dimension
@@ -44,7 +44,7 @@ class Stencil(Stateful):
         for row, i in zip(genes, variables.tolist(), strict=True):
             distance, side = divmod(int(self.sent[i]), 2)
             offset = self.h[i] * (1 + distance) * (-1 if side else 1)
-            row[i] += offset if run.lower[i] <= row[i] + offset <= run.upper[i] else _TURN * offset
+            row[i] += offset if run.lower[i] <= row[i] + offset <= run.upper[i] else _REFLECTION * offset
             self.sent[i] += 1
         return genes
 
@@ -66,7 +66,7 @@ class Stencil(Stateful):
 
 
 class Line(Stateful):
-    """A search along the path clip(x + α·direction), by parabolas through the start, its slope and one trial.
+    """A line search along clip(x + α·direction), by quadratic interpolation of the start, its slope and a trial.
 
     A gradient costs d evaluations and a trial one, so the search goes on until it is near the minimum.
     """
@@ -82,10 +82,8 @@ class Line(Stateful):
         self.others = 0  # results that came in the meantime
 
     def record(self, alphas: np.ndarray, scores: np.ndarray) -> None:
-        self.alphas, self.scores = (
-            np.concatenate([self.alphas, alphas]),
-            np.concatenate([self.scores, scores]),
-        )
+        self.alphas = np.concatenate([self.alphas, alphas])
+        self.scores = np.concatenate([self.scores, scores])
         self.others += len(alphas)
 
     def can_decide(self) -> bool:
@@ -118,9 +116,9 @@ class Line(Stateful):
     def _ratio(self, row: int, feasible: bool) -> float:
         """The parabola's minimum as a multiple of the trial's α; 0 after a failure, infinite if there is none."""
         start, trial = merit(self.scores[[0, row]], feasible)
-        foreseen = -self.slope * self.alphas[row]
-        excess = trial - start + foreseen
-        return float(foreseen / (2 * excess)) if excess > 0 else math.inf
+        predicted = -self.slope * self.alphas[row]
+        excess = trial - start + predicted
+        return float(predicted / (2 * excess)) if excess > 0 else math.inf
 
 
 class InverseHessian(Stateful):
@@ -138,15 +136,17 @@ class InverseHessian(Stateful):
         matrix = matrix + (half + half.T)
         self.matrix = matrix if np.isfinite(matrix).all() else None
 
-    def direction(self, gradient: np.ndarray, held: np.ndarray) -> np.ndarray | None:
-        """The step to the model's minimum that leaves the `held` variables alone, if there is a model."""
+    def direction(self, gradient: np.ndarray, active: np.ndarray) -> np.ndarray | None:
+        """The quasi-Newton step that leaves the `active` variables alone; None if there is no descent direction."""
         if self.matrix is None:
             return None
-        step = -self.matrix @ np.where(held, 0, gradient)
-        if held.any():
+        step = -self.matrix @ np.where(active, 0, gradient)
+        if active.any():
             try:
-                step -= self.matrix[:, held] @ np.linalg.solve(self.matrix[np.ix_(held, held)], step[held])
+                step -= self.matrix[:, active] @ np.linalg.solve(
+                    self.matrix[np.ix_(active, active)], step[active]
+                )
             except np.linalg.LinAlgError:
                 return None
-            step[held] = 0
+            step[active] = 0
         return step if -np.inf < step @ gradient < 0 else None

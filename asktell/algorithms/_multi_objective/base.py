@@ -102,4 +102,4 @@ class MultiPopulation(Population):
     def rand_trials(self, targets: np.ndarray, run: Run) -> np.ndarray:
         """A DE/rand/1/bin trial for each of these members."""
         rows = np.vstack([targets, de_partners(self.size, targets, 3, run.rng)])
-        return self.variation.differ(self.genes, rows, run)
+        return self.variation.de_trials(self.genes, rows, run)

@@ -7,14 +7,16 @@ import numpy as np
 from asktell._base import checks
 from asktell._base.simplex import weight_vectors
 from asktell.algorithms._multi_objective.base import MultiOptimizer, MultiPopulation, MultiSettings
-from asktell.algorithms._multi_objective.variation import Variation, kernels
+from asktell.algorithms._multi_objective.variation import Variation
+from asktell.operators import _survival_kernels as survival
+from asktell.operators import _variation_kernels
 from asktell.space import Box, Space
 from asktell.strategy import Results, Run, Sample
 
 # Stands for a weight of zero, with which a subproblem would accept weakly dominated points.
 _LEAST_WEIGHT = 1e-4
-# A normalised distance from the ideal counts as this at most. Otherwise a population that has once gathered
-# at one end of the front has so small a range that even the opposite extreme subproblem never leaves it.
+# The cap on a normalised distance from the ideal point. A population that has gathered at one end of the front
+# has tiny ranges, and without a cap even the subproblem of the other end would reject every step away.
 _FARTHEST = 1000.0
 
 
@@ -68,7 +70,7 @@ class MOEAD(MultiOptimizer):
 
 
 class Subproblems(MultiPopulation):
-    """Member i is the best point of subproblem i. A child's tag is its subproblem, or `size` for everyone."""
+    """Member i is the best point of subproblem i. A child's tag is its neighbourhood, or `size` for all."""
 
     def __init__(
         self,
@@ -97,34 +99,35 @@ class Subproblems(MultiPopulation):
         self.queue = np.zeros(0, np.intp)  # the subproblems that have not had their turn in this generation
 
     def start(self, run: Run) -> None:
-        """Best first, each member takes the free subproblem that suits it best."""
-        survival, best_first = kernels("survival"), self.fittest(self.scores, self.size)
+        """Greedily assign the members, best first, each to the free subproblem that rates it best."""
+        order = self.fittest(self.scores, self.size)
         for score in self.scores:
-            survival.improve_ideal(self.ideal, score)
+            survival.update_ideal(self.ideal, score)
         self.rescale()
-        rows = best_first[survival.assign(self.scores[best_first], self.weights, self.ideal, self.ranges)]
+        rows = order[survival.moead_assign(self.scores[order], self.weights, self.ideal, self.ranges)]
         self.genes, self.scores = self.genes[rows], self.scores[rows]
 
     def rescale(self) -> None:
         if self.normalize:
-            kernels("survival").measure_ranges(self.scores, self.ideal, self.ranges)
+            survival.measure_ranges(self.scores, self.ideal, self.ranges)
 
     def breed(self, run: Run) -> Sample:
         n = self.batch_size
         while len(self.queue) < n:
             self.queue = np.concatenate([self.queue, run.rng.permutation(self.size)])
             self.rescale()
-        turns, self.queue = self.queue[:n], self.queue[n:]
-        pairs, tags = kernels("variation").neighborly_pairs(
-            self.neighborhoods, turns, self.neighbor_probability, run.rng.random((n, 3))
+        subproblems, self.queue = self.queue[:n], self.queue[n:]
+        pairs, tags = _variation_kernels.moead_parents(
+            self.neighborhoods, subproblems, self.neighbor_probability, run.rng.random((n, 3))
         )
         if self.variation.kind == "de":
-            return Sample(self.variation.differ(self.genes, np.vstack([turns, turns, pairs.T]), run), tags)
+            rows = np.vstack([subproblems, subproblems, pairs.T])
+            return Sample(self.variation.de_trials(self.genes, rows, run), tags)
         return Sample(self.variation.cross(self.genes, pairs, n, run), tags)
 
     def select(self, results: Results, run: Run) -> None:
         uniform = run.rng.random((len(results.genes), self.max_replacements))
-        kernels("survival").offer(
+        survival.moead_replace(
             self.genes,
             self.scores,
             self.weights,

@@ -42,7 +42,7 @@ class CrowdedPopulation(MultiPopulation):
         return Sample(genes, np.zeros((n, 1)))
 
     def shuffled(self, n: int, run: Run) -> np.ndarray:
-        """n rows, among which all members come equally often."""
+        """n rows from random permutations of the population, so that all members occur equally often."""
         return np.concatenate([run.rng.permutation(self.size) for _ in range(0, n, self.size)])[:n]
 
     def select(self, results: Results, run: Run) -> None:

@@ -6,7 +6,9 @@ import numpy as np
 
 from asktell._base import checks
 from asktell.algorithms._multi_objective.base import MultiOptimizer, MultiPopulation, MultiSettings
-from asktell.algorithms._multi_objective.variation import Variation, kernels
+from asktell.algorithms._multi_objective.variation import Variation
+from asktell.operators import _survival_kernels as survival
+from asktell.operators import _variation_kernels
 from asktell.space import Box, Space
 from asktell.strategy import Results, Run, Sample
 
@@ -51,14 +53,14 @@ class SMSEMOA(MultiOptimizer):
 
 
 class HypervolumePopulation(MultiPopulation):
-    """Once started, the arrays have one more row than there are members, in which each newcomer is judged."""
+    """The (μ + 1) population. Once started, its arrays have a last row for the child under selection."""
 
     offset: float
     normalize: bool
 
     def start(self, run: Run) -> None:
         self.genes, self.scores = (np.concatenate([rows, rows[:1]]) for rows in (self.genes, self.scores))
-        self.ranks = kernels("survival").ranks_of(self.scores)
+        self.ranks = survival.ranks_of(self.scores)
         self.order = np.arange(self.size + 1)
 
     def members(self) -> tuple[np.ndarray, np.ndarray]:
@@ -69,7 +71,7 @@ class HypervolumePopulation(MultiPopulation):
         if self.variation.kind == "de":
             genes = self.rand_trials(run.rng.integers(self.size, size=n), run)
         else:
-            pairs = kernels("variation").random_pairs(self.size, run.rng.random((n, 2)))
+            pairs = _variation_kernels.random_pairs(self.size, run.rng.random((n, 2)))
             genes = self.variation.cross(self.genes, pairs, n, run)
         return Sample(genes, np.zeros((n, 1)))
 
@@ -77,15 +79,17 @@ class HypervolumePopulation(MultiPopulation):
         self.admit(results.genes, results.scores, run)
 
     def admit(self, genes: np.ndarray, scores: np.ndarray, run: Run) -> None:
-        survival, pool = kernels("survival"), (self.genes, self.scores, self.ranks)
+        pool = self.genes, self.scores, self.ranks
         if run.n_objectives == 2:
-            survival.sms_in_the_plane(*pool, self.order, genes, scores, self.offset, self.normalize)
+            survival.sms_two_objectives(*pool, self.order, genes, scores, self.offset, self.normalize)
             return
         from moocore import hv_contributions
 
         for i in range(len(genes)):
-            survival.enter(*pool, genes[i], scores[i])
+            survival.insert(*pool, genes[i], scores[i])
             rows, points, reference = survival.worst_front(
                 self.scores, self.ranks, self.offset, self.normalize
             )
-            survival.leave(*pool, rows[hv_contributions(points, reference).argmin() if len(rows) > 1 else 0])
+            survival.discard(
+                *pool, rows[hv_contributions(points, reference).argmin() if len(rows) > 1 else 0]
+            )

@@ -1,23 +1,14 @@
 """How the multi-objective algorithms make children: SBX, dynamic SBX or DE, then polynomial mutation."""
 
-from functools import cache
-from importlib import import_module
-from types import ModuleType
-
 import numpy as np
 
 from asktell._base import checks
 from asktell._base.state import Stateful
+from asktell.operators import _variation_kernels
 from asktell.operators._differential import de_variation
 from asktell.strategy import Run
 
 VARIATIONS = ("sbx", "dsbx1", "dsbx2", "dsbx3", "dsbx4", "dsbx5", "de")
-
-
-@cache
-def kernels(subject: str) -> ModuleType:
-    """Compiled loops, loaded at first use. An import statement would cost a microsecond on every step."""
-    return import_module(f"asktell.operators._{subject}_kernels")
 
 
 def schedule(kind: str, progress: float, eta: float) -> tuple[float, float, float]:
@@ -66,15 +57,15 @@ class Variation(Stateful):
         k = len(pairs)
         uniform = run.rng.random(k + (3 * k + 2 * n) * run.dimension)
         settings = schedule(self.kind, run.progress, self.eta)
-        return kernels("variation").offspring(
+        return _variation_kernels.offspring(
             genes, pairs, n, self.limits, uniform, self.crossover_probability, *settings, *self.mutation
         )
 
-    def differ(self, genes: np.ndarray, rows: np.ndarray, run: Run) -> np.ndarray:
+    def de_trials(self, genes: np.ndarray, rows: np.ndarray, run: Run) -> np.ndarray:
         """A DE trial for each column of `rows`: its target, its base and the two ends of its difference."""
         targets, base, first, second = genes[rows]
         trials = de_variation(targets, base, first, second, run.rng, self.f, self.cr)
         trials = np.minimum(np.maximum(trials, run.lower), run.upper)
         uniform = run.rng.random((len(trials), 2, run.dimension))
-        kernels("variation").mutate_anew(trials, targets, self.limits, uniform, *self.mutation)
+        _variation_kernels.mutate_distinct(trials, targets, self.limits, uniform, *self.mutation)
         return trials

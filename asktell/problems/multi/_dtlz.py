@@ -5,7 +5,7 @@ import numpy as np
 from asktell._base.simplex import lattice
 from asktell.problems._formula import Formula, formula
 from asktell.problems.multi._problem import MultiProblem, require_count
-from asktell.problems.multi._shapes import plane, positions, sphere, sphere_front, undominated
+from asktell.problems.multi._shapes import nondominated_positions, plane, positions, sphere, sphere_front
 from asktell.space import Box
 
 
@@ -64,4 +64,6 @@ def _front(number: int, m: int, count: int) -> np.ndarray:
         return sphere_front(count, m)
     if number <= 6:
         return sphere(np.hstack([positions(count, 1), np.full((count, m - 2), 0.5)]))
-    return _values(7, m, np.hstack([undominated(_ripple, positions(count, m - 1)), np.zeros((count, 1))]))
+    return _values(
+        7, m, np.hstack([nondominated_positions(_ripple, positions(count, m - 1)), np.zeros((count, 1))])
+    )

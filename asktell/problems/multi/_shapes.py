@@ -35,7 +35,9 @@ def positions(count: int, dimensions: int) -> np.ndarray:
     return np.random.default_rng(0).uniform(-0.05, 1.05, (count, dimensions)).clip(0, 1)
 
 
-def undominated(last_objective: Callable[[np.ndarray], np.ndarray], share: np.ndarray) -> np.ndarray:
+def nondominated_positions(
+    last_objective: Callable[[np.ndarray], np.ndarray], share: np.ndarray
+) -> np.ndarray:
     """Map shares in [0, 1] onto the pieces of a disconnected front.
 
     The other objectives grow with the position, so it is optimal where the last one reaches a new low.

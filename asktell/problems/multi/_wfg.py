@@ -9,7 +9,14 @@ import numpy as np
 from asktell._base.simplex import lattice
 from asktell.problems._formula import Formula, formula
 from asktell.problems.multi._problem import MultiProblem, require_count
-from asktell.problems.multi._shapes import plane, positions, products, sphere, sphere_front, undominated
+from asktell.problems.multi._shapes import (
+    nondominated_positions,
+    plane,
+    positions,
+    products,
+    sphere,
+    sphere_front,
+)
 from asktell.space import Box
 
 
@@ -100,7 +107,7 @@ def _front(number: int, m: int, count: int) -> np.ndarray:
     else:
         position = positions(count, m - 1)
     if number == 2:
-        position[:, 0] = undominated(_disconnected, position[:, 0])
+        position[:, 0] = nondominated_positions(_disconnected, position[:, 0])
     return _evens(m) * _shape(number, position)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from asktell.problems._formula import Formula, formula
 from asktell.problems.multi._problem import MultiProblem, require_count
-from asktell.problems.multi._shapes import undominated
+from asktell.problems.multi._shapes import nondominated_positions
 from asktell.space import Box
 
 # ZDT6's first objective is least where tan(6πx) = 9π.
@@ -52,7 +52,7 @@ def _second(number: int, first: np.ndarray, g: np.ndarray | float = 1.0) -> np.n
 def _front(number: int, count: int) -> np.ndarray:
     first = np.linspace(_zdt6_first(_ZDT6_PEAK) if number == 6 else 0, 1, count)
     if number == 3:
-        first = undominated(partial(_second, 3), first)
+        first = nondominated_positions(partial(_second, 3), first)
     elif number in (1, 4):
         first = first**2  # the curve starts vertically
     return np.column_stack([first, _second(number, first)])

@@ -75,27 +75,27 @@ def test_f_is_a_half_or_follows_the_wave_until_half_time(algorithm, wave, seed):
 
 def test_a_slot_becomes_the_lehmer_mean_and_a_cr_of_zero_is_final():
     de, _ = started(asktell.EBOwithCMAR, 2, 4)
-    de.remember(0, np.array([[0.2, 0.5, 0.4, 0], [0.6, 1, 0.4, 0]]), np.array([1.0, 0.5]))
+    de.update_memory(0, np.array([[0.2, 0.5, 0.4, 0], [0.6, 1, 0.4, 0]]), np.array([1.0, 0.5]))
     assert de.memory[0] == pytest.approx([0.22 / 0.5, 0.75, 0.4, 0.1])
-    de.remember(1, np.array([[7.0, 0, 0.4, 0.2]]), np.ones(1))
+    de.update_memory(1, np.array([[7.0, 0, 0.4, 0.2]]), np.ones(1))
     assert de.memory[1] == pytest.approx([1, -1, 0.4, 0.2])
-    de.remember(1, np.array([[-3.0, 0.9, 0.4, 0.2]]), np.ones(1))
+    de.update_memory(1, np.array([[-3.0, 0.9, 0.4, 0.2]]), np.ones(1))
     assert de.memory[1] == pytest.approx([1, -1, 0.4, 0.2])
 
 
 def test_mutations_share_the_members_by_their_mean_gains_unless_one_gained_nothing(seed):
     de, run = started(asktell.UMOEAsII, 2, 10_000, seed)
     tags = np.array([[0.0], [0], [1], [2], [2]])
-    de.credit(tags, np.array([0, 2, 3]), np.array([1, 0.48, 0.04]))
+    de.assign_credit(tags, np.array([0, 2, 3]), np.array([1, 0.48, 0.04]))
     assert de.shares == pytest.approx([0.5, 0.48, 0.1])
-    assert np.bincount(de.choose(run)[:, 0]) / 10_000 == pytest.approx([0.5, 0.48, 0.02], abs=0.025)
-    de.credit(tags, np.array([0, 2]), np.ones(2))
+    assert np.bincount(de.choose_mutations(run)[:, 0]) / 10_000 == pytest.approx([0.5, 0.48, 0.02], abs=0.025)
+    de.assign_credit(tags, np.array([0, 2]), np.ones(2))
     assert de.shares == pytest.approx([1 / 3] * 3)
 
 
 def test_ebo_is_led_by_the_best_of_d_distinct_members(seed):
     de, run = started(asktell.EBOwithCMAR, 3, 8, seed)
-    leaders = np.concatenate([de._leaders(run)[:, :1] for _ in range(1200)])
+    leaders = np.concatenate([de._guides(run)[:, :1] for _ in range(1200)])
     expected = [math.comb(7 - rank, 2) / math.comb(8, 3) for rank in range(8)]
     assert (leaders == de.genes[:, 0]).mean(axis=0) == pytest.approx(expected, abs=0.025)
 
