@@ -1,11 +1,13 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest -q -n auto --dist worksteal
+SEEDS ?= 1-20
 
 # Compiling modules as they are first used is minutes quicker than having pip compile them all.
 export PYTHONDONTWRITEBYTECODE =
 
-.PHONY: study test test-slow lint pytest docs hooks benchmarks-env
+.PHONY: study test test-slow test-seeds test-busy lint pytest docs hooks benchmarks-env
 
 # Pass options on with ARGS, as in: make study ARGS="--runs 30"
 study: $(VENV)/has-study
@@ -21,10 +23,16 @@ lint: $(VENV)/has-test
 	$(BIN)/lint-imports --no-logo
 
 pytest: $(VENV)/has-test
-	$(BIN)/pytest -q -n auto --dist worksteal -m "not slow" $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
 
 test-slow: $(VENV)/has-test
-	$(BIN)/pytest -q -n auto --dist worksteal -m slow $(ARGS)
+	$(PYTEST) -m slow $(ARGS)
+
+test-seeds: $(VENV)/has-test
+	$(PYTEST) --seeds $(SEEDS) $(ARGS)
+
+test-busy: $(VENV)/has-test
+	$(BIN)/python -m tests.busy $(PYTEST) -m "not slow" $(ARGS)
 
 docs: $(VENV)/has-test
 	$(BIN)/mkdocs build --strict

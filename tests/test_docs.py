@@ -4,6 +4,7 @@ import ast
 import doctest
 import importlib
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -16,15 +17,29 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"(?<!<!-- not run -->\n)^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 EXPERIMENT = re.compile(r"^python -m (applications\.(?:papers|ensemble_study)) ((?:.*\\\n)*.*)", re.MULTILINE)
+# Workers import the main module, and a saved class registers its name for the whole process. Other code runs in
+# this process, which has loaded torch and scikit-learn already.
+NEEDS_A_PROCESS = re.compile(r"__main__|workers|executor|^class ", re.MULTILINE)
 
 
 def label(path):
     return path.relative_to(ROOT).as_posix()
 
 
-def run(script, folder):
-    done = subprocess.run([sys.executable, script], cwd=folder, capture_output=True, text=True, timeout=400)
-    assert done.returncode == 0, done.stderr
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Runs code as a script in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(code):
+        Path("script.py").write_text(code, "utf-8")
+        if NEEDS_A_PROCESS.search(code):
+            done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, timeout=400)
+            assert done.returncode == 0, done.stderr
+        else:
+            runpy.run_path("script.py", run_name="__main__")
+
+    return run
 
 
 def reseeded(code, seed):
@@ -36,15 +51,13 @@ CODE = {page: code for page in PAGES if (code := "\n".join(BLOCK.findall(page.re
 
 
 @pytest.mark.parametrize("page", [page for page in CODE if "assert " not in CODE[page]], ids=label)
-def test_a_pages_python_runs(page, tmp_path):
-    (tmp_path / "page.py").write_text(CODE[page], "utf-8")
-    run("page.py", tmp_path)
+def test_a_pages_python_runs(page, run):
+    run(CODE[page])
 
 
 @pytest.mark.parametrize("page", [page for page in CODE if "assert " in CODE[page]], ids=label)
-def test_a_pages_assertions_hold(page, tmp_path, seed):
-    (tmp_path / "page.py").write_text(reseeded(CODE[page], seed), "utf-8")
-    run("page.py", tmp_path)
+def test_a_pages_assertions_hold(page, run, seed):
+    run(reseeded(CODE[page], seed))
 
 
 @pytest.mark.parametrize(
@@ -61,8 +74,8 @@ def test_a_pages_experiments_take_their_options(page):
 
 
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=label)
-def test_an_example_runs(example, tmp_path):
-    run(example, tmp_path)
+def test_an_example_runs(example, run):
+    run(example.read_text("utf-8"))
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """The contract of docs/reference/contract.md, for every algorithm. Select one with `-k NAME`."""
 
+import re
 import subprocess
 import sys
 
@@ -10,8 +11,22 @@ import asktell
 from asktell.testing import CHECKS
 from tests.algorithms.driving import drive, subject
 
+# The other checks are of bookkeeping, which is exact whatever path a run takes.
+OF_THE_SEARCH = re.compile(
+    "converge(?!nce)|stall|fresh_points|feasible|warm_start|boundary|small_space|any_units"
+)
 
-@pytest.mark.parametrize("check", CHECKS, ids=str)
+
+@pytest.mark.parametrize("check", [check for check in CHECKS if OF_THE_SEARCH.search(check.name)], ids=str)
+@pytest.mark.parametrize("name", sorted(asktell.ALGORITHMS))
+def test_the_contract_holds_for_the_search(name, check, capfd, seed):
+    check(asktell.ALGORITHMS[name], seed=seed)
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(
+    "check", [check for check in CHECKS if not OF_THE_SEARCH.search(check.name)], ids=str
+)
 @pytest.mark.parametrize("name", sorted(asktell.ALGORITHMS))
 def test_the_contract_holds(name, check, capfd):
     check(asktell.ALGORITHMS[name])
