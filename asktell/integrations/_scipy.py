@@ -3,7 +3,6 @@
 import contextlib
 import inspect
 import warnings
-from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from types import MappingProxyType
@@ -58,7 +57,8 @@ def scipy_method(
     [1.0, 1.0]
 
     Args:
-        tol: Stop when the latest values are this close together: a batch, and at least 20 and 4 per variable.
+        tol: Stop when the latest values, or the best feasible ones, are this close together: as many as a
+            batch has, and at least 20 and 4 per variable.
         algorithm, algorithm_options: A name from `ALGORITHMS` or a class, and its own arguments.
         maxfev: The budget; by default 2000 evaluations per variable.
         maxiter: The most batches.
@@ -78,22 +78,26 @@ def scipy_method(
     budget = _EVALUATIONS_PER_VARIABLE * len(start) if maxfev is None else checks.integer("maxfev", maxfev, 1)
     settings = {"budget": budget, "seed": seed, "x0": start, "n_constraints": len(slack)}
     optimizer = make_optimizer(algorithm, space, 1, algorithm_options, settings)
-    recent: deque[float] = deque()
+    latest = least = np.zeros(0)
     window = max(_FEWEST_VALUES_FOR_TOL, _VALUES_PER_VARIABLE_FOR_TOL * len(start))
     generation, status, message = 0, 0 if tol is None else 1, "The budget of evaluations is spent."
     with _mapper(workers) as mapper, contextlib.ExitStack() as stack:
         progress = stack.enter_context(contextlib.closing(ProgressLine(optimizer))) if disp else None
         while len(batch := optimizer.ask()):
             values, violations = zip(*mapper(partial(_evaluate, fun, args, limits), batch.x), strict=True)
-            optimizer.tell(batch, values, np.array(violations) - slack)
+            excess = np.array(violations) - slack
+            optimizer.tell(batch, values, excess)
             generation += 1
-            recent = deque([*recent, *values], max(window, len(batch)))
+            # A portfolio alternates between searches, so its latest values may never agree, but its best do.
+            count = max(window, len(batch))
+            latest = np.append(latest, values)[-count:]
+            least = np.sort(np.append(least, np.compress((excess <= 0).all(axis=1), values)))[:count]
             if progress is not None:
                 progress.update()
             if callback is not None and _stops(callback, _result(optimizer, start, generation, slack)):
                 status, message = 99, "`callback` raised `StopIteration`."
                 break
-            if tol is not None and _converged(optimizer, recent, tol):
+            if tol is not None and any(_converged(optimizer, some, count, tol) for some in (latest, least)):
                 status, message = 0, "The last values are within `tol` of each other."
                 break
             if generation == maxiter:
@@ -200,8 +204,8 @@ def _mapper(workers: Any) -> Iterator[Callable[..., Any]]:
             yield pool.map
 
 
-def _converged(optimizer: Optimizer, recent: deque[float], tol: float) -> bool:
-    if len(recent) != recent.maxlen or not np.isfinite(recent).all() or max(recent) - min(recent) > tol:
+def _converged(optimizer: Optimizer, values: np.ndarray, count: int, tol: float) -> bool:
+    if len(values) < count or not np.isfinite(values).all() or values.max() > values.min() + tol:
         return False
     return optimizer.best is not None and optimizer.best.feasible
 

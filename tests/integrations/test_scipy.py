@@ -21,11 +21,15 @@ def distance(x, centre=2.0):
     return ((x - centre) ** 2).sum()
 
 
-def solve(f=distance, x0=(0.0, 0.0), options=None, **arguments):
-    return minimize(f, x0, method=scipy_method, options={"seed": 1, **(options or {})}, **arguments)
+@pytest.fixture
+def solve(seed):
+    def solve(f=distance, x0=(0.0, 0.0), options=None, **arguments):
+        return minimize(f, x0, method=scipy_method, options={"seed": seed, **(options or {})}, **arguments)
+
+    return solve
 
 
-def test_it_solves_rosenbrock_without_bounds_and_counts_its_calls():
+def test_it_solves_rosenbrock_without_bounds_and_counts_its_calls(solve):
     calls = []
     result = solve(lambda x: calls.append(x) or rosen(x), [-1.2, 1], jac=rosen_der, tol=1e-12)
     assert result.x == pytest.approx([1, 1], abs=1e-5)
@@ -35,7 +39,7 @@ def test_it_solves_rosenbrock_without_bounds_and_counts_its_calls():
 
 
 @pytest.mark.parametrize("bounds", [[(None, 1), (-3, None)], Bounds([-np.inf, -3], [1, 9]), [(1, 1), (0, 9)]])
-def test_bounds_in_each_form_hold_even_for_a_start_outside_them(bounds):
+def test_bounds_in_each_form_hold_even_for_a_start_outside_them(bounds, solve):
     def f(x, centre):
         assert x[0] <= 1
         return np.array([distance(x, centre)])
@@ -52,17 +56,17 @@ def test_bounds_in_each_form_hold_even_for_a_start_outside_them(bounds):
         [NonlinearConstraint(lambda x: x @ x, 0, 1), LinearConstraint(np.eye(2), 0)],
     ],
 )
-def test_constraints_in_each_form_give_the_answer_of_slsqp(constraints):
+def test_constraints_in_each_form_give_the_answer_of_slsqp(constraints, solve):
     expected = minimize(distance, [0.1, 0.1], method="SLSQP", constraints=constraints)
     result = solve(constraints=constraints, tol=1e-9)
     assert result.x == pytest.approx(expected.x, abs=0.01)
-    assert result.success
+    assert result.success and result.nfev < 1000
     equality = isinstance(constraints, dict) and constraints["type"] == "eq"
     assert result.maxcv == pytest.approx(abs(constraints["fun"](result.x)) if equality else 0, abs=1e-15)
     assert result.maxcv <= 1e-4
 
 
-def test_success_is_false_without_an_answer():
+def test_success_is_false_without_an_answer(solve):
     impossible = LinearConstraint(csr_array(np.ones((2, 2))), [1, -np.inf], [np.inf, 0])
     brief = {"maxfev": 40}
     results = [
@@ -74,7 +78,7 @@ def test_success_is_false_without_an_answer():
     assert results[1].maxcv >= 0.5
 
 
-def test_both_forms_of_callback_work_and_can_stop_the_run():
+def test_both_forms_of_callback_work_and_can_stop_the_run(solve):
     points = []
     result = solve(callback=points.append, options={"maxiter": 5})
     assert (len(points), result.nit, points[-1].tolist()) == (5, 5, result.x.tolist())
@@ -88,7 +92,7 @@ def test_both_forms_of_callback_work_and_can_stop_the_run():
     assert result.fun < 0.1 and result.nfev < 100
 
 
-def test_the_callback_of_trust_constr_gets_the_state_and_stops_with_true():
+def test_the_callback_of_trust_constr_gets_the_state_and_stops_with_true(solve):
     result = solve(callback=lambda xk, state: state.fun == distance(xk) and state.nit == 3)
     assert (result.nit, result.status, result.success) == (3, 99, False)
 
@@ -102,25 +106,25 @@ def test_the_callback_of_trust_constr_gets_the_state_and_stops_with_true():
         lambda: np.array([[0, 1], [0, np.inf]]),
     ],
 )
-def test_bounds_in_rarer_forms_give_the_answer_of_lbfgsb(bounds):
+def test_bounds_in_rarer_forms_give_the_answer_of_lbfgsb(bounds, solve):
     expected = minimize(distance, [0.5, 0.5], method="L-BFGS-B", bounds=bounds()).x
     assert solve(x0=[0.5, 0.5], bounds=bounds(), options={"maxfev": 80}).x == pytest.approx(
         expected, abs=1e-3
     )
 
 
-def test_minus_infinity_is_no_success():
+def test_minus_infinity_is_no_success(solve):
     result = solve(lambda x: -np.inf, options={"maxfev": 5})
     assert (result.success, result.status) == (False, 4)
 
 
-def test_options_reach_the_algorithm_and_unknown_ones_are_warned_of():
+def test_options_reach_the_algorithm_and_unknown_ones_are_warned_of(solve):
     options = {"algorithm": "cmaes", "algorithm_options": {"population_size": 30}, "maxiter": 2, "gtol": 1}
     with pytest.warns(OptimizeWarning, match="gtol"):
         assert solve(options=options).nfev == 60
 
 
-def test_the_radius_keeps_the_first_samples_near_the_start():
+def test_the_radius_keeps_the_first_samples_near_the_start(solve):
     calls = []
     solve(
         lambda x: calls.append(x) or 0, [7, 7], bounds=Bounds(-99, 99), options={"radius": 0.01, "maxiter": 5}
@@ -128,20 +132,20 @@ def test_the_radius_keeps_the_first_samples_near_the_start():
     assert 0 < np.abs(np.array(calls) - 7).max() < 0.05
 
 
-def test_the_probes_of_a_gradient_do_not_pass_for_convergence():
+def test_the_probes_of_a_gradient_do_not_pass_for_convergence(solve):
     weights = np.linspace(1, 30, 40)
     result = solve(lambda x: weights @ (x - 2) ** 2, np.zeros(40), tol=1e-3)
     assert result.success and result.fun < 1e-3
 
 
-def test_workers_do_not_change_the_run():
+def test_workers_do_not_change_the_run(solve):
     runs = [solve(lambda x: x @ x, [1, 1], options={"maxfev": 30, "workers": n}).fun for n in (1, map, 2)]
     assert runs[0] == runs[1] == runs[2]
 
 
-def test_it_serves_basinhopping():
-    local = {"method": scipy_method, "tol": 1e-8, "options": {"seed": 1}}
-    assert basinhopping(distance, [0, 0], niter=1, minimizer_kwargs=local).x == pytest.approx(
+def test_it_serves_basinhopping(seed):
+    local = {"method": scipy_method, "tol": 1e-8, "options": {"seed": seed}}
+    assert basinhopping(distance, [0, 0], niter=1, minimizer_kwargs=local, rng=seed).x == pytest.approx(
         [2, 2], abs=1e-3
     )
 
@@ -156,6 +160,6 @@ def test_it_serves_basinhopping():
         ({"options": {"radius": 0}}, "radius must be"),
     ],
 )
-def test_a_wrong_argument_is_named(arguments, message):
+def test_a_wrong_argument_is_named(arguments, message, solve):
     with pytest.raises(ValueError, match=message):
         solve(**arguments)
