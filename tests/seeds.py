@@ -1,6 +1,7 @@
 """The `seed` fixture, from which every test of a search takes its seed, as in scikit-learn."""
 
 import re
+from itertools import islice
 
 import pytest
 
@@ -9,6 +10,14 @@ SPACING = 1000
 # The least p-value of a test of a distribution. Hundreds of them must pass with any seed, so they get their
 # power from large samples.
 SIGNIFICANCE = 1e-6
+
+
+def at_least(needed, outcomes):
+    """Whether that many of the outcomes are true. It stops drawing them, and so running searches, once they are.
+
+    For a claim that holds at a rate: choose the numbers so that the measured rate fails under once in 1,000 times.
+    """
+    return len(list(islice(filter(None, outcomes), needed))) == needed
 
 
 def seed_numbers(text):

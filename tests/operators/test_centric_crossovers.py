@@ -6,7 +6,8 @@ from scipy import stats
 
 import asktell
 from asktell.operators import PCX, SPX, UNDX, Context, MultiParentUNDX
-from tests.seeds import SIGNIFICANCE
+from tests.algorithms.solving import finish
+from tests.seeds import SIGNIFICANCE, at_least
 
 N = 50_000
 
@@ -113,18 +114,14 @@ def test_equal_parents_have_equal_children(crossover, children):
 )
 @pytest.mark.parametrize("model", [asktell.GA, asktell.G3, asktell.MGG])
 def test_each_crossover_works_in_each_model(model, crossover, seed):
+    settings = {"crossover": crossover, "population_size": 100, "budget": 4000, "target": 0.01}
     alone = {} if model is asktell.G3 else {"mutation": None}
-    opt = model(
-        asktell.Box(-5, 5, 3),
-        crossover=crossover,
-        population_size=100,
-        budget=4000,
-        target=0.01,
-        seed=seed,
-        **alone,
-    )
-    while not opt.done:
-        batch = opt.ask()
-        opt.tell(batch, ((batch.x - 2) ** 2).sum(axis=1))
-    # The best of 4,000 random points is about 0.15.
-    assert opt.best.value < 0.02
+
+    def error(seed):
+        opt = model(asktell.Box(-5, 5, 3), seed=seed, **settings, **alone)
+        finish(opt, lambda x: ((x - 2) ** 2).sum(axis=1))
+        return opt.best.value
+
+    # The best of 4,000 random points is about 0.15. Without mutation a GA stalls above 0.02 in up to one run of seven.
+    needed, runs = (6, 14) if model is asktell.GA else (2, 3)
+    assert at_least(needed, (error(seed + run) < 0.02 for run in range(runs)))

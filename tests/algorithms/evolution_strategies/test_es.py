@@ -36,16 +36,15 @@ def test_correlated_mutations_follow_a_rotated_valley(seed):
     def valley(x):
         return (x[:, 0] + x[:, 1]) ** 2 + 300 * (x[:, 0] - x[:, 1]) ** 2
 
-    errors = {}
-    for correlated in (True, False):
-        runs = [
-            SelfAdaptiveES(Box(-4, 9, 2), correlated=correlated, budget=5000, seed=seed + run)
-            for run in range(3)
-        ]
-        for opt in runs:
-            finish(opt, valley)
-        errors[correlated] = np.median([opt.best.value for opt in runs])
-    assert errors[True] < 0.1 * errors[False]
+    def error(correlated):
+        # The angles move by 5° a generation, so learning them takes hundreds of small generations.
+        opt = SelfAdaptiveES(
+            Box(-4, 9, 2), parents=1, offspring=10, correlated=correlated, budget=5000, seed=seed
+        )
+        finish(opt, valley)
+        return opt.best.value
+
+    assert error(True) < 1e-6 * error(False)
 
 
 def test_an_optimum_in_a_corner_is_found(seed):

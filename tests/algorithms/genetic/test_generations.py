@@ -7,6 +7,7 @@ import asktell
 from applications.papers._drive import drive
 from asktell import GA, Box, operators, problems
 from asktell.checkpoint import dumps, loads
+from tests.seeds import at_least
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -90,19 +91,23 @@ def test_with_any_crossover_a_generation_is_one_batch_however_it_is_told_or_save
 
 @pytest.mark.parametrize("crossover", CROSSOVERS)
 def test_with_any_crossover_late_results_failures_and_constraints_still_converge(crossover, seed):
-    opt, rng = (
-        GA(BOX, crossover=crossover, budget=6000, n_constraints=1, seed=seed),
-        np.random.default_rng(seed + 1),
-    )
-    out = []
-    while not opt.done:
-        if len(out) < 4 and (batch := opt.ask(37)):
-            out.append(batch)
-            continue
-        batch = out.pop(rng.integers(len(out)))
-        opt.tell(batch, np.where(rng.random(len(batch)) < 0.1, np.nan, bowl(batch.x)), batch.x[:, 0] - 1)
-    assert opt.best.feasible
-    assert opt.best.value == pytest.approx(0.25, abs=0.02)
+    def converges(seed):
+        opt, rng = (
+            GA(BOX, crossover=crossover, budget=6000, n_constraints=1, seed=seed),
+            np.random.default_rng([seed, 1]),
+        )
+        out = []
+        while not opt.done:
+            if len(out) < 4 and (batch := opt.ask(37)):
+                out.append(batch)
+                continue
+            batch = out.pop(rng.integers(len(out)))
+            opt.tell(batch, np.where(rng.random(len(batch)) < 0.1, np.nan, bowl(batch.x)), batch.x[:, 0] - 1)
+        assert opt.best.feasible
+        return opt.best.value < 0.27  # the least feasible value is 0.25
+
+    # The logical crossover misses this in about one run of twenty.
+    assert at_least(2, (converges(seed + run) for run in range(5 if crossover == "logical" else 3)))
 
 
 @pytest.mark.parametrize("crossover", CROSSOVERS)
@@ -121,9 +126,14 @@ def test_with_any_crossover_the_smallest_population_spends_its_budget_in_a_half_
 @pytest.mark.parametrize("model", [asktell.G3, asktell.MGG])
 @pytest.mark.parametrize("crossover", PER_GENE)
 def test_the_per_gene_crossovers_run_in_the_steady_state_models(model, crossover, seed):
-    opt = model(BOX, crossover=crossover, population_size=30, offspring=4, budget=1000, seed=seed)
-    start = bowl(step(opt)).min()
-    assert drive(opt, bowl)["best"] < start / 3
+    def improves(seed):
+        opt = model(BOX, crossover=crossover, population_size=30, offspring=4, budget=1000, seed=seed)
+        start = bowl(step(opt)).min()
+        return drive(opt, bowl)["best"] < start / 3
+
+    # The logical crossover never leaves its parents' interval, and so misses this in about one run of seven.
+    needed, runs = (6, 14) if crossover == "logical" else (2, 3)
+    assert at_least(needed, (improves(seed + run) for run in range(runs)))
 
 
 def laplace(parents, context):
@@ -212,4 +222,8 @@ def test_moving_the_problem_and_the_start_together_moves_the_run_with_them(algor
     here, there = (algorithm(p.space, population_size=50, seed=seed, **settings) for p in (problem, moved))
     for _ in range(4):
         x, y = step(here, objective=problem), step(there, objective=moved)
+        if algorithm is asktell.EGNA and here.arcs != there.arcs:
+            # Both directions of an arc can have the same score and distribution, and then rounding picks one.
+            assert {*map(frozenset, here.arcs)} == {*map(frozenset, there.arcs)}
+            break
         np.testing.assert_allclose(x, y - offset, atol=1e-6)

@@ -21,6 +21,11 @@ def algorithm(request):
     return getattr(asktell, request.param)
 
 
+def enough(algorithm):
+    """A budget for ZDT1. After 3,000 evaluations MOEA/D is still spreading out in one run of eight."""
+    return 6000 if algorithm is asktell.MOEAD else 3000
+
+
 def solve(opt, function, constraints=lambda x: None):
     while not opt.done:
         batch = opt.ask()
@@ -30,7 +35,7 @@ def solve(opt, function, constraints=lambda x: None):
 
 @pytest.mark.parametrize("variation", ["sbx", "dsbx5", "de"])
 def test_each_variation_reaches_the_front(algorithm, variation, small):
-    front = solve(algorithm(ZDT1.space, budget=3000, variation=variation, **small), ZDT1)
+    front = solve(algorithm(ZDT1.space, budget=enough(algorithm), variation=variation, **small), ZDT1)
     assert igd_plus(front.values, ZDT1.front(100)) < 0.03
 
 
@@ -89,9 +94,9 @@ def test_failures_and_huge_penalties_in_one_objective_do_not_spoil_the_front(alg
         values[x[:, 1] > 0.4, 1] = bad
         return values
 
-    front = solve(algorithm(ZDT1.space, budget=3000, **small), function)
+    front = solve(algorithm(ZDT1.space, budget=enough(algorithm), **small), function)
     assert np.isfinite(front.values).all()
-    assert igd_plus(front.values, ZDT1.front(100)) < 0.05
+    assert igd_plus(front.values, ZDT1.front(100)) < 0.03
 
 
 def test_32_workers_stay_busy_and_reach_the_front(algorithm, seed):
