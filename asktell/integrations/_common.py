@@ -25,7 +25,6 @@ def ask_past_budget(optimizer: Optimizer, n: int | None) -> Batch:
 def outside(values: Any, lower: Any, upper: Any) -> np.ndarray:
     """How far values are beyond their limits: at most 0 inside them, and NaN for NaN."""
     values = np.asarray(values, float)
-    with np.errstate(
-        invalid="ignore"
-    ):  # an infinite value at an infinite limit is decided by the other limit
+    # An infinite value at an infinite limit is decided by the other limit.
+    with np.errstate(invalid="ignore"):
         return np.fmax(lower - values, values - upper)

@@ -57,8 +57,8 @@ class OptunaSampler(BaseSampler):
         self._options = dict(options or {})
         self._budget = None if budget is None else checks.integer("budget", budget, 1)
         self._seed = np.random.SeedSequence(None if seed is None else checks.integer("seed", seed, 0))
-        self._independent = independent_sampler or RandomSampler(int(self._seed.generate_state(1)[0]))
-        self._warns = self._draws_by_trial = independent_sampler is None
+        self._independent = independent_sampler
+        self._warns = independent_sampler is None
         self._lock = threading.Lock()
         self._study_name: str | None = None
         self._kinds: dict[str, BaseDistribution] = {}
@@ -69,11 +69,9 @@ class OptunaSampler(BaseSampler):
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
         with self._lock:
-            if study.study_name != self._study_name:
-                find_algorithm(self._algorithm, len(study.directions))
-                self._study_name, self._kinds, self._search = study.study_name, {}, None
+            self._attach(study)
             trials = study.get_trials(deepcopy=False)
-            for done in _completed(self._search.news(trials) if self._search else trials):
+            for done in _completed(self._search.unseen(trials) if self._search else trials):
                 self._kinds |= {name: kind for name, kind in done.distributions.items() if not kind.single()}
             return dict(sorted(self._kinds.items()))
 
@@ -82,10 +80,10 @@ class OptunaSampler(BaseSampler):
     ) -> dict[str, Any]:
         with self._lock:
             trials = [other for other in study.get_trials(deepcopy=False) if other.number != trial.number]
-            self._review(study, trial, set(search_space), trials)
+            self._update_search(study, trial, set(search_space), trials)
             if (search := self._search) is None:
                 return {}
-            search.learn(search.news(trials))
+            search.learn(search.unseen(trials))
             search.propose(trial.number)
             proposal = search.proposal(trial.number).items()
             return {axis.name: value for axis, value in proposal if search_space.get(axis.name) == axis.kind}
@@ -94,9 +92,10 @@ class OptunaSampler(BaseSampler):
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
     ) -> Any:
         with self._lock:
+            self._attach(study)
             axes = self._search.axes if self._search else []
             proposal = self._search.proposal(trial.number) if self._search else {}
-        # A name's other ranges come here, and so do values of a fine grid that Optuna doubts by rounding.
+        # Optuna asks here for a name's other ranges, and for values of a fine grid that fail its rounding check.
         for axis, value in proposal.items():
             if (axis.name, axis.kind) == (param_name, param_distribution):
                 return value
@@ -109,21 +108,23 @@ class OptunaSampler(BaseSampler):
                 "independent_sampler, such as TPESampler().",
                 stacklevel=2,
             )
-        sampler = self._independent
-        if self._draws_by_trial:  # or else processes with one seed would all begin with the same point
-            sampler = RandomSampler(self._seed_for(trial.number, len(trial.params)))
+        # Seeded by the trial, or else processes with one seed would all begin with the same point.
+        sampler = self._independent or RandomSampler(self._seed_for(trial.number, len(trial.params)))
         return sampler.sample_independent(study, trial, param_name, param_distribution)
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
-        self._independent.before_trial(study, trial)
+        if self._independent is not None:
+            self._independent.before_trial(study, trial)
 
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
-        self._independent.after_trial(study, trial, state, values)
+        if self._independent is not None:
+            self._independent.after_trial(study, trial, state, values)
 
     def reseed_rng(self) -> None:
-        self._independent.reseed_rng()
+        if self._independent is not None:
+            self._independent.reseed_rng()
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_lock"}
@@ -132,21 +133,31 @@ class OptunaSampler(BaseSampler):
         self.__dict__.update(state, _lock=threading.Lock())
         if self.__dict__.pop("_common", None) is not None:  # as the first release pickled it
             self._kinds = {axis.name: axis.kind for axis in (self._search.axes if self._search else [])}
-            self._names, self._reviewed, self._draws_by_trial = set(), 0, False
+            self._names, self._reviewed = set(), 0
+        if self.__dict__.pop("_draws_by_trial", False):  # the second release kept an unused sampler
+            self._independent = None
 
-    def _review(self, study: Study, trial: FrozenTrial, names: set[str], trials: list[FrozenTrial]) -> None:
-        """Begin a new search if the trials have outgrown the present one."""
+    def _attach(self, study: Study) -> None:
+        """Start afresh on another study. Raises ValueError if the algorithm does not suit its objectives."""
+        if study.study_name != self._study_name:
+            find_algorithm(self._algorithm, len(study.directions))
+            self._study_name, self._kinds, self._search = study.study_name, {}, None
+
+    def _update_search(
+        self, study: Study, trial: FrozenTrial, names: set[str], trials: list[FrozenTrial]
+    ) -> None:
+        """Infer the space again, and restart the search, if a new trial contradicts it or may extend it."""
         search, completed = self._search, _completed(trials)
         searched = {axis.name for axis in search.axes} if search else set()
-        news = _completed(search.news(trials) if search else trials)
-        fits = search is not None and searched <= names and all(search.foresees(t, searched) for t in news)
+        unseen = _completed(search.unseen(trials) if search else trials)
+        fits = search is not None and searched <= names and all(search.matches(t, searched) for t in unseen)
         # A name that no condition explained is tried again as the trials grow by a fifth.
         new_names, self._names = names - self._names, names
         if fits and (searched == names or (not new_names and len(completed) < 1.2 * self._reviewed)):
             return
         axes = infer_axes(completed, names)
         self._reviewed = len(completed)
-        # While the axes in hand fit, only a parameter that they lack is a reason to start again.
+        # While the present axes fit, only a parameter that they lack is a reason to restart.
         if not (fits and {axis.name for axis in axes} <= searched):
             self._search = self._new_search(study, trial, axes, completed) if axes else None
 

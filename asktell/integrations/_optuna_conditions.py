@@ -29,10 +29,10 @@ def infer_axes(trials: list[FrozenTrial], names: Collection[str]) -> list[Axis]:
     # A parent is in more trials than its children, so it is settled first.
     for axis in sorted(found, key=lambda axis: np.isnan(columns[axis]).sum()):
         column = columns[axis]
-        terms = _explain(column, axes, known)
+        terms = _infer_condition(column, axes, known)
         if terms is None and _replaces_other_ranges(axis, columns):
             column = _column(axis, trials, any_range=True)
-            terms = _explain(column, axes, known)
+            terms = _infer_condition(column, axes, known)
         if terms is not None:
             axes.append(replace(axis, label=f"p{len(axes)}", when=" and ".join(terms) or None))
             known.append(column)
@@ -51,8 +51,8 @@ def _replaces_other_ranges(axis: Axis, columns: dict[Axis, np.ndarray]) -> bool:
     return bool(others) and all(np.isnan(column[first:]).all() for column in others)
 
 
-def _explain(column: np.ndarray, parents: list[Axis], columns: list[np.ndarray]) -> list[str] | None:
-    """Few terms that all hold where the column is present, and one of which fails wherever it is absent."""
+def _infer_condition(column: np.ndarray, parents: list[Axis], columns: list[np.ndarray]) -> list[str] | None:
+    """A conjunction, found greedily, that holds exactly where the column is present; None if there is none."""
     present = np.isfinite(column)
     candidates = [
         candidate

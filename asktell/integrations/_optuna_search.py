@@ -14,7 +14,7 @@ from asktell.optimizer import Optimizer
 
 
 class _Search(Stateful):
-    """It serves while the trials keep to its axes and to the names of its constraints."""
+    """An optimiser over fixed axes and constraint names. The sampler replaces it when a trial contradicts them."""
 
     def __init__(self, optimizer: Optimizer, axes: list[Axis], limits: list[str]) -> None:
         self.axes = axes
@@ -43,10 +43,10 @@ class _Search(Stateful):
         columns = zip(self.axes, point.x.tolist(), strict=True)
         return {axis: axis.to_optuna(x) for axis, x in columns if axis.label in point.params}
 
-    def news(self, trials: list[FrozenTrial]) -> list[FrozenTrial]:
+    def unseen(self, trials: list[FrozenTrial]) -> list[FrozenTrial]:
         return [trial for trial in trials if trial.number not in self._seen]
 
-    def foresees(self, trial: FrozenTrial, names: set[str]) -> bool:
+    def matches(self, trial: FrozenTrial, names: set[str]) -> bool:
         """Whether a completed trial has the constraints, and of `names` the distributions, that it expects."""
         if self._limits is not None and not set(constraints_of(trial)) <= set(self._limits):
             return False
@@ -54,14 +54,14 @@ class _Search(Stateful):
         return expected == {name: kind for name, kind in trial.distributions.items() if name in names}
 
     def learn(self, trials: list[FrozenTrial]) -> None:
-        """Take in the trials that have finished since, and note where other processes' trials are running."""
+        """Tell the optimiser of newly finished trials, and note where other processes' trials are running."""
         optimizer, foreign = self._optimizer, []
         for trial in trials:
             row = self._row(trial)
             if trial.state.is_finished():
                 self._seen.add(trial.number)
                 point = self._proposed.pop(trial.number, None)
-                if (point is None or not self._settle(point, trial, row)) and row is not None:
+                if (point is None or not self._resolve(point, trial, row)) and row is not None:
                     foreign.append((row, trial))
             elif trial.state == TrialState.RUNNING and trial.number not in self._proposed and row is not None:
                 optimizer.enqueue(row)
@@ -69,8 +69,8 @@ class _Search(Stateful):
         if foreign:
             optimizer.observe([row for row, _ in foreign], *self._results([trial for _, trial in foreign]))
 
-    def _settle(self, point: Point, trial: FrozenTrial, row: np.ndarray | None) -> bool:
-        """Close a proposal. False if the trial's result was not used for that."""
+    def _resolve(self, point: Point, trial: FrozenTrial, row: np.ndarray | None) -> bool:
+        """Tell, fail or release a trial's proposal. False if it was released, and the result is still unused."""
         optimizer = self._optimizer
         if trial.state != TrialState.COMPLETE:
             optimizer.fail(point)

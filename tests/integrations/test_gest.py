@@ -12,9 +12,9 @@ from asktell.integrations import GestGenerator
 PLANE = {"x": [-5, 5], "y": [-5, 5]}
 
 
-def generator(variables=PLANE, objectives=None, settings=None, **fields):
+def generator(variables=PLANE, objectives=None, settings=None, seed=1, **fields):
     vocs = VOCS(variables=variables, objectives=objectives or {"f": "MINIMIZE"}, **fields)
-    return GestGenerator(vocs, seed=1, **(settings or {}))
+    return GestGenerator(vocs, seed=seed, **(settings or {}))
 
 
 def distance(point):
@@ -47,8 +47,10 @@ def test_the_run_is_that_of_the_algorithm(drop_ids):
     assert (ours.best.params, len(ours.pending)) == (opt.best.params, 0)
 
 
-def test_discrete_and_integer_variables_keep_their_types():
-    gen = generator({"n": ContinuousVariable(domain=[0.5, 9], dtype=int), "metal": {"tin", "gold", 3}})
+def test_discrete_and_integer_variables_keep_their_types(seed):
+    gen = generator(
+        {"n": ContinuousVariable(domain=[0.5, 9], dtype=int), "metal": {"tin", "gold", 3}}, seed=seed
+    )
     best = run(gen, lambda p: {"f": p["n"] + (p["metal"] != "gold")}, 30).best.params
     assert best == {"n": 1, "metal": "gold"} and type(best["n"]) is int
 
@@ -56,8 +58,8 @@ def test_discrete_and_integer_variables_keep_their_types():
 @pytest.mark.parametrize(
     ("constraint", "x"), [(["LESS_THAN", 1], 1), (["GREATER_THAN", 3], 3), (["BOUNDS", -1, 0.5], 0.5)]
 )
-def test_each_kind_of_constraint_means_what_the_standard_checks(constraint, x):
-    gen = generator(constraints={"c": constraint})
+def test_each_kind_of_constraint_means_what_the_standard_checks(constraint, x, seed):
+    gen = generator(constraints={"c": constraint}, seed=seed)
     best = run(gen, lambda p: {"f": distance(p), "c": p["x"]}, 100).best
     assert best.x == pytest.approx([x, 2], abs=0.05)
     for c in (x - 1, x, x + 1, math.inf, -math.inf):
@@ -66,9 +68,9 @@ def test_each_kind_of_constraint_means_what_the_standard_checks(constraint, x):
         assert gen.optimizer.best.feasible == gen.vocs.constraints["c"].check(c)
 
 
-def test_several_objectives_give_a_front():
-    gen = generator(objectives={"near": "MINIMIZE", "left": "MAXIMIZE"}, settings={"budget": 2000})
-    front = run(gen, lambda p: {"near": distance(p), "left": -p["x"]}, 1000).front
+def test_several_objectives_give_a_front(seed):
+    gen = generator(objectives={"near": "MINIMIZE", "left": "MAXIMIZE"}, settings={"budget": 100}, seed=seed)
+    front = run(gen, lambda p: {"near": distance(p), "left": -p["x"]}, 100).front
     assert (front.x[:, 0].min(), front.x[:, 0].max()) == pytest.approx((-5, 2), abs=0.2)
     assert np.median(np.abs(front.x[:, 1] - 2)) < 0.3
 
