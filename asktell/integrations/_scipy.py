@@ -3,7 +3,7 @@
 import contextlib
 import inspect
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from types import MappingProxyType
 from typing import Any
@@ -24,6 +24,8 @@ _EVALUATIONS_PER_VARIABLE = 2000
 _AS_GOOD_AS_INFINITE = 1e15  # times |x0|; people write 1e20 or the largest float for "no bound"
 _FEWEST_VALUES_FOR_TOL = 20
 _VALUES_PER_VARIABLE_FOR_TOL = 4  # the probes of one gradient agree long before the run has converged
+# Evaluations without a gain. On a quadratic of 40 variables, Auto can pause for 30 a variable and then go on.
+_PATIENCE_PER_VARIABLE = 200
 
 # A function of x with the least and the greatest value that it may have.
 Limit = tuple[Callable[[np.ndarray], Any], Any, Any]
@@ -57,8 +59,8 @@ def scipy_method(
     [1.0, 1.0]
 
     Args:
-        tol: Stop when the latest values, or the best feasible ones, are this close together: as many as a
-            batch has, and at least 20 and 4 per variable.
+        tol: Stop when the latest values are this close together: a batch, and at least 20 and 4 per variable.
+            Also stop when as many of the best values are, and the run has stagnated.
         algorithm, algorithm_options: A name from `ALGORITHMS` or a class, and its own arguments.
         maxfev: The budget; by default 2000 evaluations per variable.
         maxiter: The most batches.
@@ -78,8 +80,7 @@ def scipy_method(
     budget = _EVALUATIONS_PER_VARIABLE * len(start) if maxfev is None else checks.integer("maxfev", maxfev, 1)
     settings = {"budget": budget, "seed": seed, "x0": start, "n_constraints": len(slack)}
     optimizer = make_optimizer(algorithm, space, 1, algorithm_options, settings)
-    latest = least = np.zeros(0)
-    window = max(_FEWEST_VALUES_FOR_TOL, _VALUES_PER_VARIABLE_FOR_TOL * len(start))
+    convergence = None if tol is None else _ConvergenceTest(tol, len(start))
     generation, status, message = 0, 0 if tol is None else 1, "The budget of evaluations is spent."
     with _mapper(workers) as mapper, contextlib.ExitStack() as stack:
         progress = stack.enter_context(contextlib.closing(ProgressLine(optimizer))) if disp else None
@@ -88,16 +89,12 @@ def scipy_method(
             excess = np.array(violations) - slack
             optimizer.tell(batch, values, excess)
             generation += 1
-            # A portfolio alternates between searches, so its latest values may never agree, but its best do.
-            count = max(window, len(batch))
-            latest = np.append(latest, values)[-count:]
-            least = np.sort(np.append(least, np.compress((excess <= 0).all(axis=1), values)))[:count]
             if progress is not None:
                 progress.update()
             if callback is not None and _stops(callback, _result(optimizer, start, generation, slack)):
                 status, message = 99, "`callback` raised `StopIteration`."
                 break
-            if tol is not None and any(_converged(optimizer, some, count, tol) for some in (latest, least)):
+            if convergence is not None and convergence.is_met(values, (excess <= 0).all(axis=1)):
                 status, message = 0, "The last values are within `tol` of each other."
                 break
             if generation == maxiter:
@@ -204,10 +201,37 @@ def _mapper(workers: Any) -> Iterator[Callable[..., Any]]:
             yield pool.map
 
 
-def _converged(optimizer: Optimizer, values: np.ndarray, count: int, tol: float) -> bool:
-    if len(values) < count or not np.isfinite(values).all() or values.max() > values.min() + tol:
-        return False
-    return optimizer.best is not None and optimizer.best.feasible
+class _ConvergenceTest:
+    """Whether the latest values agree within `tol`, or the best ones do and the run has stagnated.
+
+    A portfolio alternates between searches, so its latest values may never agree. The best values alone are no
+    proof either, since they agree whenever one search takes many short steps.
+    """
+
+    def __init__(self, tol: float, dimension: int) -> None:
+        self.tol = tol
+        self.window = max(_FEWEST_VALUES_FOR_TOL, _VALUES_PER_VARIABLE_FOR_TOL * dimension)
+        self.patience = _PATIENCE_PER_VARIABLE * dimension
+        self.latest = self.best = np.zeros(0)
+        self.record = np.inf
+        self.evaluations = self.last_gain = 0
+
+    def is_met(self, values: Sequence[float], feasible: np.ndarray) -> bool:
+        count = max(self.window, len(values))
+        self.evaluations += len(values)
+        self.latest = np.append(self.latest, values)[-count:]
+        self.best = np.sort(np.append(self.best, np.compress(feasible & ~np.isnan(values), values)))[:count]
+        if not len(self.best):
+            return False
+        if self.best[0] < self.record - self.tol:
+            self.record, self.last_gain = self.best[0], self.evaluations
+        stagnated = self.evaluations - self.last_gain >= max(self.last_gain, self.patience)
+        return self._agree(self.latest, count) or (stagnated and self._agree(self.best, count))
+
+    def _agree(self, values: np.ndarray, count: int) -> bool:
+        return bool(
+            len(values) == count and np.isfinite(values).all() and values.max() <= values.min() + self.tol
+        )
 
 
 def _stops(callback: Callable[..., Any], result: OptimizeResult) -> bool:

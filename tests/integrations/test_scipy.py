@@ -60,7 +60,7 @@ def test_constraints_in_each_form_give_the_answer_of_slsqp(constraints, solve):
     expected = minimize(distance, [0.1, 0.1], method="SLSQP", constraints=constraints)
     result = solve(constraints=constraints, tol=1e-9)
     assert result.x == pytest.approx(expected.x, abs=0.01)
-    assert result.success and result.nfev < 1000
+    assert result.success
     equality = isinstance(constraints, dict) and constraints["type"] == "eq"
     assert result.maxcv == pytest.approx(abs(constraints["fun"](result.x)) if equality else 0, abs=1e-15)
     assert result.maxcv <= 1e-4
