@@ -12,7 +12,7 @@ from typing import Any
 
 from asktell._base.publishing import publish
 from asktell.optimizer import Optimizer
-from asktell.testing import _asking, _chosen_points, _limits, _rules, _state  # noqa: F401 (they add checks)
+from asktell.testing import _asking, _bookkeeping, _limits, _rules, _user_points  # noqa: F401 (they add checks)
 from asktell.testing._check import REGISTERED, Check
 
 __all__ = ["CHECKS", "Check", "check_algorithm"]

@@ -6,8 +6,8 @@ import numpy as np
 
 from asktell._ledger.records import Batch
 from asktell.space import Box
-from asktell.testing._check import check, check_each
-from asktell.testing._subject import Objective, Subject, assert_converged, bowl, drive, kept, step, told
+from asktell.testing._check import check, check_convergence, check_each
+from asktell.testing._subject import Objective, Subject, bowl, drive, kept, require_convergence, step, told
 
 # 1. Synchronous use
 
@@ -63,9 +63,9 @@ def ask_gives_fresh_points_while_many_are_pending(subject: Subject, steps_before
     assert len(np.unique(np.concatenate([batches[0].x, batches[1].x]), axis=0)) >= 120
 
 
-@check
+@check_convergence
 def late_results_are_used_and_the_run_converges(subject: Subject) -> None:
-    opt, rng = subject.converging(), np.random.default_rng(1)
+    opt, rng = subject.converging(), subject.rng()
     running: list[tuple[float, int, Batch]] = []
     now = 0.0
     while not opt.done:
@@ -74,23 +74,23 @@ def late_results_are_used_and_the_run_converges(subject: Subject) -> None:
             continue
         now, _, batch = heapq.heappop(running)
         opt.tell(batch, told(opt, batch.x))
-    assert_converged(opt)
+    require_convergence(opt)
 
 
-@check
+@check_convergence
 def batches_of_any_size_converge(subject: Subject) -> None:
     opt = subject.converging()
     drive(opt, n=137)
-    assert_converged(opt)
+    require_convergence(opt)
 
 
-@check
+@check_convergence
 def points_that_never_come_back_do_not_stall_the_run(subject: Subject) -> None:
-    opt, rng = subject.converging(), np.random.default_rng(2)
+    opt, rng = subject.converging(), subject.rng()
     while batch := opt.ask():
         batch = batch[rng.random(len(batch)) > 0.03]
         opt.tell(batch, told(opt, batch.x))
-    assert_converged(opt)
+    require_convergence(opt)
 
 
 @check
@@ -124,9 +124,9 @@ def failures_cost_budget_and_never_become_the_best(subject: Subject) -> None:
     assert opt.evaluations == opt.failures == opt.budget
 
 
-@check
+@check_convergence
 def the_run_converges_despite_random_failures_and_a_failing_region(subject: Subject) -> None:
-    opt, rng = subject.converging(), np.random.default_rng(3)
+    opt, rng = subject.converging(), subject.rng()
     opt.fail(opt.ask())
     while not opt.done:
         batch = opt.ask()
@@ -134,7 +134,7 @@ def the_run_converges_despite_random_failures_and_a_failing_region(subject: Subj
         values[(rng.random(len(batch)) < 0.15) | (batch.x[:, 1] > 2)] = np.nan
         opt.tell(batch, values)
     assert np.isfinite(kept(opt)[1]).all()
-    assert_converged(opt)
+    require_convergence(opt)
 
 
 @check

@@ -6,9 +6,11 @@ from contextlib import contextmanager
 from typing import Any
 
 from asktell.optimizer import Optimizer
-from asktell.testing._subject import Subject
+from asktell.testing._subject import NotConvergedError, Subject
 
 REGISTERED: list["Check"] = []
+# An algorithm that converges nine times in ten misses this once in 2,000 checks.
+_CONVERGED_RUNS, _MOST_RUNS = 2, 5
 
 
 class Check:
@@ -37,6 +39,23 @@ class Check:
 
 def check(function: Callable[[Subject], None]) -> None:
     REGISTERED.append(Check(function.__name__, function))
+
+
+def check_convergence(function: Callable[[Subject], None]) -> None:
+    """A check that must converge with enough of several seeds. Any other error fails it at once."""
+
+    def repeated(subject: Subject) -> None:
+        misses = []
+        for run in range(_MOST_RUNS):
+            try:
+                function(subject.reseeded(run))
+            except NotConvergedError as error:
+                misses.append(str(error))
+            if run + 1 - len(misses) == _CONVERGED_RUNS:
+                return
+        raise AssertionError(f"{len(misses)} of {_MOST_RUNS} runs did not converge: {misses[-1]}")
+
+    REGISTERED.append(Check(function.__name__, repeated))
 
 
 def check_each(cases: Mapping[Any, Any]) -> Callable[[Callable[[Subject, Any], None]], None]:

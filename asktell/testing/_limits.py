@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from asktell.space import Box, Choice, Integer, Real, Space
-from asktell.testing._check import check, check_each
-from asktell.testing._subject import OPTIMUM, Objective, Subject, bowl, drive, kept, step, told
+from asktell.testing._check import check, check_convergence, check_each
+from asktell.testing._subject import OPTIMUM, Objective, Subject, drive, kept, require, step, told
 
 _AWKWARD_SPACES: dict[str, Box | Space] = {
     "one variable": Box(2, 3, 1),
@@ -59,7 +59,7 @@ def ask_never_exceeds_the_budget(subject: Subject) -> None:
     assert not opt.done
 
 
-@check
+@check_convergence
 def feasible_points_beat_better_infeasible_ones(subject: Subject) -> None:
     # The least feasible value is 5.29, and this target is met only within 0.03 of the constraint.
     target: dict[str, Any] = {"target": 5.4} if subject.has_one_objective else {}
@@ -69,7 +69,7 @@ def feasible_points_beat_better_infeasible_ones(subject: Subject) -> None:
         opt.tell(batch, told(opt, batch.x), np.column_stack([batch.x[:, 1] + 3, -batch.x[:, 2] - 5]))
     x = kept(opt)[0]
     assert (x[:, 1] <= -3).all()
-    assert np.median(x[:, 1]) > -3.3
+    require(np.median(x[:, 1]) > -3.3, "the result is far from the constraint")
 
 
 @check
@@ -95,8 +95,12 @@ def observed_points_count_as_results_but_cost_no_budget(subject: Subject, steps_
 
 @check
 def a_warm_start_leads_the_search(subject: Subject) -> None:
-    cold, warm = (subject.make(Box(-50, 50, 3), budget=100_000) for _ in range(2))
-    x = OPTIMUM + np.random.default_rng(6).normal(0, 0.5, (subject.first_batch_size + 20, 3))
-    warm.observe(x, told(warm, x))
-    n = subject.first_batch_size
-    assert np.median(bowl(warm.ask(n).x)) < np.median(bowl(cold.ask(n).x))
+    # Two runs differ only in the corner near which they observe points, so nothing else can draw them apart.
+    n, means = subject.first_batch_size, []
+    for shift in (-30, 30):
+        opt = subject.make(Box(-50, 50, 3), budget=100_000)
+        x = OPTIMUM + subject.rng().normal(0, 0.5, (n + 20, 3))
+        opt.observe(x + shift, told(opt, x))
+        opt.fail(first := opt.ask())  # a method with phases may need these back before it can go on
+        means.append(np.concatenate([first.x, opt.ask(n).x]).mean())
+    assert means[1] - means[0] > 6, "the samples moved by less than a tenth of the way"

@@ -1,4 +1,4 @@
-"""The problem as its owner states it: rules, steps, conditions and named outputs."""
+"""Checks of rules, steps, conditions and named outputs."""
 
 from typing import Any
 
@@ -7,10 +7,10 @@ import numpy as np
 from asktell.checkpoint import dumps, loads
 from asktell.optimizer import Optimizer
 from asktell.space import Box, Choice, Integer, Real, Space
-from asktell.testing._check import check, refused
-from asktell.testing._subject import OPTIMUM, Subject, drive, kept, step, told
+from asktell.testing._check import check, check_convergence, refused
+from asktell.testing._subject import OPTIMUM, Subject, drive, kept, require, step, told
 
-_STATED = Space(
+_RULED = Space(
     {
         "a": Real(0, 1),
         "b": Real(0, 1),
@@ -25,7 +25,7 @@ _STATED = Space(
 _POINT = {"a": 0.5, "b": 0.2, "c": 0.3, "t": 2.3, "n": 60, "solver": "adam"}
 
 
-def _assert_as_stated(p: dict[str, Any]) -> None:
+def _assert_valid(p: dict[str, Any]) -> None:
     assert abs(p["a"] + p["b"] + p["c"] - 1) <= 1e-9 and p["b"] < p["a"] and p["t"] * p["n"] >= 40, p
     assert p["t"] == round(p["t"], 1) and p["n"] % 5 == 0, p
     assert ("momentum" in p) == (p["solver"] == "sgd"), p
@@ -33,7 +33,7 @@ def _assert_as_stated(p: dict[str, Any]) -> None:
 
 @check
 def rules_steps_and_conditions_hold_for_every_point(subject: Subject) -> None:
-    opt = subject.make(_STATED, budget=subject.first_batch_size + 20, x0=_POINT)
+    opt = subject.make(_RULED, budget=subject.first_batch_size + 20, x0=_POINT)
     with refused("b < a"):
         opt.enqueue(_POINT | {"a": 0.35, "b": 0.35})
     params = step(opt).params
@@ -42,24 +42,25 @@ def rules_steps_and_conditions_hold_for_every_point(subject: Subject) -> None:
     while not opt.done:
         batch = step(opt, 10)
         np.testing.assert_array_equal(batch.x, step(twin, 10).x)
-        np.testing.assert_array_equal(batch.x, _STATED.to_x(batch.params))
+        np.testing.assert_array_equal(batch.x, _RULED.to_x(batch.params))
         params += batch.params
-    for point in [*params, *_STATED.to_params(kept(opt)[0])]:
-        _assert_as_stated(point)
+    for point in [*params, *_RULED.to_params(kept(opt)[0])]:
+        _assert_valid(point)
 
 
-@check
+@check_convergence
 def an_optimum_on_the_boundary_of_a_rule_is_found(subject: Subject) -> None:
     # The optimum moves by 1 along each of two variables, so no value is below 2.
     space = Box(-5, 5, 3, rules=[f"x1 + x2 <= {OPTIMUM[1:].sum() - 2:.1f}"])
     if subject.has_one_objective:
         opt = subject.make(space, budget=subject.converging().budget, target=2.02)
         drive(opt)
-        assert kept(opt)[1].item() <= 2.02
+        require(kept(opt)[1].item() <= 2.02, "the best value is above 2.02")
     else:
         opt = subject.make(space, budget=subject.long_enough + 3 * subject.first_batch_size)
         drive(opt, n=20)
-        assert np.median(np.abs(kept(opt)[0][:, 1:] - OPTIMUM[1:] + 1)) < 0.4
+        error = np.median(np.abs(kept(opt)[0][:, 1:] - OPTIMUM[1:] + 1))
+        require(error < 0.4, "the front is far from the true one")
 
 
 @check
@@ -92,13 +93,15 @@ def limits_on_named_outputs_work_alike_in_any_units(subject: Subject) -> None:
         )
         for unit in units
     )
+    any_feasible = False
     while not plain.done:
         batch, twin = plain.ask(), other.ask()
+        any_feasible |= bool((batch.x[:, 1:] <= -1).all(axis=1).any())
         np.testing.assert_array_equal(batch.x, twin.x)
         plain.tell(batch, _outputs(plain, batch.x, units[0]))
         for half in np.array_split(rng.permutation(len(twin)), min(2, len(twin))):
             other.tell(twin[half], _outputs(other, twin.x[half], units[1]))
     x = kept(plain)[0]
-    assert (x[:, 1:] <= -1).all()
+    assert (x[:, 1:] <= -1).all() == any_feasible
     if subject.has_one_objective:
         assert plain.best is not None and plain.best.outputs == _outputs(plain, x, 1.0)[0]

@@ -15,16 +15,25 @@ Objective = Callable[[np.ndarray], np.ndarray]
 OPTIMUM = np.array([1.5, -0.7, 2.3])
 
 
+class NotConvergedError(AssertionError):
+    """A run has missed its target, as any stochastic search may now and then."""
+
+
 class Subject:
     """The algorithm under test."""
 
     def __init__(self, algorithm: type[Optimizer], options: dict[str, Any]) -> None:
-        self.algorithm, self.options = algorithm, options
+        self.algorithm, self.options = algorithm, {"seed": 1, **options}
+
+    def reseeded(self, offset: int) -> "Subject":
+        return Subject(self.algorithm, self.options | {"seed": self.options["seed"] + offset})
+
+    def rng(self) -> np.random.Generator:
+        """For a check's own delays and failures, independent of the algorithm's stream."""
+        return np.random.default_rng([self.options["seed"], 1])
 
     def make(self, space: Box | Space | None = None, **settings: Any) -> Optimizer:
-        return self.algorithm(
-            space or Box(-5, 5, 3), **{"seed": 1, "budget": 10**6, **self.options, **settings}
-        )
+        return self.algorithm(space or Box(-5, 5, 3), **{"budget": 10**6, **self.options, **settings})
 
     @cached_property
     def first_batch_size(self) -> int:
@@ -95,10 +104,15 @@ def assert_same_run(first: Optimizer, second: Optimizer) -> None:
     np.testing.assert_array_equal(kept(first)[1], kept(second)[1])
 
 
-def assert_converged(opt: Optimizer) -> None:
+def require(converged: object, message: str) -> None:
+    if not converged:
+        raise NotConvergedError(message)
+
+
+def require_convergence(opt: Optimizer) -> None:
     """The best of 100,000 random points is about as good as this asks."""
     x, values = kept(opt)
     if opt.n_objectives == 1:
-        assert values[0, 0] < 2e-2, f"the best value is {values[0, 0]:g}, and 0.02 is asked for"
+        require(values[0, 0] < 2e-2, f"the best value is {values[0, 0]:g}, and 0.02 is asked for")
     else:
-        assert np.median(np.abs(x[:, 1:] - OPTIMUM[1:])) < 0.15, "the front is far from the true one"
+        require(np.median(np.abs(x[:, 1:] - OPTIMUM[1:])) < 0.15, "the front is far from the true one")

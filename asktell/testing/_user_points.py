@@ -1,4 +1,4 @@
-"""Points that the user chooses, and results of other forms."""
+"""Checks of starting and enqueued points, residuals and `recommended`."""
 
 import numpy as np
 

@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -31,6 +32,18 @@ def test_the_contract_holds_for_the_search(name, check, capfd, seed):
 def test_the_contract_holds(name, check, capfd):
     check(asktell.ALGORITHMS[name])
     assert capfd.readouterr() == ("", "")
+
+
+class Erratic(asktell.CMAES):
+    def __init__(self, space, lucky, seed, budget, **settings):
+        super().__init__(space, seed=seed, budget=budget if seed in lucky else 5, **settings)
+
+
+@pytest.mark.parametrize(("lucky", "passes"), [({1}, False), ({1, 2}, True), ({3, 5}, True), ({5, 6}, False)])
+def test_a_check_of_convergence_rests_on_no_single_seed(lucky, passes):
+    (check,) = (check for check in CHECKS if check.name == "batches_of_any_size_converge")
+    with nullcontext() if passes else pytest.raises(AssertionError, match="4 of 5 runs did not converge"):
+        check(Erratic, lucky=lucky)
 
 
 def test_every_algorithm_resumes_bit_for_bit_in_another_process(tmp_path, root):
