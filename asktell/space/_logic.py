@@ -14,7 +14,7 @@ from asktell._base.expressions.syntax import Node
 from asktell.space._parameters import Choice, Parameter, Real
 
 _EPSILON = np.finfo(float).eps
-SIX_DIGITS = 5e-6  # the most by which a number that is typed or printed so is off, relatively
+SIX_DIGITS = 5e-6  # the greatest relative error of a number that is written with six digits
 
 
 class Values(NamedTuple):
@@ -26,7 +26,7 @@ class Values(NamedTuple):
 
 
 class Logic:
-    """`parameters` is empty for a box, whose variables are plain reals."""
+    """The compiled conditions and rules. `parameters` is empty for a box, whose variables are plain reals."""
 
     def __init__(
         self, names: Iterable[str], parameters: Mapping[str, Parameter], rules: Iterable[str]
@@ -60,7 +60,7 @@ class Logic:
         return sorted(found, key=self.index.__getitem__)
 
     def values(self, x: np.ndarray, also: Iterable[str] = ()) -> Values:
-        """Those of the involved parameters, and of some more."""
+        """The columns of the parameters that rules and conditions name, and of those in `also`."""
         values = Values({name: self._column(name, x) for name in (*self.involved, *also)}, {})
         for name, condition in self.conditions.items():
             absent = values.absent[name] = ~self.holds(condition, values, waived=False)
@@ -75,7 +75,7 @@ class Logic:
         return active
 
     def kept(self, x: np.ndarray, typed: bool = False) -> np.ndarray:
-        """(rules, n): which rules each row keeps. `typed` is lenient with equalities."""
+        """(rules, n): which rules each row keeps. With `typed`, an equality need hold only to six digits."""
         values = self.values(x)
         kept = [self.holds(rule, values, typed=typed) for rule in self.rules.values()]
         return np.array(kept, bool).reshape(len(kept), len(x))
@@ -83,7 +83,7 @@ class Logic:
     def holds(
         self, condition: Condition, values: Values, waived: bool = True, typed: bool = False
     ) -> np.ndarray:
-        """A comparison that needs an inactive parameter counts as `waived`."""
+        """Where the condition holds. A comparison that needs an inactive parameter has the value `waived`."""
 
         def leaf(comparison: Relation) -> np.ndarray:
             verdict = self._verdict(comparison, values, typed)

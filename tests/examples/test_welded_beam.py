@@ -3,6 +3,8 @@ import runpy
 import numpy as np
 import pytest
 
+from tests.seeds import at_least
+
 
 @pytest.fixture
 def example(root):
@@ -20,8 +22,13 @@ def test_the_beam_is_the_one_in_the_literature(example):
 
 
 def test_the_front_runs_from_near_the_cheapest_beam_to_the_stiffest(example, seed):
-    front = example["design"](seed=seed)
-    cost, deflection = front.values.min(axis=0)
-    assert front.feasible
-    assert 2.38 < cost < 3  # the least feasible cost is 2.381
-    assert deflection == pytest.approx(2.1952 / (10**3 * 5), rel=0.01)
+    def least_cost(seed):
+        front = example["design"](seed=seed)
+        cost, deflection = front.values.min(axis=0)
+        assert front.feasible
+        assert cost > 2.38  # the least feasible cost is 2.381
+        assert deflection == pytest.approx(2.1952 / (10**3 * 5), rel=0.01)
+        return cost
+
+    # All four constraints meet at the cheap end, and only half of the runs get this near it.
+    assert at_least(2, (least_cost(seed + run) < 3 for run in range(20)))

@@ -1,4 +1,4 @@
-"""A condition as comparisons that are joined by `and` and `or`, with every `not` worked in."""
+"""Conditions in negation normal form: comparisons that are joined by `and` and `or`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ class Relation:
 
     @cached_property
     def is_yes_or_no(self) -> bool:
-        """Whether there is no telling how near it is to holding."""
+        """Whether it only holds or fails, with no measure of how much it is violated."""
         sides = (self.left, self.right)
         return self.sign == "!=" or any(side.is_text() or isinstance(side.value, bool) for side in sides)
 

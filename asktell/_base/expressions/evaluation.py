@@ -1,4 +1,4 @@
-"""A tree and a column for each name -> its values, and what else can be read off it.
+"""Evaluating a syntax tree on a column for each name, and finding its rounding scale and linear form.
 
 A column is an array of floats, or of objects if it holds text or None. True is 1, and NaN stands for undefined.
 """
@@ -69,7 +69,7 @@ def _value(node: Node, columns: Columns) -> Any:
 
 
 def reaches(node: Node, columns: Columns, marked: Columns) -> Any:
-    """Where Python's evaluation, which skips some branches, would look up a name that is `marked` there."""
+    """The rows in which short-circuit evaluation would look up a name that is `marked` in that row."""
     if node.kind == "name":
         return marked.get(node.value, False)
     found = [reaches(part, columns, marked) for part in node.parts]

@@ -1,4 +1,4 @@
-"""An expression's words -> a tree, with Python's precedence."""
+"""The parser: from tokens to a syntax tree, with Python's precedence."""
 
 import math
 from collections.abc import Callable, Collection, Iterator
@@ -219,7 +219,7 @@ class _Parser:
         for sign, operator, direction in ((">=", "-", -1), ("<=", "+", 1)):
             text = f"{centre.text} {operator} {spread.text}"
             limit = branch("arithmetic", (operator,), (centre, spread), text, centre.at)
-            if centre.kind == "constant":  # 0.3 - 0.1 is to be 0.2
+            if centre.kind == "constant":  # rounded, so that 0.3 - 0.1 is exactly 0.2
                 text = (
                     f"{centre.value + direction * amount * (abs(centre.value) / 100 if relative else 1):.15g}"
                 )

@@ -1,4 +1,4 @@
-"""An expression's text -> its words."""
+"""The tokeniser of expressions."""
 
 import re
 from typing import NamedTuple
