@@ -35,9 +35,24 @@ _MODULES = {
     "algorithms._nsga2": "algorithms._multi_objective.nsga2",
     "algorithms._smsemoa": "algorithms._multi_objective.smsemoa",
     "algorithms._variation": "algorithms._multi_objective.variation",
+    "ensemble._likelihood": "ensemble._steps",
+    **{
+        f"algorithms._auto.{name}": "algorithms._auto"
+        for name in (
+            "coordinates",
+            "evolution",
+            "lattice",
+            "nested",
+            "newton",
+            "part",
+            "plan",
+            "starts",
+            "surrogate",
+        )
+    },
 }
 # Classes that have left a module which still exists.
-_CLASSES = ("_ledger.Ledger",)
+_CLASSES = ("_ledger.Ledger", "algorithms._auto.portfolio.Lane")
 
 
 class _FormerModules:
@@ -56,10 +71,10 @@ class _FormerModules:
 
 
 def install(retired: Iterable[str]) -> None:
-    """`retired` names classes that are gone. Each loads as an empty shell, for a migration to remove."""
+    """`retired` names classes that are gone. Each loads without its methods, for a migration to replace."""
     sys.meta_path.append(_FormerModules())
-    for path in (*_CLASSES, *retired):
+    for name in retired:
+        type(name, (Stateful,), {"__module__": __name__})  # which registers it
+    for path in _CLASSES:
         module, _, name = path.rpartition(".")
-        kind = known_class(name) or type(name, (Stateful,), {"__module__": __name__})
-        if module not in _MODULES:
-            setattr(importlib.import_module(f"asktell.{module}"), name, kind)
+        setattr(importlib.import_module(f"asktell.{module}"), name, known_class(name))

@@ -1,11 +1,11 @@
-"""The covariance of a Gaussian process, and the prior of its parameters.
+"""The covariance function of the Gaussian process, and the prior of its hyperparameters.
 
-With z = x A and r = |z - z'|, it is Matérn-5/2(r) + a z·z' + b (z·z')² + c |z|² |z'|². The last three terms are a
-plane, any quadratic and a round bowl, so a function that is nearly quadratic is extrapolated as one. A divides each
-column by its length, and may then turn the first columns by the exponential of a symmetric matrix. Part of a is in
-proportion to b + c: without it, the model would expect the bottom of a bowl to lie at x = 0.
+With z = x A and r = |z - z'|, it is Matérn-5/2(r) + a z·z' + b (z·z')² + c |z|² |z'|². The last three terms are
+linear, quadratic and radial, so a function that is nearly quadratic is extrapolated as one. A divides each column by
+its length scale, and may then mix the first columns by the exponential of a symmetric matrix, which rotates the axes
+of the distance r. Part of a is in proportion to b + c: without it, a quadratic's minimum would be expected at x = 0.
 
-The parameters are the logarithms of the noise's variance, of the rest of a, of b and c and of the lengths,
+The hyperparameters are the logarithms of the noise variance, of the rest of a, of b and c and of the length scales,
 and then that matrix's entries above the diagonal.
 """
 
@@ -15,16 +15,16 @@ from functools import lru_cache
 import numpy as np
 
 _SCALARS = 4
-_LEAST_NOISE = 1e-13
-# Centres and widths of the normal priors of the four scalars.
-_CENTRES, _WIDTHS = np.array([-12.0, -1.0, -1.0, -1.0]), np.array([8.0, 3.0, 3.0, 3.0])
-_LEVEL = 0.5  # the typical length, over the root of the number of columns
-_LEVEL_WIDTH = 1.0  # of the mean log length
-_LENGTH_WIDTH = 0.8  # of each log length about that mean
-_TURN_WIDTH = 0.3  # of each entry of the symmetric matrix, with three columns; it narrows with more
-# Of log c - log b. A bowl alone could be bent by A to pass through every point, and would then be far too sure.
-_BOWL_WIDTH = 0.8
-_OFF_CENTRE = 0.25  # four times the variance of the place of a bowl's bottom
+_JITTER = 1e-13
+# The priors are normal. These are the means and standard deviations of the four scalars.
+_SCALAR_MEANS, _SCALAR_SDS = np.array([-12.0, -1.0, -1.0, -1.0]), np.array([8.0, 3.0, 3.0, 3.0])
+_TYPICAL_SCALE = 0.5  # the typical length scale, over the root of the number of columns
+_MEAN_SCALE_SD = 1.0  # of the mean log length scale
+_ANISOTROPY_SD = 0.8  # of each log length scale about that mean
+_ROTATION_SD = 0.3  # of each entry of the symmetric matrix, with three columns; it narrows with more
+# Of log c - log b. With the radial term alone, A could be fitted to pass through every point, and be overconfident.
+_RADIAL_SD = 0.8
+_OFF_CENTRE = 0.25  # four times the prior variance of the position of a quadratic's minimum
 
 
 @lru_cache(maxsize=8)
@@ -32,31 +32,44 @@ def _above_diagonal(size: int) -> tuple[np.ndarray, ...]:
     return np.triu_indices(size, 1)
 
 
-def prior(columns: int, turned: int = 0) -> np.ndarray:
-    """The most probable parameters, for a kernel that may turn the first `turned` of its columns."""
-    lengths = np.full(columns, math.log(_LEVEL * math.sqrt(columns)))
-    return np.concatenate([_CENTRES, lengths, np.zeros(turned * (turned - 1) // 2)])
+def prior_mode(columns: int, rotated: int = 0) -> np.ndarray:
+    """The most probable hyperparameters, for a kernel that may rotate the first `rotated` of its columns."""
+    log_scales = np.full(columns, math.log(_TYPICAL_SCALE * math.sqrt(columns)))
+    return np.concatenate([_SCALAR_MEANS, log_scales, np.zeros(rotated * (rotated - 1) // 2)])
 
 
-def loud(parameters: np.ndarray) -> np.ndarray:
-    """The same, with plenty of noise."""
-    return np.concatenate([[-3.0], parameters[1:]])
+def with_high_noise(theta: np.ndarray) -> np.ndarray:
+    """Return the hyperparameters with log noise variance -3."""
+    return np.concatenate([[-3.0], theta[1:]])
 
 
-def rounder(parameters: np.ndarray) -> np.ndarray:
-    """The same, with far more weight on the quadratic terms."""
-    return np.concatenate([parameters[:2], np.minimum(parameters[2:_SCALARS] + 3, 14), parameters[_SCALARS:]])
+def with_more_curvature(theta: np.ndarray) -> np.ndarray:
+    """Return the hyperparameters with the quadratic and radial terms e³ times as large."""
+    return np.concatenate([theta[:2], np.minimum(theta[2:_SCALARS] + 3, 14), theta[_SCALARS:]])
 
 
-def smoothed(parameters: np.ndarray, columns: int) -> np.ndarray:
-    """The same shape, for a function that is nearly quadratic and has no noise."""
-    lengths = parameters[_SCALARS : _SCALARS + columns]
-    lengths = lengths - lengths.mean() + math.log(_LEVEL * math.sqrt(columns)) + 0.5
-    return np.concatenate([[-20, 0, 2, 0], lengths, parameters[_SCALARS + columns :]])
+def nearly_quadratic(theta: np.ndarray, columns: int) -> np.ndarray:
+    """Return hyperparameters with the same anisotropy, for a function that is nearly quadratic and has no noise."""
+    log_scales = theta[_SCALARS : _SCALARS + columns]
+    log_scales = log_scales - log_scales.mean() + math.log(_TYPICAL_SCALE * math.sqrt(columns)) + 0.5
+    return np.concatenate([[-20, 0, 2, 0], log_scales, theta[_SCALARS + columns :]])
+
+
+def bounds(count: int, columns: int) -> tuple[np.ndarray, np.ndarray]:
+    """The bounds of `count` hyperparameters, within which the arithmetic stays finite."""
+    lower, upper = np.full(count, -3.0), np.full(count, 3.0)
+    lower[:_SCALARS], upper[:_SCALARS] = [-30, -12, -12, -12], [5, 14, 14, 14]
+    lower[_SCALARS : _SCALARS + columns], upper[_SCALARS : _SCALARS + columns] = -10, 10
+    return lower, upper
+
+
+def step_scales(count: int) -> np.ndarray:
+    """About how far each hyperparameter must move to change the likelihood by as much as the others."""
+    return np.concatenate([[4.0, 3.0, 3.0, 3.0], np.ones(count - _SCALARS)])
 
 
 def _matern(squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Its value and its derivative, as functions of r²."""
+    """Matérn-5/2 and its derivative, as functions of r²."""
     root = np.sqrt(5 * np.maximum(squares, 0))
     decay = np.exp(-root)
     first = (1 + root) * decay
@@ -64,60 +77,62 @@ def _matern(squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Kernel:
-    """The covariance at some parameters. Its methods take points that are already multiplied by `metric`, A."""
+    """The covariance at hyperparameters `theta`. Its methods take points z, already multiplied by `metric`, A."""
 
-    def __init__(self, parameters: np.ndarray, columns: int) -> None:
-        self.parameters = parameters
-        self.noise, self._tilt, self.quadric, self.bowl = np.exp(parameters[:_SCALARS]).tolist()
-        self.lengths = np.exp(parameters[_SCALARS : _SCALARS + columns])
-        self._tie = _OFF_CENTRE * math.exp(-2 * parameters[_SCALARS : _SCALARS + columns].sum() / columns)
-        self.plane = self._tilt + self._tie * (self.quadric + self.bowl)
-        self.metric = np.diag(1 / self.lengths)
-        turns = parameters[_SCALARS + columns :]
-        self.turned = size = (1 + math.isqrt(1 + 8 * len(turns))) // 2 if len(turns) else 0
+    def __init__(self, theta: np.ndarray, columns: int) -> None:
+        self.theta = theta
+        self.noise, self._free_linear, self.quadratic, self.radial = np.exp(theta[:_SCALARS]).tolist()
+        self.length_scales = np.exp(theta[_SCALARS : _SCALARS + columns])
+        self._coupling = _OFF_CENTRE * math.exp(-2 * theta[_SCALARS : _SCALARS + columns].sum() / columns)
+        self.linear = self._free_linear + self._coupling * (self.quadratic + self.radial)
+        self.metric = np.diag(1 / self.length_scales)
+        entries = theta[_SCALARS + columns :]
+        self.rotated = size = (1 + math.isqrt(1 + 8 * len(entries))) // 2 if len(entries) else 0
         if size:
             generator = np.zeros((size, size))
-            generator[_above_diagonal(size)] = turns
-            self._rates, self._axes = np.linalg.eigh(generator, "U")
-            turn = (self._axes * np.exp(self._rates)) @ self._axes.T
-            self.metric[:size, :size] = turn / self.lengths[:size, None]
+            generator[_above_diagonal(size)] = entries
+            self._eigenvalues, self._eigenvectors = np.linalg.eigh(generator, "U")
+            exponential = (self._eigenvectors * np.exp(self._eigenvalues)) @ self._eigenvectors.T
+            self.metric[:size, :size] = exponential / self.length_scales[:size, None]
 
-    def between(self, z: np.ndarray, others: np.ndarray) -> np.ndarray:
+    def __call__(self, z: np.ndarray, others: np.ndarray) -> np.ndarray:
         dots, left, right = z @ others.T, (z * z).sum(axis=1)[:, None], (others * others).sum(axis=1)
-        smooth = _matern(left + right - 2 * dots)[0]
-        return smooth + dots * (self.plane + self.quadric * dots) + (self.bowl * left) * right
+        matern = _matern(left + right - 2 * dots)[0]
+        return matern + dots * (self.linear + self.quadratic * dots) + (self.radial * left) * right
 
     def variance(self, norms: np.ndarray) -> np.ndarray:
-        """Of the function, at points whose |z|² are `norms`."""
-        return 1 + norms * (self.plane + (self.quadric + self.bowl) * norms)
+        """The prior variance of the function, at points whose |z|² are `norms`."""
+        return 1 + norms * (self.linear + (self.quadratic + self.radial) * norms)
 
     def nugget(self, norms: np.ndarray) -> np.ndarray:
-        """The variance of the noise, and enough more to keep the covariance matrix positive."""
-        return self.noise + _LEAST_NOISE * self.variance(norms)
+        """The noise variance, plus jitter that keeps the covariance matrix positive definite."""
+        return self.noise + _JITTER * self.variance(norms)
 
-    def slopes(self, point: np.ndarray, z: np.ndarray, norms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """`between` for one point, and its derivatives by that point, (n, d)."""
+    def with_gradient(
+        self, point: np.ndarray, z: np.ndarray, norms: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The covariances of one point with the rows of `z`, and their derivatives by that point, (n, d)."""
         dots, own = z @ point, point @ point
-        smooth, fall = _matern(norms + own - 2 * dots)
-        bowl, bent = self.bowl * norms, self.quadric * dots
-        slopes = (self.plane + 2 * (bent - fall))[:, None] * z + (2 * (fall + bowl))[:, None] * point
-        return smooth + dots * (self.plane + bent) + own * bowl, slopes
+        matern, derivative = _matern(norms + own - 2 * dots)
+        radial, quadratic = self.radial * norms, self.quadratic * dots
+        along_z, along_point = self.linear + 2 * (quadratic - derivative), 2 * (derivative + radial)
+        gradient = along_z[:, None] * z + along_point[:, None] * point
+        return matern + dots * (self.linear + quadratic) + own * radial, gradient
 
-    def penalty(self) -> tuple[float, np.ndarray]:
-        """Minus the log density of the prior, and its gradient."""
-        columns = len(self.lengths)
-        gaps = self.parameters - prior(columns, self.turned)
-        lengths = gaps[_SCALARS : _SCALARS + columns]
-        level = lengths.sum() / columns
-        gradient = gaps * (max(self.turned / 3, 1) ** 0.6 / _TURN_WIDTH**2)
-        gradient[:_SCALARS] = gaps[:_SCALARS] / _WIDTHS**2
-        gradient[_SCALARS : _SCALARS + columns] = (lengths - level) / _LENGTH_WIDTH**2 + level / (
-            columns * _LEVEL_WIDTH**2
-        )
-        pull = (gaps[3] - gaps[2]) / _BOWL_WIDTH**2
-        gradient[2] -= pull
-        gradient[3] += pull
-        return float(gaps @ gradient) / 2, gradient
+    def negative_log_prior(self) -> tuple[float, np.ndarray]:
+        """Its value, up to a constant, and its gradient."""
+        columns = len(self.length_scales)
+        offsets = self.theta - prior_mode(columns, self.rotated)
+        log_scales = offsets[_SCALARS : _SCALARS + columns]
+        mean = log_scales.sum() / columns
+        gradient = offsets * (max(self.rotated / 3, 1) ** 0.6 / _ROTATION_SD**2)
+        gradient[:_SCALARS] = offsets[:_SCALARS] / _SCALAR_SDS**2
+        by_mean = mean / (columns * _MEAN_SCALE_SD**2)
+        gradient[_SCALARS : _SCALARS + columns] = (log_scales - mean) / _ANISOTROPY_SD**2 + by_mean
+        by_ratio = (offsets[3] - offsets[2]) / _RADIAL_SD**2
+        gradient[2] -= by_ratio
+        gradient[3] += by_ratio
+        return float(offsets @ gradient) / 2, gradient
 
 
 class Covariance:
@@ -128,46 +143,34 @@ class Covariance:
         self.z = z = x @ kernel.metric
         self._dots = dots = z @ z.T
         self.norms = norms = dots.diagonal()
-        self.matrix, self._fall = _matern(norms[:, None] + norms - 2 * dots)
-        self.matrix += dots * (kernel.plane + kernel.quadric * dots) + (kernel.bowl * norms)[:, None] * norms
+        self.matrix, self._derivative = _matern(norms[:, None] + norms - 2 * dots)
+        radial = (kernel.radial * norms)[:, None] * norms
+        self.matrix += dots * (kernel.linear + kernel.quadratic * dots) + radial
         self.matrix.reshape(-1)[:: len(x) + 1] += kernel.nugget(norms)
 
     def gradient(self, weights: np.ndarray) -> np.ndarray:
-        """Of sum(weights * matrix), by the parameters. The weights are symmetric."""
+        """The gradient of sum(weights * matrix) by the hyperparameters. The weights are symmetric."""
         kernel, z, norms = self.kernel, self.z, self.norms
-        bent, falls, bowls = weights * self._dots, weights * self._fall, weights @ norms
-        by_plane = bent.sum()
-        tied = kernel._tie * by_plane
+        dots, derivatives, radials = weights * self._dots, weights * self._derivative, weights @ norms
+        by_linear = dots.sum()
+        coupled = kernel._coupling * by_linear
         scalars = [
             kernel.noise * weights.trace(),
-            kernel._tilt * by_plane,
-            kernel.quadric * (np.vdot(bent, self._dots) + tied),
-            kernel.bowl * (bowls @ norms + tied),
+            kernel._free_linear * by_linear,
+            kernel.quadratic * (np.vdot(dots, self._dots) + coupled),
+            kernel.radial * (radials @ norms + coupled),
         ]
-        by_z = (kernel.plane * weights + 2 * (kernel.quadric * bent - falls)) @ z
-        by_z += (2 * (falls.sum(axis=1) + kernel.bowl * bowls))[:, None] * z
+        by_z = (kernel.linear * weights + 2 * (kernel.quadratic * dots - derivatives)) @ z
+        by_z += (2 * (derivatives.sum(axis=1) + kernel.radial * radials))[:, None] * z
         by_metric = 2 * (self.x.T @ by_z)
-        by_level = 2 * tied * (kernel.quadric + kernel.bowl) / len(kernel.lengths)
-        parts = [scalars, -(by_metric * kernel.metric).sum(axis=1) - by_level]
-        if size := kernel.turned:
+        by_mean_scale = 2 * coupled * (kernel.quadratic + kernel.radial) / len(kernel.length_scales)
+        parts = [scalars, -(by_metric * kernel.metric).sum(axis=1) - by_mean_scale]
+        if size := kernel.rotated:
             # The derivative of a matrix exponential, by divided differences in its eigenbasis.
-            rates, axes = kernel._rates, kernel._axes
-            halves = np.abs(rates[:, None] - rates) / 2 + 1e-100
-            differences = np.exp((rates[:, None] + rates) / 2) * np.sinh(halves) / halves
-            by_turn = by_metric[:size, :size] / kernel.lengths[:size, None]
-            by_generator = axes @ (axes.T @ by_turn @ axes * differences) @ axes.T
+            values, vectors = kernel._eigenvalues, kernel._eigenvectors
+            halves = np.abs(values[:, None] - values) / 2 + 1e-100
+            differences = np.exp((values[:, None] + values) / 2) * np.sinh(halves) / halves
+            by_exponential = by_metric[:size, :size] / kernel.length_scales[:size, None]
+            by_generator = vectors @ (vectors.T @ by_exponential @ vectors * differences) @ vectors.T
             parts.append((by_generator + by_generator.T)[_above_diagonal(size)])
         return np.concatenate(parts)
-
-
-def limits(count: int, columns: int) -> tuple[np.ndarray, np.ndarray]:
-    """The bounds of `count` parameters, within which the arithmetic stays finite."""
-    lower, upper = np.full(count, -3.0), np.full(count, 3.0)
-    lower[:_SCALARS], upper[:_SCALARS] = [-30, -12, -12, -12], [5, 14, 14, 14]
-    lower[_SCALARS : _SCALARS + columns], upper[_SCALARS : _SCALARS + columns] = -10, 10
-    return lower, upper
-
-
-def units(count: int) -> np.ndarray:
-    """About how far each parameter must move to change the fit alike."""
-    return np.concatenate([[4.0, 3.0, 3.0, 3.0], np.ones(count - _SCALARS)])

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import asktell
+from benchmarks.auto.ablation import ablate
 from benchmarks.auto.peers import attempt
 from benchmarks.auto.trials import Trial
 
@@ -18,9 +19,7 @@ def run_ours(algorithm: str, without: Sequence[str] = (), **problem: Any) -> dic
             trial.space(), budget=trial.budget, seed=trial.seed, n_constraints=n_constraints
         )
         if without:
-            opt._search.portfolio.plan.without = tuple(without)
-        if "models" in without:
-            opt._search.opening = None
+            ablate(opt, without)
         if trial.condition == "workers":
             trial.keep_busy(lambda: opt.ask(1) or None, lambda job: opt.tell(job, trial.measure(job.x[0])[0]))
         while batch := opt.ask():

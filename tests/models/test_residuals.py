@@ -53,15 +53,15 @@ def test_the_gradients_agree_with_differences():
     differences = approx_fprime(parameters, lambda p: model(p).loss()[0], 1e-6)
     np.testing.assert_allclose(model(parameters).loss()[1], differences, rtol=1e-3)
     differences = approx_fprime(point, lambda x: model(parameters).predict(x[None])[0])
-    np.testing.assert_allclose(model(parameters).at(point)[1], differences.T, atol=1e-5)
+    np.testing.assert_allclose(model(parameters).predict_with_gradients(point)[1], differences.T, atol=1e-5)
 
 
-def test_the_blind_spot_is_where_no_point_lies():
-    stencil = residuals.Stencil(
+def test_the_least_known_direction_is_where_no_point_lies():
+    points = residuals.InterpolationSet(
         0.1 * np.array([[1.0, 1, 0], [0, 0, 1], [-1, -1, 0]]), residuals.first_parameters(3)
     )
-    assert np.abs(stencil.blind_spot(np.eye(3))) == pytest.approx([0.5**0.5, 0.5**0.5, 0], abs=1e-6)
-    unseen, seen = stencil.doubt(0.1 * np.array([[1.0, -1, 0], [0.5, 0.5, 0]]))
+    assert np.abs(points.least_known_direction(np.eye(3))) == pytest.approx([0.5**0.5, 0.5**0.5, 0], abs=1e-6)
+    unseen, seen = points.relative_error(0.1 * np.array([[1.0, -1, 0], [0.5, 0.5, 0]]))
     assert seen < 1 < 100 < unseen
 
 

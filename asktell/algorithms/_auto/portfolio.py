@@ -1,90 +1,95 @@
-"""Runs two searches side by side, and routes each result to the one that sampled it."""
+"""The last stage of `Auto` with one objective: a local and a global sub-optimiser, run side by side."""
 
 import numpy as np
 
 from asktell._base.state import Stateful
-from asktell.algorithms._auto.part import Part, tag_room
-from asktell.algorithms._auto.plan import GLOBAL, LOCAL, Plan
-from asktell.strategy import Results, Run, Sample, Strategy
+from asktell.algorithms._auto.scheduler import GLOBAL, LOCAL, Scheduler
+from asktell.algorithms._auto.suboptimizers.base import SubOptimizer, max_tag_width
+from asktell.algorithms._stage import Handover, Stage
+from asktell.strategy import Results, Run, Sample
 
 
-class Lane(Stateful):
-    """A part, and the results that wait for its next update."""
+class Slot(Stateful):
+    """A running sub-optimiser, and the results that are buffered for its next update."""
 
-    def __init__(self, part: Part, serial: int) -> None:
-        self.part, self.serial = part, serial
-        self.out = 0
-        self.waiting: list[np.ndarray] = []  # genes, tags and scores
+    def __init__(self, search: SubOptimizer, serial: int) -> None:
+        self.search, self.serial = search, serial
+        self.pending = 0
+        self.buffer: list[np.ndarray] = []  # genes, tags and scores
 
     def missing(self, run: Run) -> int:
-        return max(1, self.part.wanted(run) - (len(self.waiting[0]) if self.waiting else 0))
+        return max(1, self.search.wanted(run) - (len(self.buffer[0]) if self.buffer else 0))
 
     def receive(self, results: Results, run: Run) -> None:
-        self.out -= len(results.genes)
-        if self.waiting:
-            results = Results(*map(np.concatenate, zip(self.waiting, results, strict=True)))
-        if len(results.genes) < self.part.wanted(run):
-            self.waiting = list(results)
+        self.pending -= len(results.genes)
+        if self.buffer:
+            results = Results(*map(np.concatenate, zip(self.buffer, results, strict=True)))
+        if len(results.genes) < self.search.wanted(run):
+            self.buffer = list(results)
         else:
-            self.waiting = []
-            self.part.update(results, run)
+            self.buffer = []
+            self.search.update(results, run)
 
 
-class Portfolio(Strategy):
-    """The plan says whose turn it is. Points that the local lane cannot use yet go to the global one.
+class Portfolio(Stage):
+    """The scheduler says which slot samples next. When the local one has no use for a point, the global one does.
 
-    A point's first tag is the serial number of its part.
+    A point's first tag is the serial number of its sub-optimiser, to which its result is routed.
     """
 
     reads_constraints = True
 
-    def __init__(self, run: Run, plan: Plan) -> None:
-        self.plan = plan
-        self.lanes: list[Lane | None] = [None, None]
-        self.parts_begun = 0
+    def __init__(self, scheduler: Scheduler, run: Run) -> None:
+        self.scheduler = scheduler
+        self.slots: list[Slot | None] = [None, None]
+        self.started = 0  # sub-optimisers
         self.turn = LOCAL
-        self.tag_width = 1 + tag_room(run) + run.n_constraints
+        self.tag_width = 1 + max_tag_width(run) + run.n_constraints
+
+    def take_over(self, handover: Handover, run: Run) -> None:
+        self.scheduler.incumbent.consider(handover.genes, handover.scores)
+        self.scheduler.smooth = handover.converged
 
     def describe(self) -> str:
-        return "; ".join(lane.part.describe() for lane in self.lanes if lane) or "choosing the next search"
+        return "; ".join(slot.search.describe() for slot in self.slots if slot) or "choosing the next search"
 
     def wanted(self, run: Run) -> int:
-        return min([lane.missing(run) for lane in self.lanes if lane and lane.out], default=1)
+        return min([slot.missing(run) for slot in self.slots if slot and slot.pending], default=1)
 
     def sample(self, run: Run) -> Sample:
-        lane = self._lane(self.turn, run)
-        if lane.out >= lane.part.capacity(run):
-            lane = self._lane(GLOBAL, run)
-        genes, own_tags, _ = lane.part.sample(run)
-        lane.out += len(genes)
+        slot = self._slot(self.turn, run)
+        if slot.pending >= slot.search.capacity(run):
+            slot = self._slot(GLOBAL, run)
+        genes, own_tags, _ = slot.search.sample(run)
+        slot.pending += len(genes)
         tags = np.zeros((len(genes), self.tag_width))
-        tags[:, 0], tags[:, 1 : 1 + own_tags.shape[1]] = lane.serial, own_tags
-        # Every point is handed out, so that the lanes know what to wait for.
+        tags[:, 0], tags[:, 1 : 1 + own_tags.shape[1]] = slot.serial, own_tags
+        # Every point is handed out, so that the slots know what to wait for.
         return Sample(genes, tags, keep=True)
 
     def update(self, results: Results, run: Run) -> None:
-        plan, serials = self.plan, results.tags[:, 0]
-        improved = plan.incumbent.consider(results.genes, results.scores)
-        for side, lane in enumerate(self.lanes):
-            if lane is None:
+        scheduler, serials = self.scheduler, results.tags[:, 0]
+        improved = scheduler.incumbent.consider(results.genes, results.scores)
+        for side, slot in enumerate(self.slots):
+            if slot is None:
                 continue
-            own = serials == lane.serial
+            own = serials == slot.serial
             if count := int(np.count_nonzero(own)):
                 genes, tags, scores = results if count == len(own) else results.take(own)
-                plan.account(side, count, improved and bool(own[results.scores.argmin()]))
-                lane.receive(Results(genes, tags[:, 1:], scores), run)
-            if lane.part.finished:
-                plan.review(side, lane.part, run)
-                self.lanes[side] = None
-        self.turn = plan.whose_turn()
+                scheduler.charge(side, count, improved and bool(own[results.scores.argmin()]))
+                slot.receive(Results(genes, tags[:, 1:], scores), run)
+            if slot.search.finished:
+                scheduler.on_finished(side, slot.search, run)
+                self.slots[side] = None
+        self.turn = scheduler.next_side()
 
     def absorb(self, genes: np.ndarray, scores: np.ndarray, run: Run) -> None:
-        if self.plan.incumbent.consider(genes, scores):
-            self.plan.follow_up(run)
+        if self.scheduler.incumbent.consider(genes, scores):
+            self.scheduler.on_outside_improvement(run)
 
-    def _lane(self, side: int, run: Run) -> Lane:
-        lane = self.lanes[side]
-        if lane is None:
-            self.parts_begun += 1
-            lane = self.lanes[side] = Lane(self.plan.next_part(side, run), self.parts_begun)
-        return lane
+    def _slot(self, side: int, run: Run) -> Slot:
+        slot = self.slots[side]
+        if slot is None:
+            self.started += 1
+            slot = self.slots[side] = Slot(self.scheduler.next_search(side, run), self.started)
+        return slot

@@ -1,4 +1,8 @@
-"""Searches on models of every result, for small budgets."""
+"""Model-based searches for small budgets: Bayesian optimisation, a trust-region method and least squares.
+
+A search (`search`, `single_objective`) chooses a kind of step (`global_step`, `trust_region`). The step fits
+regression models to the `archive`, and hands an `acquisition` function to the `acquisition_optimizer`.
+"""
 
 from asktell.algorithms._model_based.optimizers import BayesianSearch, TrustRegion
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from asktell._base.state import Stateful
+from asktell.models.transforms import LARGEST
 from asktell.strategy import Evidence, Run, failed, values_of
 
 _CAPACITY = 256
-_LARGEST = 1e100
-# What a violation costs at first, in units of the value's spread per the constraint's; and its growth per result.
+# The merit function's penalty factor, with outputs in units of their local spread; and its growth per result.
 _FIRST_PENALTY, _PENALTY_GROWTH = 2.0, 1.2
 
 
@@ -18,7 +18,7 @@ class Archive(Stateful):
         self.genes, self.scores = np.zeros((0, run.dimension)), run.no_scores()
         self.constraints = np.zeros((0, run.n_constraints))
         self.times = np.zeros(0, np.int64)  # how many results came before each
-        self.spent = np.zeros(0, bool)  # whether a descent has ended there
+        self.exhausted = np.zeros(0, bool)  # whether a descent has ended there
         self.count = 0
 
     def __len__(self) -> int:
@@ -30,25 +30,33 @@ class Archive(Stateful):
 
     @property
     def values(self) -> np.ndarray:
-        return values_of(self.scores).clip(-_LARGEST, _LARGEST)
+        return values_of(self.scores).clip(-LARGEST, LARGEST)
 
     @property
     def ages(self) -> np.ndarray:
         """How many results came after each."""
         return self.count - 1 - self.times
 
+    @property
+    def age_of_best(self) -> int:
+        return self.count - 1 - int(self.times[self.scores.argmin()])
+
+    @property
+    def successes(self) -> int:
+        return int(np.count_nonzero(~self.failed))
+
     def add(self, evidence: Evidence) -> None:
         n = len(evidence.genes)
         constraints = np.where(failed(evidence.scores)[:, None], 0, evidence.constraints)
         self.genes = np.concatenate([self.genes, evidence.genes])
         self.scores = np.concatenate([self.scores, evidence.scores])
-        self.constraints = np.concatenate([self.constraints, constraints.clip(-_LARGEST, _LARGEST)])
+        self.constraints = np.concatenate([self.constraints, constraints.clip(-LARGEST, LARGEST)])
         self.times = np.concatenate([self.times, self.count + np.arange(n)])
-        self.spent = np.concatenate([self.spent, np.zeros(n, bool)])
+        self.exhausted = np.concatenate([self.exhausted, np.zeros(n, bool)])
         self.count += n
         if len(self) > _CAPACITY:
             rows = self._survivors()
-            for name in ("genes", "scores", "constraints", "times", "spent"):
+            for name in ("genes", "scores", "constraints", "times", "exhausted"):
                 setattr(self, name, getattr(self, name)[rows])
 
     def _survivors(self) -> np.ndarray:
@@ -59,10 +67,10 @@ class Archive(Stateful):
         return np.sort(np.concatenate([best, latest, sample]))
 
     def ranking(self, x: np.ndarray) -> np.ndarray:
-        """The rows that did not fail, the most promising first. `x` are their features.
+        """The rows that did not fail, by an L1 merit function. `x` are the features of all rows.
 
-        A slightly infeasible point with a good value may lead, so that a descent can follow a curved constraint.
-        Its penalty grows with its age, so it does not lead for long.
+        A slightly infeasible point with a good value may rank first, so that a descent can follow a curved constraint.
+        Its penalty grows with its age, so it does not stay first for long.
         """
         rows = np.flatnonzero(~self.failed)
         rows = rows[self.scores[rows].argsort(kind="stable")]
@@ -72,7 +80,7 @@ class Archive(Stateful):
         near = rows[((x[rows] - x[rows[0]]) ** 2).sum(axis=1).argsort(kind="stable")[: 2 * x.shape[1] + 2]]
         outputs = np.column_stack([self.values, self.constraints])
         spreads = np.abs(outputs[near] - outputs[rows[0]]).mean(axis=0)
-        spreads = np.where(spreads > 1 / _LARGEST, spreads, np.abs(outputs[rows]).max(axis=0) + 1 / _LARGEST)
+        spreads = np.where(spreads > 1 / LARGEST, spreads, np.abs(outputs[rows]).max(axis=0) + 1 / LARGEST)
         ages = self.ages[rows]
         if excess[0].any():  # while nothing is feasible, all penalties grow together
             ages = np.minimum(ages, 10) + self.count / 2

@@ -1,25 +1,30 @@
-"""The two searches that `Auto` begins with, each on its own."""
+"""Bayesian optimisation and the trust-region method, which `Auto` combines, as algorithms of their own."""
 
 from typing import Unpack
 
 from asktell._base import checks
-from asktell.algorithms._model_based.front import MOST_OBJECTIVES, FrontSearch
-from asktell.algorithms._model_based.lattice import Lattice, Unrepeated
-from asktell.algorithms._model_based.search import ModelSearch
+from asktell.algorithms._model_based.multi_objective.archives import FrontArchive
+from asktell.algorithms._model_based.multi_objective.search import MAX_OBJECTIVES, MultiObjectiveSearch
+from asktell.algorithms._model_based.single_objective import GlobalSearch, MultistartSearch
+from asktell.algorithms._model_based.visited import Deduplicated, VisitedSet
+from asktell.algorithms._stage import Stage
 from asktell.optimizer import Optimizer, Settings
 from asktell.space import Box, Space
 
-_MOST_VARIABLES = 200
-
 
 class ModelOptimizer(Optimizer):
-    def _search_with(self, search: ModelSearch | FrontSearch) -> None:
-        self._search = search
-        self._strategy = search if search.repeats else Unrepeated(search, Lattice(self._coding))
+    """The base of the optimisers that model their results. They repeat no point unless that is allowed."""
 
-    def _checked(self, repeats: bool) -> bool:
-        checks.integer("the number of variables", self._run.dimension, 1, _MOST_VARIABLES)
-        return checks.flag("repeats", repeats)
+    _max_variables: int | None = 200
+
+    def _start_search(self, repeats: bool) -> None:
+        if self._max_variables:
+            checks.integer("the number of variables", self._run.dimension, 1, self._max_variables)
+        self._search = self._new_search(checks.flag("repeats", repeats))
+        self._strategy = self._search if repeats else Deduplicated(self._search, VisitedSet(self._coding))
+
+    def _new_search(self, repeats: bool) -> Stage:
+        raise NotImplementedError
 
     @property
     def activity(self) -> str:
@@ -52,10 +57,14 @@ class BayesianSearch(ModelOptimizer):
         repeats: bool = False,
         **settings: Unpack[Settings],
     ) -> None:
-        self._n_objectives = checks.integer("n_objectives", n_objectives, 1, MOST_OBJECTIVES)
+        self._n_objectives = checks.integer("n_objectives", n_objectives, 1, MAX_OBJECTIVES)
         super().__init__(space, **settings)
-        problem = self._coding, self._run, self._checked(repeats)
-        self._search_with(FrontSearch(*problem) if n_objectives > 1 else ModelSearch(*problem, only="far"))
+        self._start_search(repeats)
+
+    def _new_search(self, repeats: bool) -> Stage:
+        if self._n_objectives > 1:
+            return MultiObjectiveSearch(self._coding, self._run, repeats, FrontArchive(self._run))
+        return GlobalSearch(self._coding, self._run, repeats)
 
 
 class TrustRegion(ModelOptimizer):
@@ -76,4 +85,7 @@ class TrustRegion(ModelOptimizer):
 
     def __init__(self, space: Box | Space, *, repeats: bool = False, **settings: Unpack[Settings]) -> None:
         super().__init__(space, **settings)
-        self._search_with(ModelSearch(self._coding, self._run, self._checked(repeats), only="near"))
+        self._start_search(repeats)
+
+    def _new_search(self, repeats: bool) -> Stage:
+        return MultistartSearch(self._coding, self._run, repeats)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asktell.models.gaussian_process import GaussianProcess, fit
-from asktell.models.kernel import prior
-from asktell.models.warping import gaps
+from asktell.models.gaussian_process import GaussianProcess, maximize_posterior
+from asktell.models.kernel import prior_mode, with_high_noise
+from asktell.models.transforms import median_gap_scaling
 from asktell.space import Box, Space
 
 _MOST_FEATURES = 50  # parameters that vary, with each option of a choice counted
@@ -43,7 +43,7 @@ def importance(space: Box | Space, x: np.ndarray, costs: np.ndarray) -> Importan
         raise CannotTell(f"this is estimated for at most {_MOST_FEATURES} parameters and options")
     features, varied = explored.features(x[rows]), len(explored.varied)
     chosen = _far_apart(features, _NEAREST**2 * varied)
-    features, y = features[chosen], gaps(costs[rows][chosen])[0]
+    features, y = features[chosen], median_gap_scaling(costs[rows][chosen])(costs[rows][chosen])
     if len(y) < (least := max(10, 3 * varied)):
         raise CannotTell(f"it takes {least} results at clearly different points, and there are {len(y)}")
     if not np.ptp(y):
@@ -69,8 +69,9 @@ def _cross_validate(x: np.ndarray, y: np.ndarray, folds: np.ndarray) -> tuple[li
     models, predicted = [], np.empty(len(y))
     for fold in range(_FOLDS):
         # Begun with much noise, a fit may take a wavy function for noise; begun with little, the reverse.
-        fits = [fit(x[folds != fold], y[folds != fold], start, 25) for start in (None, prior(x.shape[1]))]
-        models.append(model := min(fits, key=lambda process: process.cost))
+        starts = with_high_noise(prior_mode(x.shape[1])), prior_mode(x.shape[1])
+        fits = [maximize_posterior(x[folds != fold], y[folds != fold], start, 25) for start in starts]
+        models.append(model := min(fits, key=lambda process: process.negative_log_posterior))
         predicted[folds == fold] = model.mean(x[folds == fold])
     return models, float(1 - np.mean((predicted - y) ** 2) / y.var())
 

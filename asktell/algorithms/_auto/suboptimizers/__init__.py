@@ -1,0 +1,1 @@
+"""The searches that the portfolio runs. Each one ends, and the scheduler then chooses the next."""

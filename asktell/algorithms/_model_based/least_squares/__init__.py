@@ -1,0 +1,1 @@
+"""Derivative-free least squares: Gauss-Newton steps on models of the residuals."""

@@ -1,0 +1,168 @@
+"""A model of the residuals around one result, with its trust-region step and its geometry step."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from asktell.algorithms._model_based.acquisition import PredictedReduction
+from asktell.algorithms._model_based.acquisition_optimizer import AcquisitionOptimizer, Region, safety_margin
+from asktell.algorithms._model_based.context import AskContext
+from asktell.algorithms._model_based.feasibility import FeasibilityCaches, FeasibilityModel, LocalCoordinates
+from asktell.algorithms._model_based.slsqp import Inequalities
+from asktell.models import residuals
+
+_MAX_POINTS = 80
+_MAX_OFFSET = 1e9
+_ANISOTROPY = 0.9  # the region's axes follow the model's length scales to this power
+_NEARLY = 0.7  # of the greatest error; of the geometry steps above it, the one with most reduction is taken
+_OUTLIER_RATIO = 1e6  # residuals this many times the centre's say nothing of its surroundings
+
+
+class LocalModel:
+    """Residuals are scaled so that those at the centre, `r0`, have norm 1. Offsets are differences of features.
+
+    Args:
+        vectors: The residuals of each row of the archive.
+        evaluations, noise: For `residuals.fit`, which starts from `parameters`.
+    """
+
+    def __init__(
+        self,
+        context: AskContext,
+        vectors: np.ndarray,
+        row: int,
+        parameters: np.ndarray,
+        evaluations: int,
+        noise: float,
+        caches: FeasibilityCaches,
+    ) -> None:
+        self.context, self.row, self.caches = context, row, caches
+        self.centre, self.offsets = context.archive.genes[row], context.x - context.x[row]
+        d, values = context.x.shape[1], context.archive.values
+        usual = max(values[row], np.sort(values)[: d + 1][-1] * (len(values) > 2 * d), 1e-100)
+        self.unusable = context.archive.failed | (values > _OUTLIER_RATIO**2 * usual)
+        distances = np.square(self.offsets / np.exp(parameters[:-1])).sum(axis=1)
+        order = distances.argsort(kind="stable")
+        order = order[(order != row) & (np.abs(self.offsets[order]).max(axis=1) < _MAX_OFFSET)]
+        count = max(min(_MAX_POINTS, (d + 1) * (d + 2) // 2 + 4 * d + 8), 2 * d)
+        self.near = order[: np.searchsorted(np.cumsum(~self.unusable[order]), count) + 1][: 2 * count]
+        rows = self.near[~self.unusable[self.near]]
+        unit = max(float(np.linalg.norm(vectors[row])), 1e-150)
+        self.r0, around = vectors[row] / unit, vectors[rows].clip(-1e50 * unit, 1e50 * unit) / unit
+        distrust = residuals.distrust(around, self.r0, d)
+        self.model = residuals.fit(
+            self.offsets[rows], around - self.r0, distrust, parameters, evaluations, noise
+        )
+
+    @cached_property
+    def shape(self) -> np.ndarray:
+        """The region's half-axis along each ordered feature, for a radius of 1."""
+        logs = self.model.parameters[: len(self.context.space.ordered)]
+        return np.exp(_ANISOTROPY * (logs - logs.mean()))
+
+    @property
+    def noise_radius(self) -> float:
+        """The radius within which noise hides the curvature."""
+        scales = self.model.length_scales[: len(self.shape)] / self.shape
+        return float(self.model.noise**0.25 * scales.min())
+
+    def offsets_of(self, genes: np.ndarray) -> np.ndarray:
+        return self.context.space.encode(genes) - self.context.x[self.row]
+
+    def lengths(self, offsets: np.ndarray) -> np.ndarray:
+        """The norms of some offsets in the region's metric."""
+        m = len(self.shape)
+        return np.sqrt(
+            np.square(offsets[:, :m] / self.shape).sum(axis=1) + np.square(offsets[:, m:]).sum(axis=1)
+        )
+
+    def reductions(self, offsets: np.ndarray) -> np.ndarray:
+        """The predicted reductions, as shares of the sum of squares."""
+        return PredictedReduction(self.model, self.r0)(offsets)
+
+    def step(self, radius: float) -> np.ndarray:
+        """The genes of the model's least sum of squares within the radius, the rules and the modelled constraints."""
+        context, model, m = self.context, self.model, len(self.shape)
+        space, run, axes = context.space, context.run, self._axes(radius)
+        reduction, damping = _damped_step(self.r0 + model.shift, model.slopes[:m].T * (radius * self.shape))
+        feasibility = self._fit_feasibility(radius)
+        unit = max(reduction, 1e-6 * bool(run.n_constraints), 1e-16)
+
+        def preconditioner(basis: np.ndarray) -> np.ndarray:
+            jacobian = model.slopes.T @ basis * feasibility.local.scale
+            _, singular_values, change = np.linalg.svd(np.vstack([jacobian, 0 * basis]), full_matrices=False)
+            return change.T / np.sqrt(2 * (singular_values**2 + damping) / unit + 0.1)
+
+        region = Region(self.centre, axes, (run.lower, run.upper), ellipsoid=True)
+        acquisition = PredictedReduction(model, self.r0, feasibility.local.scale, unit)
+        margin = safety_margin(context.archive)
+        optimizer = _PreconditionedOptimizer(acquisition, 1.0, feasibility, margin, space, region)
+        optimizer.preconditioner = preconditioner
+        return optimizer.maximize(self.centre, run)
+
+    def geometry_step(self, around: np.ndarray, radius: float) -> tuple[np.ndarray, float]:
+        """The point at this radius from some genes where the model is least certain, and its relative error there.
+
+        Pending points count as known.
+        """
+        context, run, m = self.context, self.context.run, len(self.shape)
+        middle = self.offsets_of(around[None])[0]
+        known = np.vstack([self.model.offsets, 0 * middle, context.pending - context.x[self.row]]) - middle
+        sizes = self.lengths(known)
+        apart = (sizes > 1e-9 * radius) & (sizes < _MAX_OFFSET)
+        points = residuals.InterpolationSet(known[apart], self.model.parameters)
+        axes = self._axes(radius)
+        moves = np.vstack([axes.T, axes @ points.least_known_direction(np.eye(len(middle), m) * self.shape)])
+        genes = context.space.snap(around + np.vstack([moves, -moves]), run)
+        offsets = self.offsets_of(genes)
+        reach = self.lengths(offsets - middle)
+        errors = points.relative_error(offsets - middle) * np.minimum(1, reach / radius) ** 2
+        unusable = self.offsets[self.near[self.unusable[self.near]]]
+        for failure in unusable[self.lengths(unusable - middle) < 3 * radius]:
+            errors *= np.minimum(1, self.lengths(offsets - failure) / radius) ** 2
+        errors[~context.is_new(context.space.encode(genes))] = 0
+        best = int(np.where(errors >= _NEARLY * errors.max(), self.reductions(offsets), -np.inf).argmax())
+        return genes[best], float(errors[best])
+
+    def _axes(self, radius: float) -> np.ndarray:
+        space = self.context.space
+        axes = np.zeros((len(self.centre), len(self.shape)))
+        axes[space.ordered] = np.diag(radius * self.shape * space.widths[space.ordered])
+        return axes
+
+    def _fit_feasibility(self, radius: float) -> FeasibilityModel:
+        context = self.context
+        rows = np.append(self.row, self.near)
+        failed = context.archive.failed[rows]
+        if np.count_nonzero(self.lengths(self.offsets[rows[failed]]) < 3 * radius) < 2:
+            rows = rows[~failed]  # one failure may be chance
+        scale = 5 * np.sqrt(np.square(self.offsets[rows]).mean()) + radius
+        return FeasibilityModel(context, rows, LocalCoordinates(context.x[self.row], scale), self.caches)
+
+
+class _PreconditionedOptimizer(AcquisitionOptimizer):
+    """SLSQP starts from a unit Hessian. The variables are changed so that this is the Gauss-Newton Hessian."""
+
+    preconditioner: Callable[[np.ndarray], np.ndarray]
+
+    def _solve(
+        self, first: np.ndarray, base: np.ndarray, basis: np.ndarray, hard: Inequalities
+    ) -> np.ndarray:
+        change = self.preconditioner(basis)
+
+        def hard_in_v(v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            values, gradients = hard(first + change @ v)
+            return values, gradients @ change
+
+        return first + change @ super()._solve(0 * first, base + basis @ first, basis @ change, hard_in_v)
+
+
+def _damped_step(start: np.ndarray, jacobian: np.ndarray) -> tuple[float, float]:
+    """The reduction and the damping of the Levenberg-Marquardt step in the unit ball, roughly."""
+    left, singular_values, _ = np.linalg.svd(jacobian, full_matrices=False)
+    gradient = singular_values * (start @ left)
+    dampings = (np.linalg.norm(gradient) + 1e-100) * 2.0 ** -np.arange(100)
+    steps = gradient / (singular_values**2 + dampings[:, None])
+    i = max(0, int((np.square(steps).sum(axis=1) <= 1).sum()) - 1)
+    return float(steps[i] @ (2 * gradient - singular_values**2 * steps[i])), float(dampings[i])

@@ -1,0 +1,187 @@
+"""`Auto`'s first stage when a result is a vector of residuals: multistart Gauss-Newton descents."""
+
+import numpy as np
+
+from asktell._ledger.coding import Coding
+from asktell.algorithms._model_based.context import AskContext
+from asktell.algorithms._model_based.least_squares.descent import GaussNewtonDescent, TrialPoint
+from asktell.algorithms._model_based.search_space import discrete_neighbours
+from asktell.algorithms._model_based.single_objective import BASIN_DISTANCE, HybridSearch
+from asktell.algorithms._stage import Handover
+from asktell.models.residual_span import ResidualSpan
+from asktell.models.residuals import first_parameters
+from asktell.strategy import Evidence, Run, failed
+
+_MAX_VARIABLES, _MAX_JACOBIAN = 100, 20_000_000  # variables times residuals
+_MAX_DESCENTS, _MAX_PENDING = 8, 64
+_SAME_BASIN = 0.03  # a descent ends this near to a better point
+_STALLED, _SLOW = 1e-6, 3e-3  # reductions, as shares of the value
+# The share of steps on the sum of squares alone, once the best descent is over: at a smooth minimum, and otherwise.
+_SCALAR_SHARE, _SCALAR_SHARE_IF_HARD = 0.1, 0.4
+_NEIGHBOUR_SHARE = 0.7  # the share of restarts that change an integer or a choice of the best point
+_PENALTY = 100  # residuals that are all the same and this large stand for a failure
+
+
+class LeastSquaresSearch(HybridSearch):
+    """The best descent is served first. Workers that it cannot use go to the other descents, and then to restarts.
+
+    While no descent holds the best point, some steps are the base class's, on models of the sum of squares alone.
+    """
+
+    @staticmethod
+    def suits(coding: Coding, run: Run) -> bool:
+        size = run.dimension * run.n_residuals
+        return (
+            (coding.categories == 0).any() and run.dimension <= _MAX_VARIABLES and 0 < size <= _MAX_JACOBIAN
+        )
+
+    def __init__(self, coding: Coding, run: Run, repeats: bool) -> None:
+        super().__init__(coding, run, repeats)
+        self.parameters = first_parameters(self.space.columns)  # of the best descent's model
+        # For each row of the archive: its residuals, and the serial number of its descent or 0.
+        self.span, self.owners = ResidualSpan(run.n_residuals, run.dimension), np.zeros(0, np.int64)
+        self.descents: list[GaussNewtonDescent] = []
+        self.begun = 0
+        self.descent_activity = ""
+
+    def describe(self) -> str:
+        return self.descent_activity or super().describe()
+
+    def hand_over(self) -> Handover:
+        archive = self.archive
+        return Handover(archive.genes, archive.scores, bool(archive.exhausted[archive.scores.argmin()]))
+
+    def witness(self, evidence: Evidence, run: Run) -> None:
+        archive, residuals = self.archive, evidence.residuals
+        penalised = (residuals == residuals[:, :1]).all(axis=1) & (np.abs(residuals[:, 0]) >= _PENALTY)
+        scores = np.where(penalised & (run.n_residuals > 2), run.no_scores(1), evidence.scores)
+        times, first = archive.times, archive.count
+        super().witness(evidence._replace(scores=scores), run)
+        kept, new = np.isin(times, archive.times), archive.times[archive.times >= first] - first
+        self.span.rows, self.owners = self.span.rows[kept], np.pad(self.owners[kept], (0, len(new)))
+        self.span.add(np.where(failed(scores[new])[:, None], 0, residuals[new]), int(archive.scores.argmin()))
+        if self.descents:
+            self._assign_results(np.flatnonzero(archive.times >= first).tolist())
+
+    def _assign_results(self, rows: list[int]) -> None:
+        archive, space = self.archive, self.space
+        x, values = space.encode(archive.genes), np.where(archive.failed, np.inf, archive.values).tolist()
+        ranking = archive.ranking(x)
+        for descent in self.descents:
+            trials = {
+                row: trial
+                for row in rows
+                if not self.owners[row] and (trial := descent.pop_trial(x[row], space))
+            }
+            self.owners[list(trials)] = descent.serial
+            if (centre := self._centre(descent, ranking)) is not None:
+                for row, trial in trials.items():
+                    descent.update_radius(
+                        trial, values[row], row == centre, int(archive.times[centre]), values[centre]
+                    )
+
+    def _centre(self, descent: GaussNewtonDescent, ranking: np.ndarray) -> int | None:
+        own = ranking[self.owners[ranking] == descent.serial]
+        return int(own[0]) if len(own) else None
+
+    def _next_points(self, run: Run) -> np.ndarray:
+        successes = self.archive.successes
+        in_design = self.design is None or (len(self.design) and successes <= run.dimension)
+        can_descend = successes and not (in_design or len(run.x0)) and len(run.waiting) < _MAX_PENDING
+        if can_descend and (genes := self._gauss_newton_point(self._context(run))) is not None:
+            return genes[None]
+        self.descent_activity = ""
+        return super()._next_points(run)
+
+    def _gauss_newton_point(self, context: AskContext) -> np.ndarray | None:
+        """None leaves the step to the base class."""
+        archive, run, best = context.archive, context.run, int(context.ranking[0])
+        ready = self._ready(context)
+        is_best = bool(ready) and ready[0][0] == best
+        if is_best and ready[0][1].reduction_over(3 * run.dimension + 8) < _SLOW * archive.values[best]:
+            is_best = run.rng.random() < 0.5
+            ready = ready if is_best else ready[1:]
+        is_hard = run.steps.any() or not archive.exhausted[best]
+        if not is_best and run.rng.random() < (_SCALAR_SHARE_IF_HARD if is_hard else _SCALAR_SHARE):
+            return None
+        for row, descent in ready:
+            if not self._is_over(context, descent, row):
+                if (genes := self._advance(context, descent, row)) is not None:
+                    return genes
+                if not descent.converged:
+                    continue
+                # Along a constraint, the base class's descent may get further.
+                archive.exhausted[row] = not run.n_constraints
+            self.descents.remove(descent)
+        return self._restart(context) if len(self.descents) < _MAX_DESCENTS else None
+
+    def _ready(self, context: AskContext) -> list[tuple[int, GaussNewtonDescent]]:
+        """The descents that have a centre, with its row, the best first."""
+        for descent in self.descents:
+            descent.expire_trials(context)
+        self._adopt(context, int(context.ranking[0]))
+        centres = {self._centre(descent, context.ranking): descent for descent in self.descents}
+        ready = [(row, centres[row]) for row in context.ranking.tolist() if row in centres]
+        self.descents = [
+            each for each in self.descents if each.trials or any(each is other for _, other in ready)
+        ]
+        return ready
+
+    def _advance(self, context: AskContext, descent: GaussNewtonDescent, row: int) -> np.ndarray | None:
+        genes, is_best = descent.propose(context, self.span.rows, row), row == context.ranking[0]
+        self.descent_activity = "descending on models of the residuals" + ", in another basin" * (not is_best)
+        if is_best:
+            self.parameters = descent.parameters
+        return genes
+
+    def _adopt(self, context: AskContext, best: int) -> None:
+        """Give the best result a descent, whoever asked for it, unless it barely improves on one that has ended."""
+        if self.owners[best]:
+            return
+        for descent in self.descents:
+            row = self._centre(descent, context.ranking)
+            if row is not None and np.linalg.norm(context.x[row] - context.x[best]) < 2 * descent.radius:
+                self.owners[best] = descent.serial
+                return
+        values, owned = context.archive.values, context.ranking[self.owners[context.ranking] > 0]
+        is_negligible = len(owned) and abs(values[owned[0]] - values[best]) <= _STALLED * values[best]
+        self.owners[best] = self.owners[owned[0]] if is_negligible else self._begin().serial
+
+    def _begin(self) -> GaussNewtonDescent:
+        self.begun += 1
+        self.descents.append(GaussNewtonDescent(self.begun, self.parameters))
+        return self.descents[-1]
+
+    def _is_over(self, context: AskContext, descent: GaussNewtonDescent, row: int) -> bool:
+        """Whether it has stalled, has run into a better point's basin, or cannot catch up with the best."""
+        archive, run, best = context.archive, context.run, context.ranking[0]
+        d, value = run.dimension, archive.values[row]
+        if descent.reduction_over(4 * d + 20 + len(run.waiting)) <= _STALLED * value:
+            return True
+        if row == best:
+            return False
+        ahead = context.ranking[: np.flatnonzero(context.ranking == row)[0]]
+        ahead = ahead[(archive.genes[ahead] == archive.genes[row])[:, run.steps > 0].all(axis=1)]
+        squared_distance = np.square(context.x[ahead] - context.x[row]).sum(axis=1).min(initial=np.inf)
+        behind = abs(value - archive.values[best])
+        return squared_distance < d * _SAME_BASIN**2 or descent.reduction_over(2 * d + 6) < 0.1 * behind
+
+    def _restart(self, context: AskContext) -> np.ndarray | None:
+        """Start from a discrete neighbour of the best point, a result in another basin, or a maximin sample."""
+        archive, run, space = context.archive, context.run, context.space
+        unowned = self.owners[context.ranking] == 0
+        isolated = context.ranking[unowned & (context.nearest_better > BASIN_DISTANCE)]
+        if run.steps.any() and run.rng.random() < _NEIGHBOUR_SHARE:
+            copies = archive.genes[context.ranking[[0] * 8]]
+            genes = discrete_neighbours(space.impute_inactive(copies, run), 1, run)
+        elif len(isolated):
+            descent = self._begin()
+            self.owners[isolated[0]] = descent.serial
+            return self._advance(context, descent, int(isolated[0]))
+        else:
+            genes = space.latin_hypercube(4, run) if space.narrowed else run.uniform(4)
+        genes = space.snap(genes, run)
+        start = genes[context.distance_to_known(space.encode(genes)).argmax()]
+        self._begin().trials.append(TrialPoint(start, archive.count))
+        self.descent_activity = "looking for another basin"
+        return start

@@ -1,0 +1,1 @@
+"""Bayesian optimisation of several objectives, by expected hypervolume improvement."""

@@ -1,0 +1,72 @@
+"""The global step, the trust-region step and the acquisition optimiser, each alone on given results."""
+
+import numpy as np
+import pytest
+
+from asktell import Box, TrustRegion
+from asktell.algorithms._model_based.acquisition_optimizer import AcquisitionOptimizer, Region
+from asktell.algorithms._model_based.context import AskContext
+from asktell.algorithms._model_based.feasibility import FeasibilityCaches, FeasibilityModel, LocalCoordinates
+from asktell.algorithms._model_based.global_step import GlobalStep
+from asktell.algorithms._model_based.trust_region import TrustRegionStep
+
+OPTIMUM = np.array([0.7, 0.25])
+
+
+def bowl(x):
+    return np.square(x - OPTIMUM).sum(axis=1)
+
+
+def context_of(x, seed, constraints=None, pending=(), rules=()):
+    opt = TrustRegion(Box(0, 1, 2, rules=rules), n_constraints=int(constraints is not None), seed=seed)
+    opt.observe(x, bowl(x), constraints)
+    opt._run.waiting = np.reshape(pending, (-1, 2))
+    return AskContext(opt._search.archive, opt._search.space, opt._run, repeats=False)
+
+
+def test_the_global_step_goes_to_the_minimum_unless_a_pending_point_is_there(seed):
+    x = np.random.default_rng(seed).random((40, 2))
+    x = x[bowl(x) > 0.15**2]
+    context = context_of(x, seed)
+    (first,) = GlobalStep(context.space).propose(context, 1, coarse=False)
+    assert first == pytest.approx(OPTIMUM, abs=0.01)
+    context = context_of(x, seed, pending=first)
+    assert np.linalg.norm(GlobalStep(context.space).propose(context, 1, coarse=True) - first) > 0.01
+
+
+@pytest.mark.parametrize("size", [1e-5, 1e-2])
+def test_the_trust_region_step_goes_downhill_about_as_far_as_the_neighbours_lie(size, seed):
+    angles = np.arange(8) * np.pi / 4
+    x = [0.2, 0.8] + size * np.vstack([[0, 0], np.column_stack([np.cos(angles), np.sin(angles)])])
+    context = context_of(x, seed)
+    step = TrustRegionStep(context.space)
+    (move,) = step.propose(context, 0, 1) - x[0]
+    downhill = (OPTIMUM - x[0]) / np.linalg.norm(OPTIMUM - x[0])
+    assert 0.5 * size < move @ downhill <= np.linalg.norm(move) < 1.5 * size
+    assert step.predicted_reduction == pytest.approx(bowl(x[:1])[0] - bowl(x[:1] + move)[0], rel=0.05)
+
+
+class Slope:
+    def with_gradient(self, point):
+        return point @ [3, 4], np.array([3.0, 4.0])
+
+
+@pytest.mark.parametrize(
+    ("radius", "limit", "rules", "expected"),
+    [
+        (0.1, 9, [], [0.26, 0.28]),
+        (5, 9, [], [1, 1]),
+        (5, 0.5, [], [0, 0.5]),
+        (5, 9, ["x0 * x0 + x1 * x1 <= 1"], [0.6, 0.8]),
+    ],
+    ids=["region", "bounds", "constraint", "rule"],
+)
+def test_the_acquisition_optimiser_stops_at_whatever_comes_first(radius, limit, rules, expected, seed):
+    x = np.random.default_rng(seed).uniform(0, 0.7, (10, 2))
+    context, start = context_of(x, seed, x.sum(axis=1) - limit, rules=rules), np.full(2, 0.2)
+    local = LocalCoordinates(np.zeros(2), 1.0)
+    feasibility = FeasibilityModel(context, np.arange(10), local, FeasibilityCaches(2))
+    region = Region(start, radius * np.eye(2), (np.zeros(2), np.ones(2)), ellipsoid=True)
+    optimizer = AcquisitionOptimizer(Slope(), 5 * radius, feasibility, 0.0, context.space, region)
+    assert optimizer.maximize(start, context.run) == pytest.approx(expected, abs=1e-3)
+    assert optimizer.feasible
