@@ -49,7 +49,7 @@ class Cluster:
 
 
 def _pickled_result(function: Callable[..., Any], *arguments: Any) -> bytes:
-    """Bytes always travel, so what is wrong with a result is an ordinary error at one end or the other."""
+    """Pickle the result here, so that one which cannot be sent raises an ordinary error and stalls nothing."""
     import cloudpickle
 
     result = function(*arguments)

@@ -13,8 +13,8 @@ from asktell._driving.cluster import is_dask, open_cluster
 from asktell._driving.pickling import dumps, picklable
 
 
-class Workers(NamedTuple):
-    """A place where one function runs."""
+class Backend(NamedTuple):
+    """Where calls of one function are submitted, and how many may run at once."""
 
     submit: Callable[[Any], Future[Any]]
     slots: int | Callable[[], int]
@@ -47,13 +47,13 @@ def read_workers(workers: Any) -> int | None:
 @contextlib.contextmanager
 def open_workers(
     function: Callable[[Any], Any], workers: int | None, executor: Any, timeout: float | None = None
-) -> Iterator[Workers]:
+) -> Iterator[Backend]:
     """Without an executor, `workers` new processes; with one, `workers` overrides its own size."""
     if executor is None:
         from asktell._driving.pool import Pool
 
         with contextlib.closing(Pool(dumps(function), workers or 1, timeout)) as pool:
-            yield Workers(
+            yield Backend(
                 pool.submit, workers or 1, lambda error: isinstance(error, BrokenExecutor | TimeoutError)
             )
     elif timeout is not None:
@@ -62,7 +62,7 @@ def open_workers(
         )
     elif isinstance(executor, str) or is_dask(executor):
         with open_cluster(executor) as cluster:
-            yield Workers(
+            yield Backend(
                 partial(cluster.submit, function), partial(cluster.slots, workers), cluster.is_crash
             )
     elif callable(getattr(executor, "submit", None)) and not isinstance(executor, type):
@@ -71,7 +71,7 @@ def open_workers(
         # The interface has no size: the first name is the standard library's and loky's, the second mpi4py's.
         size = getattr(executor, "_max_workers", None) or getattr(executor, "num_workers", None)
         slots = workers or size or os.cpu_count() or 1
-        yield Workers(partial(executor.submit, function), slots, lambda error: False)
+        yield Backend(partial(executor.submit, function), slots, lambda error: False)
     else:
         raise ValueError(
             "executor must be a concurrent.futures executor, a Dask client or the address of a Dask scheduler, "

@@ -1,4 +1,4 @@
-"""Ctrl-C that waits for a safe moment, so that it never cuts an ask or a tell in half."""
+"""Ctrl-C that waits for a safe moment, so that it never interrupts an ask or a tell."""
 
 import contextlib
 import signal

@@ -7,18 +7,18 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
 
-from asktell._driving.executors import Workers
+from asktell._driving.executors import Backend
 from asktell._driving.interrupts import deferred_interrupts
-from asktell._driving.objective import Failure, Guarded, Recorder, arguments
+from asktell._driving.objective import Failure, GuardedFunction, Recorder, arguments
 from asktell._driving.parallel import POLL_SECONDS, drive, expects_points, release_untold
 from asktell._driving.progress import ProgressLine
 from asktell._driving.result import Result, result_of
-from asktell._driving.stopping import EXHAUSTED, Stopper, is_used_up
+from asktell._driving.stopping import EXHAUSTED, StoppingCriteria, ended_by_exhaustion
 from asktell._ledger.records import Batch
 from asktell.optimizer import Optimizer
 from asktell.study import Study
 
-# Beside a call that takes longer than this, telling each result on its own costs nothing.
+# Calls that are quicker than this are told a batch at a time, to save the overhead of each tell.
 _CHEAP_SECONDS = 0.002
 
 
@@ -27,23 +27,23 @@ class Loop:
         self,
         optimizer: Optimizer | Study,
         recorder: Recorder,
-        stopper: Stopper,
+        criteria: StoppingCriteria,
         vectorized: bool,
         callback: Callable[[Any], bool | None] | None,
     ) -> None:
-        self._optimizer, self._recorder, self._stopper = optimizer, recorder, stopper
+        self._optimizer, self._recorder, self._criteria = optimizer, recorder, criteria
         self._vectorized, self._callback = vectorized, callback
         self._policy = recorder.policy
         self._stopped = False
         self.progress: ProgressLine | None = None
 
-    def complete(self, function: Guarded, pool: Workers | None, synchronous: bool) -> Result:
+    def complete(self, function: GuardedFunction, backend: Backend | None, synchronous: bool) -> Result:
         optimizer, recorder = self._optimizer, self._recorder
         try:
-            if pool is None:
+            if backend is None:
                 self._serially(function)
             else:
-                self._in_parallel(pool, synchronous)
+                self._in_parallel(backend, synchronous)
             recorder.raise_if_stopped()
             result = result_of(optimizer, self._ending())
             if result.x is None and optimizer.done:
@@ -70,7 +70,7 @@ class Loop:
 
     def _ending(self) -> str:
         optimizer = self._optimizer
-        if is_used_up(optimizer):
+        if ended_by_exhaustion(optimizer):
             return EXHAUSTED
         if optimizer.done:
             return (
@@ -80,11 +80,11 @@ class Loop:
             )
         if self._stopped:
             return "Stopped by the callback."
-        return self._stopper.reason or "Other workers hold the rest of the budget."
+        return self._criteria.reason or "Other workers hold the rest of the budget."
 
-    def _serially(self, function: Guarded) -> None:
+    def _serially(self, function: GuardedFunction) -> None:
         optimizer, watch = self._optimizer, self._policy.watch
-        watched = isinstance(optimizer, Study) or optimizer.target is not None or self._stopper.active
+        watched = isinstance(optimizer, Study) or optimizer.target is not None or self._criteria.active
         watched = watched or self._callback is not None or watch is not None
         cheap = False
         with deferred_interrupts() as interruptible:
@@ -104,7 +104,7 @@ class Loop:
                                 break
                 finally:
                     seconds = (time.perf_counter() - started) / len(batch)
-                    self._settle(batch, outputs)
+                    self._record_calls(batch, outputs)
                 cheap = not watched and self._policy.has_worked and seconds < _CHEAP_SECONDS
 
     def _next(self, n: int | None) -> Batch | None:
@@ -117,7 +117,7 @@ class Loop:
             watch.started(batch)
         return batch
 
-    def _settle(self, batch: Batch, outputs: list[Any]) -> None:
+    def _record_calls(self, batch: Batch, outputs: list[Any]) -> None:
         """Record the calls that were made, and give back the rest of the batch."""
         n = len(batch) if self._vectorized and outputs else len(outputs)
         release_untold(self._optimizer, batch.ids[n:].tolist())
@@ -128,17 +128,17 @@ class Loop:
             release_untold(self._optimizer, batch.ids.tolist())
             raise
 
-    def _in_parallel(self, pool: Workers, synchronous: bool) -> None:
+    def _in_parallel(self, backend: Backend, synchronous: bool) -> None:
         def record(batch: Batch, future: Future[Any]) -> None:
-            error = pool.crash_of(future)
+            error = backend.crash_of(future)
             self._record(batch, [future.result() if error is None else Failure.of(error)])
 
         optimizer = self._optimizer
         drive(
             optimizer,
-            lambda batch: pool.submit(arguments(batch, self._vectorized)[0]),
+            lambda batch: backend.submit(arguments(batch, self._vectorized)[0]),
             record,
-            pool.slots,
+            backend.slots,
             hold=self._hold,
             linger=self._linger,
             watch=self._policy.watch,
@@ -152,7 +152,7 @@ class Loop:
 
     def _record(self, batch: Batch, outputs: list[Any]) -> None:
         self._recorder.record(batch, outputs)
-        self._stopper.update()
+        self._criteria.update()
         if self.progress is not None:
             self.progress.update()
         if self._callback is not None and self._policy.has_worked and not self._stopped:
@@ -160,7 +160,7 @@ class Loop:
             self._stopped = bool(self._callback(self._optimizer))
 
     def _hold(self) -> bool:
-        return self._stopped or self._policy.must_stop or self._stopper.reason is not None
+        return self._stopped or self._policy.must_stop or self._criteria.reason is not None
 
     def _linger(self) -> bool:
         return not self._policy.deferred and expects_points(self._optimizer) and not self._optimizer.done

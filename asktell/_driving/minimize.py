@@ -13,10 +13,10 @@ from asktell._base import checks
 from asktell._base.publishing import published
 from asktell._driving.executors import open_workers, read_workers
 from asktell._driving.loop import Loop
-from asktell._driving.objective import Guarded, Recorder
+from asktell._driving.objective import GuardedFunction, Recorder
 from asktell._driving.progress import ProgressLine
 from asktell._driving.result import Result
-from asktell._driving.stopping import Stopper
+from asktell._driving.stopping import StoppingCriteria
 from asktell.algorithms._choose import Algorithm, make_optimizer
 from asktell.optimizer import Optimizer, Settings
 from asktell.space import Box, Space
@@ -95,11 +95,11 @@ def minimize(
         raise TypeError(f"minimize() has no argument {name!r}; an algorithm's own go in options={{...}}")
     vectorized, synchronous = checks.flag("vectorized", vectorized), checks.flag("synchronous", synchronous)
     max_errors = None if max_errors is None else checks.integer("max_errors", max_errors, 1)
-    limits = Stopper.check(max_time, stagnation, tolerance)
+    limits = StoppingCriteria.check(max_time, stagnation, tolerance)
     timeout = None if timeout is None else checks.positive("timeout", timeout)
     outage_wait = None if outage_wait is None else checks.number("outage_wait", outage_wait, 0)
     workers = read_workers(workers)
-    guarded, other_ends = Guarded(f), (callback, max_time, stagnation)
+    guarded, other_ends = GuardedFunction(f), (callback, max_time, stagnation)
     with contextlib.ExitStack() as stack:
         optimizer = _optimizer(space, algorithm, options, n_objectives, settings)
         if study is None or not _exists(study):
@@ -114,7 +114,7 @@ def minimize(
         else:
             optimizer.release(optimizer.pending)
         recorder = Recorder(optimizer, vectorized, max_errors, outage_wait)
-        loop = Loop(optimizer, recorder, Stopper(optimizer, *limits), vectorized, callback)
+        loop = Loop(optimizer, recorder, StoppingCriteria(optimizer, *limits), vectorized, callback)
         if progress:
             loop.progress = stack.enter_context(contextlib.closing(ProgressLine(optimizer)))
         return loop.complete(guarded, pool, synchronous)

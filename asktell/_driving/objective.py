@@ -1,4 +1,4 @@
-"""A user's function as `minimize` calls it, and the bookkeeping of what it returns or raises."""
+"""A user's function as `minimize` calls it, and the recording of what it returns or raises."""
 
 import contextlib
 import pickle
@@ -17,7 +17,7 @@ from asktell.space import Box, Choice, Integer
 
 @dataclass
 class Failure:
-    """An exception that can travel between processes. Its message is the cause, then the traceback."""
+    """An exception that can always be pickled. Its message is the cause, then the traceback."""
 
     error: BaseException
     message: str
@@ -38,10 +38,10 @@ class Failure:
         pickled = b""
         with contextlib.suppress(Exception):
             pickled = cloudpickle.dumps(self.error)
-        return _arrive, (pickled, self.message)
+        return _unpickle_failure, (pickled, self.message)
 
 
-def _arrive(pickled: bytes, message: str) -> Failure:
+def _unpickle_failure(pickled: bytes, message: str) -> Failure:
     cause, _, trace = message.partition("\n")
     try:
         error = pickle.loads(pickled)
@@ -53,7 +53,7 @@ def _arrive(pickled: bytes, message: str) -> Failure:
 
 
 @dataclass
-class Guarded:
+class GuardedFunction:
     """Returns what the function raises, so that an exception from a future is always the executor's."""
 
     function: Callable[[Any], Any]
@@ -69,7 +69,7 @@ class Guarded:
 
 
 def _snapshot(output: Any) -> Any:
-    """A function may return the same buffer every time."""
+    """A copy, since a function may return the same buffer every time."""
     if isinstance(output, Mapping):
         return {name: _snapshot(value) for name, value in output.items()}
     if isinstance(output, list | tuple):

@@ -1,4 +1,4 @@
-"""Telling an outage from a bad region or a flaky solver, by repeating a point that worked."""
+"""A circuit breaker. It tells an outage from a bad region or a flaky solver by repeating a point that worked."""
 
 import contextlib
 import itertools
@@ -13,18 +13,19 @@ import numpy as np
 from asktell._ledger.records import Batch
 from asktell.optimizer import Optimizer
 
-_CERTAIN, _SUSPICIOUS = 1e-4, 0.1  # chances that failures like the run's earlier ones would come so densely
-_MOST_PROBES = 20  # after which an outage is certain, however little the run has shown
-_MOST_REFUNDS = 3  # of one point, which may be what brings the service down
+# A streak of failures with a p-value below these is an outage, or is worth a probe at the end of a run.
+_P_OUTAGE, _P_SUSPICIOUS = 1e-4, 0.1
+_MOST_PROBES = 20  # so many failed probes are an outage, whatever the p-value
+_MOST_REFUNDS = 3  # of one point, since the point itself may cause the outage
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 300.0
 _LEAST_PATIENCE, _MOST_PATIENCE = 30.0, 3600.0
 
 
 class OutageWatch:
-    """Hears of each evaluation, and says when to probe, when to pause and when to give up.
+    """Follows each evaluation, and decides when to probe, when to back off exponentially and when to give up.
 
-    Failures are told as they come, so that a search learns of a bad region at once. Those that no later
-    evaluation has cleared are suspects. If probes fail too, the suspects are given back at no cost.
+    Failures are told as they come, so that a search learns of a bad region at once. A failure is a suspect
+    until an evaluation that started after it succeeds. If probes fail too, the suspects are refunded.
 
     Args:
         streak: So many suspects call for a probe. It doubles with each false alarm.
@@ -80,7 +81,7 @@ class OutageWatch:
         if self.probing or self.gave_up or self.delay:
             return None
         n = len(self._suspects)
-        if self.paused or n >= self._streak or (last and n > 1 and self._chance() < _SUSPICIOUS):
+        if self.paused or n >= self._streak or (last and n > 1 and self._p_value() < _P_SUSPICIOUS):
             space, turn = self._optimizer.space, next(self._turns)
             if (x := self._good_point(space, turn)) is not None:
                 # An id that no point has, so that a program which names its files by id overwrites none.
@@ -101,7 +102,7 @@ class OutageWatch:
         if was_probe:
             self._probe = None
         if failure is None:
-            # What began before a failure may have got its licence in time, and clears nothing.
+            # A success clears only the failures before its start: it may have begun before the outage.
             self._suspects = [suspect for suspect in self._suspects if suspect[0] > started]
             if was_probe:
                 self._resume()
@@ -124,8 +125,8 @@ class OutageWatch:
             return next(iter(optimizer.front.x), None)
         return None if (best := optimizer.best) is None else best.x
 
-    def _chance(self) -> float:
-        """That of the suspects and the failed probes all failing, by Laplace's rule on the results before them."""
+    def _p_value(self) -> float:
+        """The probability of this streak under the earlier failure rate, by Laplace's rule of succession."""
         suspects = sum(len(batch) for _, batch in self._suspects)
         failures, results = (
             max(0, n - suspects) for n in (self._optimizer.failures, self._optimizer.evaluations)
@@ -137,10 +138,10 @@ class OutageWatch:
         self._failed_probes += 1
         now = time.monotonic()
         if not self.down:
-            if self._chance() > _CERTAIN and self._failed_probes < _MOST_PROBES:
+            if self._p_value() > _P_OUTAGE and self._failed_probes < _MOST_PROBES:
                 return
             patience = self._patience
-            if patience is None:  # a command that has not worked yet is more likely wrong than unlucky
+            if patience is None:  # do not wait for a command that has never worked: it is probably wrong
                 patience = min(max(now - self._created, _LEAST_PATIENCE), _MOST_PATIENCE) * bool(self._worked)
             self._limit, self.given_back = now + patience, 0
             if patience:

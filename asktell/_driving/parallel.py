@@ -49,8 +49,8 @@ def drive(
         submit: Starts the evaluation of a batch, which holds one point unless `grouped`.
         record: Tells the optimiser the outcome of a finished future. It may raise to end the loop.
         hold: While this is true nothing new starts, and the loop ends once nothing is running.
-        linger: While this is true points may still come back from others, so having none ends nothing.
-        watch: Its probes go through `submit` and `record` too, and `record` tells it every outcome.
+        linger: While this is true the loop waits when it has no points, as other workers may release theirs.
+        watch: The outage check. Its probes go through `submit` and `record`, which reports every outcome to it.
         transaction: Makes the results that have arrived and the next ask one commit.
         synchronous: Finish each natural batch before asking for the next, as a serial run does.
         grouped: Synchronous, with each natural batch split into one part per slot.
@@ -100,7 +100,7 @@ def drive(
                     probe(last=False)
                     asked = ask(n_slots) if may_start() else []
         except BaseException:
-            if transaction:  # which has undone their tells
+            if transaction:  # the rollback has undone their tells
                 running.update(recorded)
             raise
         waiting.extend(asked)
@@ -131,7 +131,7 @@ def drive(
                 except queue.Empty:
                     future = None
         finally:
-            _wind_up(optimizer, record, running, waiting)
+            _shut_down(optimizer, record, running, waiting)
 
 
 def expects_points(optimizer: Any) -> bool:
@@ -140,7 +140,7 @@ def expects_points(optimizer: Any) -> bool:
 
 
 def release_untold(optimizer: Asker, ids: list[int]) -> None:
-    """Give back those of `ids` that are still pending. It runs while an error is on its way, so it adds none."""
+    """Release those of `ids` that are still pending. It runs during error handling, so it raises nothing."""
     if ids:
         with contextlib.suppress(OSError, ValueError):
             optimizer.release(sorted(set(ids).intersection(optimizer.pending.ids.tolist())))
@@ -151,7 +151,7 @@ def _split(batch: Batch, most: int) -> list[Batch]:
     return [batch[i * n // parts : (i + 1) * n // parts] for i in range(parts)]
 
 
-def _wind_up(
+def _shut_down(
     optimizer: Asker,
     record: Callable[[Batch, Future[Any]], object],
     running: dict[Future[Any], Batch],

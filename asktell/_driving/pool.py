@@ -51,8 +51,8 @@ class Pool:
         loaded = pool.submit(_load_in_worker) if self._timeout and pool not in self._latest else None
         future = pool.submit(_call_in_worker, argument)
         if self._timeout:
-            future = _limited(future, self._timeout, pool, loaded)
-        # loky trips over a cancelled future when it kills its workers, and would then leave them running.
+            future = _with_timeout(future, self._timeout, pool, loaded)
+        # loky fails on a cancelled future when it kills its workers, and would then leave them running.
         future.cancel = lambda: False
         self._latest[pool] = future
         return future
@@ -69,7 +69,7 @@ class Pool:
             closer.join()
 
 
-def _limited(call: Future[Any], seconds: float, pool: Any, loaded: Future[Any] | None) -> Future[Any]:
+def _with_timeout(call: Future[Any], seconds: float, pool: Any, loaded: Future[Any] | None) -> Future[Any]:
     """The clock starts once the worker has `loaded` the function, which may take long imports."""
     limited: Future[Any] = Future()
     ended = threading.Event()
@@ -92,7 +92,7 @@ def _limited(call: Future[Any], seconds: float, pool: Any, loaded: Future[Any] |
 
 class _Process(LokyProcess):
     def kill(self) -> None:
-        """loky's last resort without psutil and pgrep, which its own processes cannot do."""
+        """loky calls this where it has neither psutil nor pgrep, but its own class lacks the method."""
         _kill_tree(self.pid)
 
 
@@ -123,7 +123,7 @@ def _prepare_worker(pickled: bytes, parent: int) -> None:
     # Ctrl-C goes to the whole process group, and must not look like a failed evaluation.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if sys.platform != "win32":
-        threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+        threading.Thread(target=_exit_with_parent, args=(parent,), daemon=True).start()
 
 
 def _load_in_worker() -> None:
@@ -134,7 +134,7 @@ def _call_in_worker(argument: Any) -> Any:
     return _load_function()(argument)
 
 
-def _exit_with(parent: int) -> None:
+def _exit_with_parent(parent: int) -> None:
     while os.getppid() == parent:
         time.sleep(0.5)
     os._exit(1)

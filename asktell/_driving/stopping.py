@@ -1,4 +1,4 @@
-"""Reasons to stop besides the budget and the target: the clock, and a search that no longer gains."""
+"""Reasons to stop besides the budget and the target: wall time and stagnation."""
 
 import math
 import time
@@ -11,13 +11,13 @@ from asktell._base import checks
 EXHAUSTED = "Every point of the space has been evaluated."
 
 
-def is_used_up(optimizer: Any) -> bool:
-    """Whether a run is done because its finite space is, with budget left."""
+def ended_by_exhaustion(optimizer: Any) -> bool:
+    """Whether the run is done because every point of a finite space is evaluated, with budget left."""
     return optimizer.exhausted and optimizer.done and optimizer.evaluations != optimizer.budget
 
 
-class Stopper:
-    """Both limits count from its creation. It reads the optimiser, so it follows what others tell or correct."""
+class StoppingCriteria:
+    """Both limits count from its creation. It reads the optimiser, so results of other processes count too."""
 
     def __init__(
         self, optimizer: Any, max_time: float | None, stagnation: int | None, tolerance: float = 0.0
@@ -25,8 +25,8 @@ class Stopper:
         self._optimizer = optimizer
         self._max_time, self._stagnation, self._tolerance = max_time, stagnation, tolerance
         self._deadline = math.inf if max_time is None else time.monotonic() + max_time
-        self._mark: np.ndarray | None = None  # the scores at the last gain
-        self._marked_at = self._since = 0
+        self._reference: np.ndarray | None = None  # the scores at the last gain
+        self._improved_at = self._since = 0
         self.update()
 
     @staticmethod
@@ -59,12 +59,12 @@ class Stopper:
             return
         optimizer = self._optimizer
         scores, results = self._scores(), optimizer.evaluations - optimizer.failures
-        if self._mark is None or self._differs(self._mark, scores):
-            self._mark, self._marked_at = scores, results
-        self._since = results - self._marked_at
+        if self._reference is None or self._has_changed(self._reference, scores):
+            self._reference, self._improved_at = scores, results
+        self._since = results - self._improved_at
 
     def _scores(self) -> np.ndarray:
-        """A row for the best point or each of the front: how far it is from feasible, and its minimised values."""
+        """A row for the best point or each point of the front: its violation, then its values to minimise."""
         optimizer = self._optimizer
         if optimizer.n_objectives > 1:
             front = optimizer.front
@@ -77,12 +77,12 @@ class Stopper:
             [np.full(len(values), violation), np.where(optimizer.maximize, -values, values)]
         )
 
-    def _differs(self, mark: np.ndarray, scores: np.ndarray) -> bool:
-        """Whether there is a gain, or the mark is void: a correction has taken back what it stood for."""
-        if mark.shape[1] != scores.shape[1] or not len(mark) or not len(scores):
+    def _has_changed(self, reference: np.ndarray, scores: np.ndarray) -> bool:
+        """Whether the scores have improved by more than the tolerance, or a correction has made them worse."""
+        if reference.shape[1] != scores.shape[1] or not len(reference) or not len(scores):
             return True
-        if mark[0, 0] or scores[0, 0]:
-            return not np.array_equal(mark, scores)
-        if mark.shape[1] == 2 and scores[0, 1] > mark[0, 1]:
+        if reference[0, 0] or scores[0, 0]:
+            return not np.array_equal(reference, scores)
+        if reference.shape[1] == 2 and scores[0, 1] > reference[0, 1]:
             return True
-        return not all((mark <= row + self._tolerance).all(axis=1).any() for row in scores)
+        return not all((reference <= row + self._tolerance).all(axis=1).any() for row in scores)

@@ -44,7 +44,7 @@ class _Commands(click.Group):
         return getattr(importlib.import_module(f"asktell.cli.{_MODULES[cmd_name]}"), cmd_name)
 
     def invoke(self, ctx: click.Context) -> Any:
-        """Show what the user can put right as one message, without a traceback."""
+        """Show a user's mistake as one message, without a traceback."""
         try:
             result = super().invoke(ctx)
             sys.stdout.flush()

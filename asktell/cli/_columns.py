@@ -53,7 +53,7 @@ def _compare(
 ) -> list[dict[str, Any]] | None:
     """Refuse parameter columns that contradict the asked points; or, if they are the actual ones, return them."""
     space, places = history._space, {id: row for row, id in enumerate(history.ids.tolist())}
-    rows = [row for row, id in enumerate(ids) if id in places]  # telling refuses the others
+    rows = [row for row, id in enumerate(ids) if id in places]  # `tell` refuses the others
     known = history[np.array([places[ids[row]] for row in rows], int)]
     versions = list(zip(rows, known.params, known._as_asked(), strict=True))
     received: list[dict[str, Any]] = [{} for _ in ids]
@@ -84,7 +84,7 @@ def _compare(
 
 
 def _rounding(space: Box | Space, i: int, value: float) -> float:
-    """How far from the asked value a number may be, for the digits that it shows."""
+    """The rounding error that a number's printed digits allow, as a tolerance around the asked value."""
     if space._whole()[i]:
         return 0.0
     width = 5 * abs(value) if space._logarithmic()[i] else space._upper[i] - space._lower[i]

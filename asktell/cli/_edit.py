@@ -7,17 +7,16 @@ import numpy as np
 
 from asktell._base.tables import parse_number
 from asktell.cli import _spec
-from asktell.cli._inspect import aims
-from asktell.cli._options import Command, note, study_argument
+from asktell.cli._inspect import describe_objectives
+from asktell.cli._options import note, option_group, study_argument
 from asktell.space import Box, Space
 from asktell.study import History, Study
 from asktell.study._problem.ranges import spell
 
-
-def _limit_options(command: Command) -> Command:
-    budget = click.option("--budget", metavar="N|+N|none", help="The new total, or with + how many more.")
-    target = click.option("--target", metavar="VALUE|none", help="The new value at which to finish.")
-    return budget(target(command))
+_limit_options = option_group(
+    click.option("--budget", metavar="N|+N|none", help="The new total, or with + how many more."),
+    click.option("--target", metavar="VALUE|none", help="The new value at which to finish."),
+)
 
 
 def _read_limits(budget: str | None, target: str | None) -> dict[str, Any]:
@@ -82,9 +81,8 @@ def edit(
         changes[key] = [] if entries == ["none"] else entries
     changes["earlier"] = _spec.read_pairs("--earlier", _spec.read_lists(earlier) or ()) or None
     changes["options"] = _spec.read_options(options) or None
-    changes = {key: value for key, value in changes.items() if value is not None} | _read_limits(
-        budget, target
-    )
+    changes = {key: value for key, value in changes.items() if value is not None}
+    changes |= _read_limits(budget, target)
     if not changes and not params:
         raise click.UsageError("say what to change, such as -p x=0:20 or --algorithm cmaes")
     with Study.open(path) as study:
@@ -94,7 +92,7 @@ def edit(
         for name, text in changed.items():
             note(f"{name}: {settings[name]} -> {text}" if name in settings else f"{name}: {text}")
         after = study.history()
-        _tell_effects(before, after)
+        _note_effects(before, after)
         if after._measures.needs != before._measures.needs:
             note(f"Plain numbers are read as {', '.join(study.output_names)}.")
         if enqueued > (left := study._summary()["enqueued"]):
@@ -107,7 +105,7 @@ def _settings(study: Study) -> dict[str, str]:
     summary, space = study._summary(), study.space
     return {f"parameter {name}": text for name, text in zip(space.names, _ranges(space), strict=True)} | {
         "rules": ", ".join(space.rules) or "none",
-        "objectives": aims(summary),
+        "objectives": describe_objectives(summary),
         "constraints": ", ".join(summary["constraints"]) or "none",
         **{
             key: "none" if summary[key] is None else str(summary[key])
@@ -122,7 +120,7 @@ def _ranges(space: Box | Space) -> list[str]:
     return [f"{lower:.15g}:{upper:.15g}" for lower, upper in zip(space.lower, space.upper, strict=True)]
 
 
-def _tell_effects(before: History, after: History) -> None:
+def _note_effects(before: History, after: History) -> None:
     results = after[np.isin(after.status, ["ok", "failed"])]
     outside = np.count_nonzero(~results.inside)
     note(

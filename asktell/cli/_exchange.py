@@ -59,21 +59,21 @@ def ask(path: str, count: int, form: str) -> None:
             else:
                 sys.stdout.writelines(encoding.dumps({"id": p.id, "params": p.params}) + "\n" for p in batch)
             sys.stdout.flush()
-        except OSError:  # nobody got them
+        except OSError:  # the points were not delivered
             study.release(batch)
             raise
 
 
 def why_no_points(study: Study) -> str:
-    is_used_up = study.exhausted and study.evaluations + len(study.pending) != study.budget
-    if study.done and is_used_up:
+    exhausted = study.exhausted and study.evaluations + len(study.pending) != study.budget
+    if study.done and exhausted:
         return (
             "The study is finished: every point of the space has been evaluated. `asktell edit` can widen it."
         )
     if study.done:
         return "The study is finished; `asktell extend` lets it go on."
     return (
-        f"The rest of the {'space' if is_used_up else 'budget'} is handed out: "
+        f"The rest of the {'space' if exhausted else 'budget'} is handed out: "
         f"{len(study.pending)} point(s) await their results. "
         "If those will not come, use `asktell release`."
     )

@@ -1,4 +1,4 @@
-"""The command line's part in a fit to measurements: `init`'s options, a program's table, and the standard errors."""
+"""Fitting to measurements on the command line: `init`'s options, a program's table, and the standard errors."""
 
 import math
 from collections.abc import Sequence
@@ -10,37 +10,30 @@ import click
 from asktell._base.tables import read_text, source_name
 from asktell._simulator.outputs import read_outputs
 from asktell._simulator.results import Outcome
-from asktell.cli._options import Command, note
+from asktell.cli._options import note, option_group
 from asktell.study import Measurements, Study
 from asktell.study._problem.simulated import Incomplete
 
-
-def measurement_options(command: Command) -> Command:
-    options = [
-        click.option(
-            "--measurements", metavar="TABLE", help="Fit the table that the program gives to this one."
-        ),
-        click.option("--time", metavar="COLUMN", help="Along which both vary. [default: time, t or x]"),
-        click.option(
-            "--fit",
-            multiple=True,
-            metavar="COLUMN",
-            help="A column to fit; here and for --time also MEASURED=SIMULATED. [default: all]",
-        ),
-        click.option(
-            "--sigma",
-            multiple=True,
-            metavar="[COLUMN=]SIZE",
-            help="The uncertainty: a number, a share such as 5%, or the column that has it.",
-        ),
-    ]
-    for option in reversed(options):
-        command = option(command)
-    return command
+measurement_options = option_group(
+    click.option("--measurements", metavar="TABLE", help="Fit the table that the program gives to this one."),
+    click.option("--time", metavar="COLUMN", help="Along which both vary. [default: time, t or x]"),
+    click.option(
+        "--fit",
+        multiple=True,
+        metavar="COLUMN",
+        help="A column to fit; here and for --time also MEASURED=SIMULATED. [default: all]",
+    ),
+    click.option(
+        "--sigma",
+        multiple=True,
+        metavar="[COLUMN=]SIZE",
+        help="The uncertainty: a number, a share such as 5%, or the column that has it.",
+    ),
+)
 
 
 def read_sigmas(texts: Sequence[str]) -> dict[str, str] | None:
-    """The one for all columns is under the empty name."""
+    """The uncertainties by column. One for all columns has the empty name."""
     sigmas = {name.strip(): size for name, _, size in (text.rpartition("=") for text in texts)}
     if len(sigmas) < len(texts):
         raise ValueError("--sigma is given twice for one column: write --sigma COLUMN=SIZE for each")
@@ -48,7 +41,7 @@ def read_sigmas(texts: Sequence[str]) -> dict[str, str] | None:
 
 
 def read_measurements(chosen: dict[str, Any], reading: dict[str, Any]) -> Measurements | None:
-    """From `init`'s settings."""
+    """The measurements that `init`'s settings name, if any."""
     details = {key: chosen[key] for key in ("time", "fit", "sigma") if key in chosen}
     if "measurements" not in chosen:
         if details:
@@ -94,7 +87,7 @@ def tell_output(
 
 
 def error_lines(study: Study) -> list[tuple[str, Any]]:
-    """For `status`."""
+    """The lines of `status` on the standard errors."""
     from asktell.study.report._fit_sections import error_text
 
     try:
@@ -113,7 +106,7 @@ def error_lines(study: Study) -> list[tuple[str, Any]]:
 
 
 def error_summary(study: Study) -> dict[str, Any]:
-    """For `status --json`."""
+    """The entries of `status --json` on the standard errors."""
     try:
         found = study.estimate()
     except ValueError:

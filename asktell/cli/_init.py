@@ -97,10 +97,10 @@ def init(
                 f"A result needs the outputs {', '.join(study.output_names)}: by name, or as numbers in this order."
             )
     for name, spec in specs.items():
-        _remark_on_pair(name, spec, space.parameters.get(name))
+        _warn_of_two_numbers(name, spec, space.parameters.get(name))
 
 
-def _remark_on_pair(name: str, spec: Any, parameter: object) -> None:
+def _warn_of_two_numbers(name: str, spec: Any, parameter: object) -> None:
     """Two numbers with a comma between them are a choice, but may have been meant as a range."""
     if isinstance(spec, str) and isinstance(parameter, Choice) and len(parameter.options) == 2:
         words = list(map(as_text, parameter.options))

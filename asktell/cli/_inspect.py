@@ -48,7 +48,7 @@ def describe(study: Study) -> str:
     end = ": every point of the space is evaluated" if summary["exhausted"] else ""
     of_budget = "" if summary["budget"] is None else f" of {summary['budget']}"
     lines: list[tuple[str, Any]] = [
-        ("algorithm", f"{summary['algorithm']}: {aims(summary)}"),
+        ("algorithm", f"{summary['algorithm']}: {describe_objectives(summary)}"),
         (
             "evaluations",
             f"{summary['evaluations']}{of_budget}" + (f", finished{end}" if summary["done"] else ""),
@@ -68,10 +68,8 @@ def describe(study: Study) -> str:
         "enqueued": summary["enqueued"],
     }
     lines += [(label, count) for label, count in counts.items() if count]
-    failed, pending = (
-        history[(history.status == "failed") & (history.ids >= 0)],
-        history[history.status == "pending"],
-    )
+    failed = history[(history.status == "failed") & (history.ids >= 0)]
+    pending = history[history.status == "pending"]
     cause = failed.messages[-1].partition("\n")[0][:200] if len(failed) else ""
     lines.append(
         ("failed", f"{summary['failed']}" + (f" (last: id {failed.ids[-1]}, {cause})" if cause else ""))
@@ -99,7 +97,7 @@ def _none(history: History) -> str:
     return "none in the present space" if (history.status == "ok").any() else "none yet"
 
 
-def aims(summary: dict[str, Any]) -> str:
+def describe_objectives(summary: dict[str, Any]) -> str:
     return ", ".join(f"{goal['direction']}imize {goal['name']}" for goal in summary["objectives"])
 
 
@@ -135,12 +133,8 @@ def _front_lines(history: History, front: list[dict[str, Any]]) -> list[tuple[st
     lines = [("front", f"{len(front)} point(s){remark}; `asktell export --front` lists them")]
     for row in np.linspace(0, len(front) - 1, min(len(front), _FRONT_SHOWN)).round().astype(int):
         values = zip(history._measures.objectives, front[row]["values"], strict=True)
-        lines.append(
-            (
-                f"  id {front[row]['id']}",
-                "  ".join(f"{name} {value:<10.6g}" for name, value in values).strip(),
-            )
-        )
+        text = "  ".join(f"{name} {value:<10.6g}" for name, value in values)
+        lines.append((f"  id {front[row]['id']}", text.strip()))
     return lines
 
 

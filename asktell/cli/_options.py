@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import reduce
 from typing import Any, TypeVar
 
 import click
@@ -9,7 +10,7 @@ import click
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 study_argument = click.argument("path", metavar="STUDY", type=click.Path(dir_okay=False))
-NEGATIVE_NUMBERS = {"ignore_unknown_options": True}  # which is what they look like
+NEGATIVE_NUMBERS = {"ignore_unknown_options": True}  # to click, -3.25 looks like an option
 
 
 def read_id(word: str) -> int:
@@ -20,15 +21,19 @@ def read_id(word: str) -> int:
     return int(word)
 
 
-def table_options(command: Command) -> Command:
-    """Add `--encoding` and `--decimal`, which settle what a table's file leaves open."""
-    encoding = click.option(
+def option_group(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    """One decorator that adds several options, in this order."""
+    return lambda command: reduce(lambda decorated, option: option(decorated), reversed(options), command)
+
+
+table_options = option_group(
+    click.option(
         "--encoding", metavar="NAME", help="Encoding of a table that is not Unicode, such as cp1252."
-    )
-    decimal = click.option(
+    ),
+    click.option(
         "--decimal", type=click.Choice([".", ","]), help="Decimal mark of a table, where 1,234 is ambiguous."
-    )
-    return encoding(decimal(command))
+    ),
+)
 
 
 def note(message: str) -> None:

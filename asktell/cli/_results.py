@@ -109,7 +109,7 @@ class ResultTable:
         return f"{len(self.rows)} result(s) from {self.table.name}, {self.failed[self.rows].sum()} of them failures"
 
     def _title(self, name: str) -> str:
-        """Under which `export` writes an output."""
+        """The column title under which `export` writes an output."""
         return self._titles.get(name) or ("output_" * (name in (*OWN_TITLES, *self._parameters)) + name)
 
     def _find(self, keys: list[str], given: list[str]) -> tuple[list[str], list[int]]:

@@ -11,13 +11,13 @@ from typing import Any
 import click
 
 from asktell._driving.failures import GIVE_UP_AFTER
-from asktell._driving.stopping import Stopper
+from asktell._driving.stopping import StoppingCriteria
 from asktell._simulator.command import Command
 from asktell._simulator.inputs import Attachment, Template
 from asktell.cli._inspect import describe
 from asktell.cli._options import Duration, note, study_argument
 from asktell.cli._run_loop import Runner
-from asktell.cli._run_reading import Reading
+from asktell.cli._run_reading import ReaderFactory
 from asktell.study import Study
 from asktell.study._address import is_url
 
@@ -154,7 +154,7 @@ def run(
       asktell run s.db --pattern 'loss is (\\S+)' --max-time 8h -- python train.py --lr={lr} --gpu={slot}
       asktell run s.db --template deck.tpl:deck.in --link mesh --result-file drag.txt -- ./solver deck.in
     """
-    limits = Stopper.check(max_time, stagnation, tolerance)
+    limits = StoppingCriteria.check(max_time, stagnation, tolerance)
     if not workdir and (templates or copies or links or keep or settings["result_file"]):
         workdir = f"{'study' if is_url(path) else path}.runs"
     with Study.open(path) as study:
@@ -168,11 +168,11 @@ def run(
             keep=keep or "failed",
             **settings,
         )
-        stopper = Stopper(study, *limits)
+        criteria = StoppingCriteria(study, *limits)
         runner = Runner(
-            study, command, Reading(study, patterns), stopper, limit, give_up_after, outage_wait, quiet
+            study, command, ReaderFactory(study, patterns), criteria, limit, give_up_after, outage_wait, quiet
         )
-        if study.budget is None and study.target is None and limit is None and not stopper.active:
+        if study.budget is None and study.target is None and limit is None and not criteria.active:
             note("The study has no budget: this runs until it is interrupted.")
         try:
             with _signals_raise(runner), study.working():

@@ -1,4 +1,4 @@
-"""The books of `run`: tell the study each outcome, follow its edits, and keep the user informed."""
+"""The loop of `run`: tell the study each outcome, follow its edits, and keep the user informed."""
 
 import contextlib
 import importlib
@@ -17,7 +17,7 @@ import click
 from asktell._driving.failures import FailurePolicy
 from asktell._driving.parallel import drive, expects_points, release_untold
 from asktell._driving.progress import ProgressLine
-from asktell._driving.stopping import Stopper, is_used_up
+from asktell._driving.stopping import StoppingCriteria, ended_by_exhaustion
 from asktell._ledger.records import Batch
 from asktell._simulator import preflight
 from asktell._simulator.command import Command, gist
@@ -25,8 +25,8 @@ from asktell._simulator.queues import suspect_job_numbers
 from asktell._simulator.results import Outcome
 from asktell.cli._exchange import why_no_points
 from asktell.cli._options import note, printable
-from asktell.cli._run_reading import Reading
-from asktell.cli._run_workers import Task, open_places
+from asktell.cli._run_reading import ReaderFactory
+from asktell.cli._run_workers import Task, open_backend
 from asktell.study import Study
 from asktell.study._address import is_url
 
@@ -40,28 +40,28 @@ class Runner:
         self,
         study: Study,
         command: Command,
-        reading: Reading,
-        stopper: Stopper,
+        readers: ReaderFactory,
+        criteria: StoppingCriteria,
         limit: int | None,
         give_up_after: int,
         outage_wait: float | None,
         quiet: bool,
     ) -> None:
-        self._study, self._reading, self._stopper = study, reading, stopper
+        self._study, self._readers, self._criteria = study, readers, criteria
         self._limit, self._quiet = limit, quiet
-        self._policy = FailurePolicy.for_run(study, give_up_after, outage_wait, _interject)
+        self._policy = FailurePolicy.for_run(study, give_up_after, outage_wait, _notify)
         self._count = self._shown = 0
         self._first: dict[int, float] = {}
         self._delays: deque[float] = deque(maxlen=20)
-        self._said: set[str] = set()
+        self._shown_warnings: set[str] = set()
         self._warned = self.interrupted = False
-        self._adopt(replace(command, reader=reading.reader()))
+        self._adopt(replace(command, reader=readers.reader()))
 
     def run(self, jobs: int | None, scheduler: str | None) -> None:
         study, submitted = self._study, itertools.count(1)
         with contextlib.ExitStack() as stack:
             workers = stack.enter_context(
-                open_places(self._command.job, jobs, scheduler, self._hold, self._delays)
+                open_backend(self._command.job, jobs, scheduler, self._hold, self._delays)
             )
             progress = None
             if not self._quiet:
@@ -76,7 +76,7 @@ class Runner:
             def submit(batch: Batch) -> Future[Outcome | None]:
                 future = workers.submit(self._task(batch))
                 if next(submitted) == jobs and study.algorithm in _USING_SCIPY and not is_url(study.path):
-                    # Now every worker is busy. In a later ask, they would all wait for it.
+                    # Import it while every worker is busy. In a later ask, they would all wait for the import.
                     importlib.import_module("scipy.optimize")
                 return future
 
@@ -98,7 +98,7 @@ class Runner:
             )
 
     def conclude(self) -> None:
-        """Say why the run has ended, or raise if it is for an error."""
+        """Say why the run has ended, or raise if failures ended it."""
         study, watch = self._study, self._policy.watch
         if deferred := self._policy.deferred:
             batch, message, _ = deferred[0]
@@ -115,13 +115,15 @@ class Runner:
             )
         if len(self._first) < _FIRST_RESULTS:
             self._check_first_results()
-        if not study.done and (reason := self._stopper.reason):
+        if not study.done and (reason := self._criteria.reason):
             note(reason)
-        elif not self._count or is_used_up(study) or (not study.done and self._spent() != self._limit):
+        elif (
+            not self._count or ended_by_exhaustion(study) or (not study.done and self._spent() != self._limit)
+        ):
             note(why_no_points(study))
 
     def _hold(self) -> bool:
-        return self._policy.must_stop or self._stopper.reason is not None
+        return self._policy.must_stop or self._criteria.reason is not None
 
     def _linger(self) -> bool:
         return not self._policy.deferred and self._spent() != self._limit and expects_points(self._study)
@@ -138,17 +140,17 @@ class Runner:
             self._delays.append((time.monotonic() - started) / (self._count - count))
 
     def _task(self, batch: Batch) -> Task:
-        """Another process may have edited the space or the objectives."""
-        reader = self._reading.reader()
+        """The command and the point. The command is renewed if another process has edited the study."""
+        reader = self._readers.reader()
         if batch._space != self._command.space or reader is not self._command.reader:
             self._adopt(replace(self._command, space=batch._space, reader=reader))
         return self._command, batch[0]
 
     def _adopt(self, command: Command) -> None:
         for warning in preflight.check(command):
-            if warning not in self._said:
-                self._said.add(warning)
-                _interject(warning)
+            if warning not in self._shown_warnings:
+                self._shown_warnings.add(warning)
+                _notify(warning)
         self._command = command
 
     def _record(self, batch: Batch, outcome: Outcome | None) -> None:
@@ -162,7 +164,7 @@ class Runner:
                 self._fail(batch, outcome)
             else:
                 self._tell(batch, outcome)
-            self._stopper.update()
+            self._criteria.update()
 
     def _tell(self, batch: Batch, outcome: Outcome) -> None:
         """A result that the study refuses is a failure."""
@@ -173,7 +175,7 @@ class Runner:
             study.tell(id, result, received=outcome.received or None)
         except ValueError as error:
             if self._policy.is_settled_elsewhere(batch):
-                _interject(
+                _notify(
                     f"The result of id {id} is dropped, since another process has settled the point: {error}"
                 )
             else:
@@ -181,11 +183,11 @@ class Runner:
             return
         except OSError:
             words = [study.path, id, *(outcome.values or [json.dumps(outcome.outputs)]), *outcome.constraints]
-            _interject(f"A result could not be saved. Later, run: asktell tell {shlex.join(map(str, words))}")
+            _notify(f"A result could not be saved. Later, run: asktell tell {shlex.join(map(str, words))}")
             raise
         if outcome.message and not self._warned:
             self._warned = True
-            _interject(f"id {id}: {outcome.message}")
+            _notify(f"id {id}: {outcome.message}")
         self._policy.succeeded(batch, usable=study.failures == failures)
         if len(self._first) < _FIRST_RESULTS and outcome.values is not None and len(outcome.values) == 1:
             self._first[id] = outcome.values[0]
@@ -195,16 +197,16 @@ class Runner:
     def _fail(self, batch: Batch, outcome: Outcome) -> None:
         self._shown += 1
         if not self._quiet and self._shown <= _FAILURES_SHOWN:
-            _interject(f"id {batch[0].id} failed: {gist(outcome.message)}")
+            _notify(f"id {batch[0].id} failed: {gist(outcome.message)}")
         self._policy.failed(batch, outcome.message, outcome.received or None)
 
     def _check_first_results(self) -> None:
         if warning := suspect_job_numbers([self._first[id] for id in sorted(self._first)]):
-            _interject(warning)
+            _notify(warning)
 
 
-def _interject(message: str) -> None:
-    """A line of its own, in place of the line of progress."""
+def _notify(message: str) -> None:
+    """Print a message, first erasing the progress line on a terminal."""
     if sys.stderr.isatty():
         sys.stderr.write("\r\x1b[K")
     note(message)

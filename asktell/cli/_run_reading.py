@@ -1,4 +1,4 @@
-"""Which kind of reading a study's results need."""
+"""Choosing the `Reader` that parses a program's output for a study."""
 
 import itertools
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from asktell.cli._fitting import TableReader
 from asktell.study import Measurements, Study
 
 
-class Reading:
+class ReaderFactory:
     def __init__(self, study: Study, patterns: Sequence[str]) -> None:
         self._study, self._patterns = study, patterns
         self._goals = study.objective_names, study.constraint_names
@@ -21,7 +21,7 @@ class Reading:
         return self._reader
 
     def _choose(self) -> Reader:
-        """The one place where the kind of reading is chosen."""
+        """The one place where a reader is chosen, and so where a new kind of reader is added."""
         study, patterns = self._study, self._patterns
         measures, n_residuals = study._get_measures(), study.n_residuals
         if measurements := Measurements._of(study):

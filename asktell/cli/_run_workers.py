@@ -13,7 +13,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 
 from asktell._driving.cluster import Cluster, open_cluster
-from asktell._driving.executors import Workers
+from asktell._driving.executors import Backend
 from asktell._ledger.records import Point
 from asktell._simulator.command import Command
 from asktell._simulator.processes import stop_job
@@ -21,29 +21,29 @@ from asktell._simulator.results import Outcome
 
 Task = tuple[Command, Point]
 
-_SAMPLES = 6  # of run times, before points are asked ahead
-_SHORTEST = 0.05  # seconds; with quicker evaluations the study sets the pace in any case
+_SAMPLES = 6  # of run times, before points are prefetched
+_SHORTEST = 0.05  # seconds; with quicker evaluations the study is the bottleneck in any case
 
 
 @contextlib.contextmanager
-def open_places(
+def open_backend(
     job: str, jobs: int | None, scheduler: str | None, hold: Callable[[], bool], delays: deque[float]
-) -> Iterator[Workers]:
-    """Workers that take a `Task`. On leaving, no copy of the program is left running there.
+) -> Iterator[Backend]:
+    """A backend that runs a `Task`. On leaving, no copy of the program is left running there.
 
     Args:
-        hold: While it is true, a point that was asked ahead is not started, and its result is None.
+        hold: While it is true, a prefetched point is not started, and its result is None.
         delays: The seconds that the latest tells and asks took.
     """
     if scheduler is None:
         _allow_open_files(256 + 8 * (jobs or 1))
-        # Starting a program takes many system calls, and after each one a thread waits for the interpreter.
+        # Starting a program takes many system calls, and after each one a thread waits for the GIL.
         interval = sys.getswitchinterval()
         sys.setswitchinterval(0.0002)
         with ThreadPoolExecutor(jobs or 1) as pool:
             threads = _Threads(jobs or 1, hold, delays)
             try:
-                yield Workers(
+                yield Backend(
                     lambda task: pool.submit(threads.evaluate, task), threads.slots, lambda error: False
                 )
             finally:
@@ -52,7 +52,7 @@ def open_places(
     else:
         with open_cluster(scheduler) as cluster:
             try:
-                yield Workers(partial(_submit, cluster, {}), partial(cluster.slots, jobs), cluster.is_crash)
+                yield Backend(partial(_submit, cluster, {}), partial(cluster.slots, jobs), cluster.is_crash)
             finally:
                 with contextlib.suppress(Exception):  # the cluster may be what broke
                     cluster.client.run(stop_job, job, on_error="ignore")
@@ -76,10 +76,10 @@ class _Threads:
         for slot in range(jobs):
             self._free.put(slot)
         self._seconds: deque[float] = deque(maxlen=50)
-        self._spare = 0
+        self._prefetched = 0
 
     def evaluate(self, task: Task) -> Outcome | None:
-        if self._spare and self._hold():
+        if self._prefetched and self._hold():
             return None
         (command, point), slot, started = task, self._free.get(), time.monotonic()
         try:
@@ -89,16 +89,16 @@ class _Threads:
             self._seconds.append(time.monotonic() - started)
 
     def slots(self) -> int:
-        """More than the threads where waiting for a tell and an ask would cost them over 1% of their time.
+        """The number of threads, plus prefetched points if tells and asks would idle them over 1% of the time.
 
-        A point that is asked ahead misses the latest result, so slow evaluations and serial runs have none.
+        A prefetched point misses the latest result, so slow evaluations and serial runs have none.
         """
         if self._jobs > 1 and len(self._seconds) >= _SAMPLES and self._delays:
             seconds = statistics.fmean(self._seconds.copy())
             share = statistics.fmean(self._delays) / seconds
             worth_it = seconds > _SHORTEST and share > 0.01
-            self._spare = min(math.ceil(4 * self._jobs * share), self._jobs // 2) if worth_it else 0
-        return self._jobs + self._spare
+            self._prefetched = min(math.ceil(4 * self._jobs * share), self._jobs // 2) if worth_it else 0
+        return self._jobs + self._prefetched
 
 
 def _submit(cluster: Cluster, slots: dict[int, Future[Outcome]], task: Task) -> Future[Outcome]:

@@ -1,4 +1,4 @@
-"""What `init` and `edit` are told, as options or in a TOML file."""
+"""The problem statement of `init` and `edit`, from options or a TOML file."""
 
 import re
 import tomllib
@@ -9,7 +9,7 @@ import click
 
 from asktell._base.expressions import split
 from asktell._base.tables import read_text
-from asktell.cli._options import Command
+from asktell.cli._options import Command, option_group
 from asktell.space import Box, Space
 from asktell.study._problem.convert import kinds
 from asktell.study._problem.ranges import read_literal, read_value
@@ -60,9 +60,7 @@ def problem_options(command: Command) -> Command:
         click.option("--algorithm", help="Such as auto (the default), cmaes, de or nsga2."),
         click.option("--maximize/--minimize", default=None, help="The direction. [default: minimize]"),
     ]
-    for option in reversed(options):
-        command = option(command)
-    return command
+    return option_group(*options)(command)
 
 
 def read_lists(items: tuple[str, ...]) -> list[str] | None:
