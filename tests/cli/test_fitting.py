@@ -6,7 +6,7 @@ import pytest
 
 from asktell import Study
 
-INIT = "init s.db -p a=0:5 -p b=-2:2 --seed 1 --budget 14 --measurements m.csv"
+INIT = "init s.db -p a=0:5 -p b=-2:2 --budget 14 --measurements m.csv"
 LINE = """awk -v a={a} -v b={b} 'BEGIN { print "peak =", a; print "t y"; for (t=0; t <= 4; t++) print t, a * t + b }'"""
 needs_awk = pytest.mark.skipif(not shutil.which("awk"), reason="needs awk")
 
@@ -25,8 +25,8 @@ def measured(asktell):
         + LINE.replace("a * t + b", 'a * t + b > "out"').replace('"t y"', '"t y" > "out"'),
     ],
 )
-def test_run_fits_a_printed_or_a_written_table(asktell, status, how):
-    assert "y (4 values) along t, from 0.5 to 3.5" in asktell(INIT).stderr
+def test_run_fits_a_printed_or_a_written_table(asktell, status, how, seed):
+    assert "y (4 values) along t, from 0.5 to 3.5" in asktell(f"{INIT} --seed {seed}").stderr
     Path("m.csv").unlink()
     assert "standard errors" in asktell(f"run s.db -q {how}").stdout
     found = status()
@@ -36,8 +36,8 @@ def test_run_fits_a_printed_or_a_written_table(asktell, status, how):
 
 
 @needs_awk
-def test_a_fit_may_have_constraints_and_be_edited(asktell, status):
-    asktell(f"{INIT} --constraints 'peak<=1.5'")
+def test_a_fit_may_have_constraints_and_be_edited(asktell, status, seed):
+    asktell(f"{INIT} --seed {seed} --constraints 'peak<=1.5'")
     asktell(f"run s.db -q -- {LINE}")
     assert status()["best"]["params"] == pytest.approx({"a": 1.5, "b": 2}, abs=1e-2)
     asktell("edit s.db --constraints 'peak<=4'")

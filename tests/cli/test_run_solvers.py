@@ -9,12 +9,13 @@ import subprocess
 import sys
 from collections import deque
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from asktell import Study
-from asktell._driving import outages
+from asktell._driving import outages, stopping
 from asktell.cli import _run_workers
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the simulators are shell scripts")
@@ -74,9 +75,12 @@ def test_the_points_of_a_wrong_pattern_run_again_and_so_in_a_study_that_has_resu
     assert (study.evaluations, study.failures) == (10, 0)
 
 
-def test_the_time_limit_lets_running_evaluations_finish(run):
-    result, study, _ = run("sleep 1.1; echo {x}", "-j 2 --max-time 1", "-p x=0:1")
-    assert (study.evaluations in (0, 2), study.failures, len(study.pending)) == (True, 0, 0)
+def test_the_time_limit_lets_running_evaluations_finish(run, monkeypatch):
+    # The clock counts the programs that have started, and these wait for each other.
+    monkeypatch.setattr(stopping, "time", SimpleNamespace(monotonic=lambda: len(list(Path().glob("*.up")))))
+    script = ": > {id}.up; until [ -e 0.up -a -e 1.up ]; do sleep 0.02; done; echo {x}"
+    result, study, _ = run(script, "-j 2 --max-time 2", "-p x=0:1")
+    assert (study.evaluations, study.failures, len(study.pending)) == (2, 0, 0)
     assert "time limit" in result.stderr
 
 
@@ -247,8 +251,8 @@ def shell(script, root, folder):
 
 
 @pytest.mark.skipif(not shutil.which("awk"), reason="needs awk")
-def test_the_pages_examples_work(root, tmp_path):
-    page = (root / "docs/simulators/run.md").read_text(encoding="utf-8")
+def test_the_pages_examples_work(root, tmp_path, seed):
+    page = (root / "docs/simulators/run.md").read_text("utf-8").replace("--seed 1", f"--seed {seed + 1}")
     shell("".join(re.findall(r"(?<!<!-- not run -->\n)^```sh\n(.*?)^```", page, re.M | re.S)), root, tmp_path)
     with Study.open(tmp_path / "beam.db") as beam, Study.open(tmp_path / "cost.db") as cost:
         (width, height), history = beam.best.x, beam.history()
@@ -260,13 +264,12 @@ def test_the_pages_examples_work(root, tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice")
-def test_the_ngspice_example_finds_chebyshevs_filter(root, tmp_path):
-    shell(f"sh {shlex.quote(str(root / 'examples/ngspice/run.sh'))}", root, tmp_path)
+def test_the_ngspice_example_finds_chebyshevs_filter(root, tmp_path, seed):
+    shell(f"sh {shlex.quote(str(root / 'examples/ngspice/run.sh'))} --seed {seed}", root, tmp_path)
     with Study.open(tmp_path / "filter.db") as study:
         best = study.best
-    chebyshev = -10 * np.log10(
-        1 + (10**0.1 - 1) * (4 * 3**3 - 3 * 3) ** 2
-    )  # third order, 1 dB, at 3 times the edge
+    # Third order, 1 dB of ripple, at 3 times the edge.
+    chebyshev = -10 * np.log10(1 + (10**0.1 - 1) * (4 * 3**3 - 3 * 3) ** 2)
     assert best.feasible
     assert chebyshev - 0.2 < best.value < chebyshev + 1
 

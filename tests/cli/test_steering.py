@@ -84,8 +84,8 @@ def test_flags_and_toml_state_the_same_problem(asktell, status):
     assert status() == status("c.db")
 
 
-def test_named_outputs_are_told_shown_exported_and_restated(asktell, status):
-    asktell(f"init s.db {BEAM} {LIMITS} --algorithm cmaes --seed 1")
+def test_named_outputs_are_told_shown_exported_and_restated(asktell, status, seed):
+    asktell(f"init s.db {BEAM} {LIMITS} --algorithm cmaes --seed {seed} --x0 w=5,t=1,s=box")
     asktell("ask s.db -n 5")
     asktell("tell s.db 0 1 280 1500")
     asktell("tell s.db 1 mass=2 stress=240,fc=1.2D3 mesh=fine")

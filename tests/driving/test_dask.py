@@ -11,6 +11,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from asktell import Box, Choice, minimize
+from tests.processes import wait_until
 
 BOX = Box(-5, 5, 3)
 
@@ -131,7 +132,15 @@ def test_a_transfer_that_fails_or_stalls_is_an_error(client, monkeypatch, stalls
         minimize(lambda x: x @ x, BOX, budget=3, executor=client)
 
 
-def test_a_client_that_is_closed_during_a_call_ends_the_run(client):
-    threading.Timer(0.3, client.close).start()
-    with pytest.raises(ConnectionError):
-        minimize(lambda x: time.sleep(1) or 0, BOX, budget=100, executor=client, workers=1)
+def test_a_client_that_is_closed_during_a_call_ends_the_run(client, tmp_path):
+    def f(x):
+        (tmp_path / "running").touch()
+        while not (tmp_path / "over").exists():
+            time.sleep(0.01)
+
+    threading.Thread(target=lambda: wait_until((tmp_path / "running").exists) or client.close()).start()
+    try:
+        with pytest.raises(ConnectionError):
+            minimize(f, BOX, budget=100, executor=client, workers=1)
+    finally:
+        (tmp_path / "over").touch()

@@ -100,21 +100,22 @@ def test_a_study_gives_back_the_hundred_errors_that_end_a_run(tmp_path):
 
 @pytest.mark.filterwarnings("ignore:.*failed with an error")
 @pytest.mark.parametrize("rate", [0.3, 0.6, 0.8])
-def test_a_flaky_function_never_stops_the_run(rate):
-    for seed in range(10):
-        flakes = set(np.flatnonzero(np.random.default_rng(seed).random(1000) < rate)) - {0}
+def test_a_flaky_function_never_stops_the_run(rate, seed):
+    for run in range(seed, seed + 10):
+        flakes = set(np.flatnonzero(np.random.default_rng(run).random(1000) < rate)) - {0}
         result = minimize(down_during(flakes), BOX, budget=100, outage_wait=3600, **QUICK)
         assert result.evaluations == 100
         assert result.failures > 100 * rate - 20
 
 
 @pytest.mark.filterwarnings("ignore:.*failed with an error")
-def test_a_bad_region_is_searched_as_without_the_watch():
+def test_a_bad_region_is_searched_as_without_the_watch(seed):
     def f(x):
         return x @ x if x[0] > 3 else 1 / 0
 
     plain, watched = (
-        minimize(f, BOX, budget=200, x0=[4, 4], outage_wait=wait, **QUICK) for wait in (None, 0)
+        minimize(f, BOX, budget=200, x0=[4, 4], outage_wait=wait, algorithm="de", seed=seed)
+        for wait in (None, 0)
     )
     assert (watched.value, watched.failures) == (plain.value, plain.failures)
 
@@ -153,7 +154,7 @@ asktell.minimize(f, asktell.Box(0, 1, 1), x0=[[0], [1]], target=0, workers=2, al
 
 
 @pytest.mark.parametrize("way", [{}, {"vectorized": True}, {"study": "s.db"}], ids=str)
-def test_named_outputs_with_a_limit_and_a_rule(way, tmp_path, monkeypatch):
+def test_named_outputs_with_a_limit_and_a_rule(way, tmp_path, monkeypatch, seed):
     monkeypatch.chdir(tmp_path)
     outputs = {}  # returned again and again
 
@@ -162,7 +163,7 @@ def test_named_outputs_with_a_limit_and_a_rule(way, tmp_path, monkeypatch):
         return outputs
 
     space = Space({"w": Real(1, 10), "h": Real(1, 30)}, rules=["h <= 4 * w"])
-    settings = {"objectives": "area", "constraints": "stress <= 250", "algorithm": "cmaes", "seed": 1}
+    settings = {"objectives": "area", "constraints": "stress <= 250", "algorithm": "cmaes", "seed": seed}
     result = minimize(f, space, budget=250, **settings, **way)
     assert result.value == pytest.approx(4 * 1.5 ** (2 / 3), rel=0.05)
     assert result.feasible and result.outputs == pytest.approx(f(result.params))

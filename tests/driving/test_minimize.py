@@ -42,15 +42,15 @@ def by_hand(opt, f):
 
 @pytest.mark.parametrize("name", ["cmaes", "cixl2", "de"])
 @pytest.mark.parametrize("how", [{}, {"vectorized": True}, {"callback": lambda opt: None}], ids=",".join)
-def test_the_run_is_that_of_an_ask_tell_loop(name, how):
-    expected = by_hand(asktell.ALGORITHMS[name](BOX, budget=400, seed=1), sphere).best
-    result = minimize(sphere, BOX, algorithm=name, budget=400, seed=1, **how)
+def test_the_run_is_that_of_an_ask_tell_loop(name, how, seed):
+    expected = by_hand(asktell.ALGORITHMS[name](BOX, budget=400, seed=seed), sphere).best
+    result = minimize(sphere, BOX, algorithm=name, budget=400, seed=seed, **how)
     assert (result.x.tolist(), result.value, result.evaluations) == (expected.x.tolist(), expected.value, 400)
 
 
 @pytest.mark.parametrize("vectorized", [False, True])
-def test_a_space_gives_the_function_a_dict(vectorized):
-    result = minimize(mixed, MIXED, budget=600, seed=1, vectorized=vectorized)
+def test_a_space_gives_the_function_a_dict(vectorized, seed):
+    result = minimize(mixed, MIXED, budget=600, seed=seed, vectorized=vectorized)
     assert result.params == {"lr": pytest.approx(1e-3, rel=0.05), "n": 3, "act": "tanh"}
 
 
@@ -75,46 +75,52 @@ def test_an_algorithm_is_a_name_in_any_spelling_or_a_class_and_takes_options():
         assert result.value == expected
 
 
-def test_no_evaluation_follows_the_one_that_reaches_the_target():
+def test_no_evaluation_follows_the_one_that_reaches_the_target(seed):
     values = []
     result = minimize(
-        lambda x: values.append(-sphere(x)) or values[-1], BOX, maximize=True, target=-0.01, seed=1
+        lambda x: values.append(-sphere(x)) or values[-1], BOX, maximize=True, target=-0.01, seed=seed
     )
     assert max(values[:-1]) < -0.01 <= values[-1] == result.value
 
 
 @pytest.mark.parametrize("vectorized", [False, True])
-def test_constraints_come_with_the_value(vectorized):
+def test_constraints_come_with_the_value(vectorized, seed):
     def f(x):
         return sphere(x), x[..., :2] - 1
 
-    result = minimize(f, BOX, n_constraints=2, budget=200, seed=1, vectorized=vectorized)
+    result = minimize(f, BOX, n_constraints=2, budget=200, seed=seed, vectorized=vectorized)
     assert result.x == pytest.approx([1, 1, 2], abs=0.05)
     assert result.feasible
     assert result.constraints.tolist() == (result.x[:2] - 1).tolist()
 
 
-def test_several_objectives_give_a_front_with_a_direction_for_each():
+@pytest.mark.parametrize(
+    ("algorithm", "budget"), [("auto", 100), ("nsga2", 1500)]
+)  # told singly, and in batches
+def test_several_objectives_give_a_front_with_a_direction_for_each(algorithm, budget, seed):
     buffer = np.zeros(2)  # returned again and again, as wrapped Fortran does
 
     def f(x):
         buffer[:] = x[0] ** 2, -((x[0] - 2) ** 2)
         return buffer, [0.5 - x[0]]
 
-    result = minimize(f, Box(-5, 5, 1), maximize=[False, True], n_constraints=1, budget=1500, seed=1)
+    settings = {"algorithm": algorithm, "budget": budget, "seed": seed}
+    result = minimize(f, Box(-5, 5, 1), maximize=[False, True], n_constraints=1, **settings)
     x = result.x[:, 0]
     assert (x.min(), x.max()) == (pytest.approx(0.5, abs=0.05), pytest.approx(2, abs=0.05))
     assert result.value == pytest.approx(np.column_stack([x**2, -((x - 2) ** 2)]))
-    assert len(result.front) == len(result.params) > 40
+    assert len(result.front) == len(result.params) > 50
 
 
-def test_an_error_now_and_then_is_the_same_as_nan_and_is_warned_of():
+def test_an_error_now_and_then_is_the_same_as_nan_and_is_warned_of(seed):
     def f(x):
         return sphere(x) if x[0] < 2.1 else math.nan
 
-    expected = by_hand(asktell.CMAES(BOX, budget=500, seed=1), f)
+    expected = by_hand(asktell.CMAES(BOX, budget=500, seed=seed), f)
     with pytest.warns(UserWarning, match=f"{expected.failures} evaluation.*ZeroDivisionError"):
-        result = minimize(lambda x: f(x) if x[0] < 2.1 else 1 / 0, BOX, algorithm="cmaes", budget=500, seed=1)
+        result = minimize(
+            lambda x: f(x) if x[0] < 2.1 else 1 / 0, BOX, algorithm="cmaes", budget=500, seed=seed
+        )
     assert (result.value, result.failures) == (expected.best.value, expected.failures)
 
 
@@ -166,8 +172,8 @@ def test_one_garbled_result_does_not_end_a_run_that_works():
 
 
 @pytest.mark.parametrize("durable", [False, True])
-def test_after_ctrl_c_the_run_goes_on_exactly(tmp_path, durable):
-    settings = {"budget": 60, "seed": 1, "study": tmp_path / "s.db" if durable else None}
+def test_after_ctrl_c_the_run_goes_on_exactly(tmp_path, durable, seed):
+    settings = {"budget": 60, "seed": seed, "study": tmp_path / "s.db" if durable else None}
     with pytest.raises(KeyboardInterrupt) as caught:
         minimize(raising(KeyboardInterrupt, [25]), BOX, **settings)
     so_far = caught.value.result
@@ -176,7 +182,7 @@ def test_after_ctrl_c_the_run_goes_on_exactly(tmp_path, durable):
     where, settings = (BOX, settings) if durable else (so_far.optimizer, {})
     result = minimize(lambda x: calls.append(x) or sphere(x), where, **settings)
     assert len(calls) == 35
-    assert result.x.tolist() == minimize(sphere, BOX, budget=60, seed=1).x.tolist()
+    assert result.x.tolist() == minimize(sphere, BOX, budget=60, seed=seed).x.tolist()
 
 
 def test_ctrl_c_interrupts_the_function_at_once():

@@ -119,13 +119,13 @@ def test_quick_crashes_do_not_stop_a_run_whose_slow_evaluation_works():
 
 
 @pytest.mark.parametrize("how", [{"synchronous": True}, {"vectorized": True}], ids=str)
-def test_a_synchronous_parallel_run_equals_the_serial_one(how):
+def test_a_synchronous_parallel_run_equals_the_serial_one(how, seed):
     def f(x):
         return (x**2).sum(axis=-1)
 
     with ThreadPoolExecutor(3) as pool:
-        result = minimize(f, BOX, budget=200, seed=1, executor=pool, **how)
-    assert result.x.tolist() == minimize(f, BOX, budget=200, seed=1).x.tolist()
+        result = minimize(f, BOX, budget=200, seed=seed, executor=pool, **how)
+    assert result.x.tolist() == minimize(f, BOX, budget=200, seed=seed).x.tolist()
 
 
 SCRIPT = """
