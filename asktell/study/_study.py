@@ -16,7 +16,6 @@ from asktell import checkpoint
 from asktell._base import checks
 from asktell._ledger import reading
 from asktell._ledger.records import Batch
-from asktell._ledger.rows import RELEASED
 from asktell.optimizer import Optimizer
 from asktell.space import Box, Space
 from asktell.study._address import is_url
@@ -86,8 +85,9 @@ class Study(Stored, BaseStudy):
             database.execute(
                 "INSERT INTO study VALUES (0, ?, ?, ?, 1)", names, state, migration.new_identity()
             )
-            tables.add(database, optimizer.pending, "pending")
-            tables.add(database, optimizer._ledger.awaited(RELEASED), "released")
+            for name, status in tables.AWAITED.items():
+                batch = optimizer._ledger.awaited(status)
+                tables.add(database, batch, optimizer._ledger.costs_of(batch.ids), name)
             inherited.set_aside(database, optimizer)
             if measurements is not None:
                 database.execute("INSERT INTO attachments VALUES (?, ?)", ATTACHMENT, measurements._dumps())
@@ -123,7 +123,8 @@ class Study(Stored, BaseStudy):
             if optimizer._ledger.room() < wanted:
                 self._reclaim(None)
             batch = optimizer.ask(n)
-            tables.add(self._database, batch, "pending", self._lease.number if self._lease else None)
+            worker = self._lease.number if self._lease else None
+            tables.add(self._database, batch, optimizer._ledger.costs_of(batch.ids), "pending", worker)
         return batch
 
     def tell(

@@ -3,7 +3,7 @@
 Arrays are little-endian doubles and then their CRC-32; SQLite's REAL would turn NaN into NULL.
 """
 
-FORMAT = 2
+FORMAT = 3
 APPLICATION_ID = int.from_bytes(b"askt")
 
 # Of `points` and `corrections`.
@@ -64,9 +64,14 @@ STEPS = {
             holder TEXT, time REAL NOT NULL
         )""",
     ),
+    3: (
+        # What the point takes from the budget.
+        *(f"ALTER TABLE {table} ADD cost REAL NOT NULL DEFAULT 1" for table in ("points", "corrections")),
+        *(f"UPDATE {table} SET cost = 0 WHERE id < 0" for table in ("points", "corrections")),
+    ),
 }
 
-# Put before a query, these make a file of an older format look like one of the present format.
+# Put before a query, these give a file of an older format the columns that are read without writing.
 VIEWS = {
     1: """WITH
         study AS (SELECT *, '' AS identity, 0 AS epoch FROM main.study),

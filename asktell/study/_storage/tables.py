@@ -9,16 +9,18 @@ import numpy as np
 
 from asktell._ledger.outcomes import Outcomes
 from asktell._ledger.records import Batch
+from asktell._ledger.rows import OUT, RELEASED
 from asktell.optimizer import Optimizer
 from asktell.strategy import values_of
 from asktell.study._history import NO_RESULT
 from asktell.study._storage.columns import pack, split_outputs, unpack
 from asktell.study._storage.database import Database
 
+AWAITED = {"pending": OUT, "released": RELEASED}  # each status in the file, and in the ledger
 RESIDUALS = ""  # their name among the vectors
 _WITHOUT_RESULT = dict.fromkeys(("result", "message", "told", "revision", "outputs"))
 _WITHOUT_WORKER = dict.fromkeys(("worker", "holder", "lease"))
-_SHARED = "x, result, message, asked, told, revision, outputs, params, proposed, outside"
+_SHARED = "x, result, message, asked, told, revision, outputs, params, proposed, outside, cost"
 
 
 class Row(NamedTuple):
@@ -52,12 +54,13 @@ def rows_of(outcomes: Outcomes, optimizer: Optimizer) -> list[Row]:
     return rows
 
 
-def add(database: Database, batch: Batch, status: str, worker: int | None = None) -> None:
+def add(database: Database, batch: Batch, costs: np.ndarray, status: str, worker: int | None = None) -> None:
     now = time.time()
-    for id, x in zip(batch.ids.tolist(), batch.x, strict=True):
+    for id, x, cost in zip(batch.ids.tolist(), batch.x, costs.tolist(), strict=True):
         database.execute(
-            "INSERT OR REPLACE INTO points (id, status, x, asked, worker, changed) VALUES (?, ?, ?, ?, ?, ?)",
-            *(id, status, pack(x), now, worker, database.stamp),
+            "INSERT OR REPLACE INTO points (id, status, x, cost, asked, worker, changed) "
+            "VALUES (?, ?, ?, ?, ?, ?, ?)",
+            *(id, status, pack(x), cost, now, worker, database.stamp),
         )
 
 
@@ -65,7 +68,9 @@ def add_unasked(database: Database, x: np.ndarray, id: int | None = None) -> int
     """Make a row for `record` to fill, by default under the next negative id."""
     if id is None:
         id = min(database.execute("SELECT min(id) FROM points").fetchone()[0] or 0, 0) - 1
-    database.execute("INSERT INTO points (id, status, x) VALUES (?, 'pending', ?)", id, pack(x))
+    database.execute(
+        "INSERT INTO points (id, status, x, cost) VALUES (?, 'pending', ?, ?)", id, pack(x), id >= 0
+    )
     return id
 
 
@@ -102,6 +107,13 @@ def supersede(database: Database, ids: Iterable[int], why: str, status: str) -> 
         update(database, id, {"status": status, **_WITHOUT_RESULT, **_WITHOUT_WORKER})
         database.execute("DELETE FROM vectors WHERE id = ?", id)
     database.note_result(np.inf)
+
+
+def costs(database: Database, ids: np.ndarray) -> np.ndarray:
+    """What some points take from the budget while they are awaited or told."""
+    condition, argument = among(ids.tolist())
+    found = dict(database.execute(f"SELECT id, CAST(cost AS REAL) FROM points WHERE {condition}", argument))
+    return np.array([found[id] for id in ids.tolist()])
 
 
 def holders(database: Database, ids: list[int]) -> list[tuple[int, float, int | None]]:

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from asktell._ledger.recipe import options_of, settings_of
-from asktell._ledger.rows import OUT, RELEASED
 from asktell.algorithms._choose import Algorithm, _arguments, make_optimizer
 from asktell.optimizer import Optimizer
 from asktell.space import Box, Space, _start_region
+from asktell.study._history import History
 from asktell.study._problem.convert import finite
 from asktell.study._storage import tables
+from asktell.study._storage.database import Database
 from asktell.study._storage.stored import Stored
 from asktell.study._writing import inherited
 
@@ -67,17 +68,29 @@ def restart(study: Stored, new: Optimizer | None = None) -> None:
     ledger = new._ledger
     ledger.take_over(old._ledger)
     study._optimizer = new
-    history = study._changed_since()
-    for name, status in (("pending", OUT), ("released", RELEASED)):
+    database, history = study._database, study._changed_since()
+    for name, status in tables.AWAITED.items():
         rows = history[history.status == name]
         # A pending point outside the space is still awaited, but its result will teach the search nothing.
-        ledger.expect(rows.ids, finite(rows.x, new.space), status, teach=rows.inside)
+        costs = tables.costs(database, rows.ids)
+        ledger.expect(rows.ids, finite(rows.x, new.space), status, costs, teach=rows.inside)
     results = history[np.isin(history.status, ["ok", "failed"]) & history.inside]
     r, k = new.n_residuals, new.n_constraints
     step = max(1, _MOST_NUMBERS // r) if r else _MOST_TO_RANK if new.n_objectives > 1 else len(results) + 1
     for start in range(0, len(results), step):
         rows = results[start : start + step]
-        values = tables.residuals(study._database, rows.ids.tolist(), r) if r else rows.values
+        values = tables.residuals(database, rows.ids.tolist(), r) if r else rows.values
         outcomes = ledger.read(values, rows.constraints if k else None, len(rows))
-        outputs = [text and json.loads(text) for text in rows._outputs] if new.objectives else None
-        ledger.replay(rows.ids, rows.x, outcomes._replace(outputs=outputs))
+        if new.objectives and new.n_objectives == 1:
+            outcomes = outcomes._replace(outputs=_outputs(database, rows))
+        ledger.replay(rows.ids, rows.x, outcomes)
+
+
+def _outputs(database: Database, rows: History) -> list[dict[str, Any] | None]:
+    """The named outputs of each row. Only the best row gets its long vectors, since the ledger keeps no others."""
+    outputs = [text and json.loads(text) for text in rows._outputs]
+    for id in rows.front.ids.tolist():
+        row, vectors = rows.ids.tolist().index(id), tables.vectors(database, id)
+        vectors.pop(tables.RESIDUALS, None)
+        outputs[row] = (outputs[row] or {}) | vectors
+    return outputs

@@ -18,7 +18,7 @@ from asktell.study._writing import inherited
 from asktell.study._writing.restart import restart
 from asktell.study._writing.results import read_each, read_results
 
-_AWAITED, _TOLD = ("pending", "released"), ("ok", "failed")
+_AWAITED, _TOLD = tuple(tables.AWAITED), ("ok", "failed")
 _HOW_TO_REPLACE = "tell it with --replace, or replace=True"
 
 
@@ -182,18 +182,19 @@ def retry(study: Stored, ids: list[int] | None) -> list[int]:
     if optimizer._ledger.strategy.reads_everything:  # it has learned to avoid these points
         restart(study)
     else:
-        optimizer._ledger.expect(rows.ids, x, RELEASED)
+        optimizer._ledger.expect(rows.ids, x, RELEASED, tables.costs(database, rows.ids))
     return rows.ids.tolist()
 
 
 def recount(study: Stored, before: History, after: History) -> None:
     """Let the optimiser's counts follow a change of some rows."""
     told = (rows[(rows.ids >= 0) & np.isin(rows.status, _TOLD)] for rows in (before, after))
-    study._optimizer._ledger.recount(*(Outcomes(rows._scores()) for rows in told))
+    records = (Outcomes(rows._scores(), costs=tables.costs(study._database, rows.ids)) for rows in told)
+    study._optimizer._ledger.recount(*records)
 
 
 def _check_budget(study: Stored, rows: History) -> None:
     """A forgotten point gave its budget back, which may have been spent since."""
     returning = rows.ids[(rows.status == "forgotten") & (rows.ids >= 0)]
-    if len(returning) > study._optimizer._ledger.unspent():
+    if tables.costs(study._database, returning).sum() > study._optimizer._ledger.unspent():
         raise ValueError(f"the budget has no room for the forgotten id {returning[-1]}: raise it first")

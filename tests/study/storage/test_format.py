@@ -8,7 +8,6 @@ import signal
 import sqlite3
 import sys
 from contextlib import closing
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,10 +16,17 @@ import pytest
 from asktell import CMAES, Box, Study
 from asktell._base import archive
 from asktell._base.state import VERSION
+from asktell._ledger.ledger import Ledger
+from asktell.study._storage.schema import FORMAT
 
 SAMPLES = Path(__file__).parents[1] / "samples"
-FORMAT_1 = json.loads((SAMPLES / "format-1.json").read_text())
-MAKE = runpy.run_path(str(SAMPLES / "make_format_2.py"))
+# What each sample holds, by its format and name.
+RECORDS = {
+    (int(path.stem.removeprefix("format-")), name): expected
+    for path in sorted(SAMPLES.glob("format-*.json"))
+    for name, expected in json.loads(path.read_text()).items()
+}
+MAKE = runpy.run_path(str(SAMPLES / "make_format_3.py"))
 
 
 @pytest.mark.parametrize(
@@ -62,27 +68,35 @@ def assert_holds(study, expected):
     assert {key: found[key] for key in expected} == expected
 
 
-def finish(study, result):
+def finish(study):
     batch = study.pending
     while batch:
         for point in batch:
-            study.tell(point, result(point.x))
+            study.tell(point, result(study, point.x))
         batch = study.ask(4)
     assert study.done
     assert study.evaluations == study.budget
 
 
-def bowl(study):
-    return lambda x: [((x - 1.3) ** 2).sum(), ((x + 1) ** 2).sum()][: study.n_objectives]
+def result(study, x):
+    if study.n_residuals or "mass" in study.output_names:
+        return MAKE["result"](study, x)
+    return [((x - 1.3) ** 2).sum(), ((x + 1) ** 2).sum()][: study.n_objectives]
 
 
-@pytest.fixture(params=FORMAT_1)
-def old(request, tmp_path):
-    return Path(shutil.copy(SAMPLES / f"format-1-{request.param}.study", tmp_path)), FORMAT_1[request.param]
+def copy(sample, place):
+    return Path(shutil.copy(SAMPLES / "format-{}-{}.study".format(*sample), place))
 
 
-def test_format_1_is_read_whole_and_left_as_it_is_until_something_changes(old):
-    path, expected = old
+def samples(keep):
+    return pytest.mark.parametrize(
+        "sample", [sample for sample in RECORDS if keep(*sample)], ids="{0[0]}-{0[1]}".format
+    )
+
+
+@samples(lambda version, name: True)
+def test_a_sample_is_read_whole_and_left_as_it_is_until_something_changes(sample, tmp_path):
+    path, expected = copy(sample, tmp_path), RECORDS[sample]
     before = path.read_bytes()
     with Study.open(path) as study, study.working():
         assert_holds(study, expected)
@@ -94,45 +108,56 @@ def test_format_1_is_read_whole_and_left_as_it_is_until_something_changes(old):
     assert path.read_bytes() == before
 
 
-def test_the_first_change_migrates_the_file_and_keeps_everything(old, tmp_path):
-    path, expected = old
+@samples(lambda version, name: True)
+def test_the_first_change_migrates_the_file_and_keeps_everything(sample, tmp_path):
+    path = copy(sample, tmp_path)
     reader, study = Study.open(path), Study.open(path)
-    assert versions(path) == (1, 1)
+    assert versions(path) == (sample[0], sample[0])
+
+    def state():
+        return reader.pending.ids, reader.pending.x, reader._summary()["enqueued"]
+
+    before = state()
     study.budget = study.budget
-    assert versions(path) == (2, VERSION)
-    assert_holds(reader, expected)
+    assert versions(path) == (FORMAT, VERSION)
+    assert_holds(reader, RECORDS[sample])
+    np.testing.assert_equal(state(), before)
     assert len(reader.identity) == 32
+    assert sql(path, "SELECT count(*) FROM points WHERE cost != (id >= 0)") == [(0,)]
     Study.create(tmp_path / "new.db", CMAES(Box(0, 1, 2))).close()
     for (table,) in sql(tmp_path / "new.db", "SELECT name FROM sqlite_master"):
-        assert sql(path, f"PRAGMA table_info({table})") == sql(
-            tmp_path / "new.db", f"PRAGMA table_info({table})"
-        )
-    finish(study, bowl(study))
+        query = f"PRAGMA table_info({table})"
+        assert sql(path, query) == sql(tmp_path / "new.db", query)
+    finish(study)
 
 
-def test_a_study_of_format_1_can_be_corrected_and_edited(old):
-    path, expected = old
-    study = Study.open(path)
+@samples(lambda version, name: True)
+def test_a_sample_can_be_corrected_and_edited(sample, tmp_path):
+    study, expected = Study.open(copy(sample, tmp_path)), RECORDS[sample]
     last = max(id for id, status in zip(expected["ids"], expected["status"], strict=True) if status == "ok")
-    study.tell(last, [99.0] * study.n_objectives, replace=True)
-    study.edit({"y": "0:1"}, earlier={"y": 0.5})
+    study.tell(last, result(study, np.array([99.0, 99.0])), replace=True)
+    study.edit({"z": "0:1"}, earlier={"z": 0.5})
     assert [study.evaluations, study.failures, study.budget] == expected["counts"]
     if expected["best"] and expected["front"] != [last]:
         assert study.best.value == expected["best"][0]
-    finish(study, bowl(study))
+    finish(study)
 
 
-def test_a_migrated_auto_knows_every_stored_result(tmp_path):
-    path = shutil.copy(SAMPLES / "format-1-auto.study", tmp_path)
-    study = Study.open(path)
+@pytest.mark.parametrize("sample", [(1, "auto"), (2, "named")])
+def test_a_migrated_auto_is_shown_every_stored_result(sample, tmp_path, monkeypatch):
+    study, replayed, replay = Study.open(copy(sample, tmp_path)), [], Ledger.replay
+    monkeypatch.setattr(
+        Ledger, "replay", lambda self, ids, *rest: (replayed.extend(ids), replay(self, ids, *rest))
+    )
     study.budget = 60
-    assert sorted(study._optimizer._ledger.best.recent.kept().ids) == [-1, 0, 1, 2, 4, 5, 6, 7]
+    history = study.history()
+    assert replayed == history.ids[np.isin(history.status, ["ok", "failed"]) & history.inside].tolist() != []
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
-@pytest.mark.parametrize("name", ["auto", "auto-mixed-network"])
-def test_a_kill_at_any_statement_of_the_migration_leaves_a_whole_file(tmp_path, name):
+@pytest.mark.parametrize("sample", [(1, "auto"), (1, "auto-mixed-network"), (2, "named")])
+def test_a_kill_at_any_statement_of_the_migration_leaves_a_whole_file(tmp_path, sample):
     def migrate_and_die(path, statements):
         study = Study.open(path)
         study._database.execute("PRAGMA cache_size = 1")  # so that half-done work reaches the disk
@@ -143,28 +168,23 @@ def test_a_kill_at_any_statement_of_the_migration_leaves_a_whole_file(tmp_path, 
         study.budget = 60
         os._exit(0)
 
-    Study.open(shutil.copy(SAMPLES / f"format-1-{name}.study", tmp_path)).budget = 60  # loads the modules
+    Study.open(copy(sample, tmp_path)).budget = 60  # loads the modules
     for statements in range(0, 1000, 2):
-        path = shutil.copy(SAMPLES / f"format-1-{name}.study", tmp_path / f"{statements}.db")
+        path = copy(sample, tmp_path / f"{statements}.db")
         process = multiprocessing.get_context("fork").Process(target=migrate_and_die, args=(path, statements))
         process.start()
         process.join()
         with Study.open(path) as study:
-            assert_holds(study, FORMAT_1[name])
-        assert versions(path) == ((1, 1) if process.exitcode else (2, VERSION))
+            assert_holds(study, RECORDS[sample] | {"counts": [*RECORDS[sample]["counts"][:2], study.budget]})
+            assert study.budget == (RECORDS[sample]["counts"][2] if process.exitcode else 60)
+        assert versions(path) == ((sample[0], sample[0]) if process.exitcode else (FORMAT, VERSION))
         if process.exitcode != -signal.SIGKILL:
             break
-    assert (process.exitcode, statements > 20) == (0, True)
+    assert (process.exitcode, statements > 15) == (0, True)
 
 
-@pytest.mark.parametrize("stored", [False, True])
-def test_studies_of_format_2_open_and_go_on(tmp_path, stored):
-    if not stored:
-        MAKE["main"](tmp_path)
-    else:
-        shutil.copytree(SAMPLES, tmp_path, dirs_exist_ok=True)
-    for name, expected in json.loads((tmp_path / "format-2.json").read_text()).items():
-        with Study.open(tmp_path / f"format-2-{name}.study") as study:
+def test_the_samples_of_the_present_format_can_be_made(tmp_path):
+    MAKE["main"](tmp_path)
+    for name, expected in json.loads((tmp_path / f"format-{FORMAT}.json").read_text()).items():
+        with Study.open(tmp_path / f"format-{FORMAT}-{name}.study") as study:
             assert_holds(study, expected)
-            study.edit(budget="+1", options={})
-            finish(study, partial(MAKE["result"], study))

@@ -220,3 +220,35 @@ def test_any_sequence_of_calls_keeps_the_optimiser_and_both_ways_to_read_the_his
             np.testing.assert_equal(ours._columns(), theirs._columns())
         assert whole.inside[whole.status == "released"].all()
     assert len(known.corrections) > 0
+
+
+def test_costs_survive_corrections_retries_and_edits(tmp_path):
+    optimizer = CMAES(Box(0, 1, 2), budget=5, seed=0)
+    optimizer._ledger.enqueue(np.full((5, 2), 0.5), [0.5, 2, 0.25, 0.25, 1.5])
+    optimizer.ask(1)
+    study = Study.create(tmp_path / "s.db", optimizer)
+
+    def account():
+        ledger = Study.open(study.path)._optimizer._ledger
+        return ledger.spent, ledger.committed()
+
+    study.ask(3)
+    study.tell([0, 1, 2], [1.0, 2.0, None])
+    study.observe([[0.1, 0.1]], [3.0])
+    assert account() == (2.75, 3)
+    study.retry()
+    assert account() == (2.5, 3)
+    study.forget(1)
+    study.edit({"x0": "0:2"})
+    assert account() == (0.5, 1)
+    assert len(study.ask(9)) == 4  # the enqueued point, the retried one and two samples
+    assert account() == (0.5, 4.5)
+    with pytest.raises(ValueError, match="no room"):
+        study.retry(1)
+
+
+def test_the_best_result_keeps_its_long_outputs_through_a_restart(tmp_path):
+    study = Study.create(tmp_path / "s.db", CMAES(Box(0, 1, 2), objectives="mass"))
+    study.tell(study.ask(3), [{"mass": mass, "curve": np.full(40, mass)} for mass in (2.0, 1.0, 3.0)])
+    study.forget(2)
+    np.testing.assert_equal(study.best.outputs, {"mass": 1, "curve": np.ones(40)})

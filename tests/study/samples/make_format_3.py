@@ -1,8 +1,9 @@
-"""Makes the sample studies of format 2, and the record of what they hold:
+"""Makes the sample studies of format 3, and the record of what they hold:
 
-python tests/study/samples/make_format_2.py [FOLDER]
+python tests/study/samples/make_format_3.py [FOLDER]
 
 They stand for files that users have, so once the format is released they are never made again.
+Those of format 2 were made by the same steps.
 """
 
 import json
@@ -71,10 +72,10 @@ def main(folder):
         "residuals": (CMAES(Box(-5, 5, 2), n_residuals=50, budget=30, seed=1), {"params": {"x0": "-4:4"}}),
     }
     expected = {
-        name: make(folder / f"format-2-{name}.study", *arguments, network=name == "several")
+        name: make(folder / f"format-3-{name}.study", *arguments, network=name == "several")
         for name, arguments in studies.items()
     }
-    (folder / "format-2.json").write_text(json.dumps(expected) + "\n")
+    (folder / "format-3.json").write_text(json.dumps(expected) + "\n")
 
 
 if __name__ == "__main__":
