@@ -7,7 +7,7 @@ import threading
 import time
 import weakref
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path, PurePath
 from typing import Any, TypeVar
 
@@ -15,6 +15,7 @@ from asktell.study._storage import schema
 from asktell.study._storage.read_only import Visit, may_write
 
 LOCK_PATIENCE = 600.0  # seconds
+_LOG_TIMEOUT = 5.0  # seconds to wait for a write-ahead log that this user cannot use
 CHECKED_SIZE = 4_000_000  # bytes; a larger file is checked only as it is read, so that opening stays quick
 
 T = TypeVar("T")
@@ -115,6 +116,24 @@ class Database:
     @contextmanager
     def transaction(self, write: bool = False) -> Iterator[None]:
         """A consistent view. With `write`, all of the block's changes are on disk when it ends, or none."""
+        deadline = time.monotonic() + _LOG_TIMEOUT
+        with self.lock, ExitStack() as stack:
+            while True:
+                try:
+                    stack.enter_context(self._transaction(write))
+                    break
+                except PermissionError as error:
+                    # While a writer and a read-only user come and go, the log and its index can for a moment be
+                    # incomplete, or belong to the reader. SQLite then refuses to begin.
+                    may_pass = isinstance(error.__context__, sqlite3.Error) and self.path.is_file()
+                    if not may_pass or time.monotonic() > deadline:
+                        raise
+                self.close()
+                time.sleep(0.01)
+            yield
+
+    @contextmanager
+    def _transaction(self, write: bool) -> Iterator[None]:
         with self._access(write) as connection:
             try:
                 # Taking the write lock first means that no transaction fails halfway for want of it.

@@ -13,6 +13,7 @@ from pathlib import Path, PureWindowsPath
 import pytest
 
 from asktell import CMAES, Box, Study
+from asktell.study._storage import database
 from asktell.study._storage.database import file_uri
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
@@ -126,6 +127,28 @@ def test_a_reader_follows_an_owner_who_comes_and_goes(folder, network, mode):
     run_as(OWNER, lambda: [step(Study.open(path), 2) for _ in range(20)])
     reader.join(120)
     assert reader.exitcode == 0
+
+
+@needs_root
+def test_the_owner_waits_for_a_log_that_a_reader_has_made_by_accident(folder):
+    path = folder / "s.db"
+    run_as(OWNER, lambda: create(path).close())
+    leftovers = [Path(f"{path}-wal"), Path(f"{path}-shm")]
+    run_as(COLLEAGUE, lambda: [file.touch(0o644) for file in leftovers])
+    waiting, gone = (multiprocessing.get_context("fork").Event() for _ in range(2))
+
+    def write():
+        time.sleep = lambda _: (waiting.set(), gone.wait())  # in the child alone
+        database._LOG_TIMEOUT = 600
+        step(Study.open(path))
+
+    owner = start_as(OWNER, write)
+    assert waiting.wait(60)
+    for file in leftovers:
+        file.unlink()
+    gone.set()
+    owner.join()
+    assert (owner.exitcode, Study.open(path).evaluations) == (0, 1)
 
 
 @needs_root
