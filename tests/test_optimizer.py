@@ -91,8 +91,8 @@ def test_the_best_follows_the_feasibility_rules_and_only_feasible_points_reach_t
     assert opt.done
 
 
-def test_a_run_stops_at_its_target_and_goes_on_with_a_new_one():
-    opt = CMAES(BOX, target=1e-3, seed=0)
+def test_a_run_stops_at_its_target_and_goes_on_with_a_new_one(seed):
+    opt = CMAES(BOX, target=1e-3, seed=seed)
     drive(opt)
     assert 1e-9 < opt.best.value <= 1e-3
     assert not opt.ask()

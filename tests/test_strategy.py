@@ -37,11 +37,11 @@ def test_the_example_keeps_the_whole_contract(python):
     python("-c", "import asktell, cross_entropy; asktell.testing.check_algorithm(cross_entropy.CrossEntropy)")
 
 
-def test_the_command_line_finds_the_example_by_its_entry_point(python, root, tmp_path):
+def test_the_command_line_finds_the_example_by_its_entry_point(python, root, tmp_path, seed):
     def command(line, *rest):
         return python("-m", "asktell", *line.split(), *rest, cwd=tmp_path)
 
-    command("init s.db -p x=-5:5 --budget 60 --seed 1 --algorithm cross-entropy --option size=6")
+    command(f"init s.db -p x=-5:5 --budget 60 --seed {seed} --algorithm cross-entropy --option size=6")
     command("run s.db -j 2 -- awk", "BEGIN { print ({x} - 2) ^ 2 }")
     status = json.loads(command("status s.db --json"))
     assert (status["algorithm"], status["evaluations"]) == ("crossentropy", 60)
@@ -55,10 +55,10 @@ def test_the_command_line_finds_the_example_by_its_entry_point(python, root, tmp
     assert re.search(r"cross_entropy.CrossEntropy.*install its package", without.stderr)
 
 
-def test_minimize_takes_the_example_by_name(python):
+def test_minimize_takes_the_example_by_name(python, seed):
     program = (
         "import asktell; print(asktell.minimize(lambda x: ((x - 2) ** 2).sum(), asktell.Box(-5, 5, 2), "
-        "algorithm='cross-entropy', budget=1000, seed=1).value)"
+        f"algorithm='cross-entropy', budget=1000, seed={seed}).value)"
     )
     assert float(python("-c", program)) < 1e-4
 

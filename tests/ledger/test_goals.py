@@ -180,10 +180,10 @@ def test_while_nothing_is_feasible_the_best_misses_its_limits_by_the_least_share
     assert (opt.best.id, opt.best.feasible) == (1, False)
 
 
-def test_limits_of_zero_in_unlike_units_are_met_as_quickly_as_scaled_ones():
+def test_limits_of_zero_in_unlike_units_are_met_as_quickly_as_scaled_ones(seed):
     def evaluations(named):
         settings = {"objectives": "x0", "constraints": ["g", "h"]} if named else {"n_constraints": 2}
-        opt = asktell.CMAES(Box(-5, 5, 4), seed=1, budget=3000, target=5, **settings)
+        opt = asktell.CMAES(Box(-5, 5, 4), seed=seed, budget=3000, target=5, **settings)
         while not opt.done:
             x = (batch := opt.ask()).x
             g, h = (

@@ -79,8 +79,8 @@ def test_free_points_are_handed_out_and_awaited_after_the_budget_is_spent():
 
 
 @pytest.mark.parametrize("case", range(5))
-def test_no_sequence_of_operations_loses_a_cost_or_exceeds_the_budget(case):
-    rng, opt = np.random.default_rng([case, 1]), asktell.DE(BOX, budget=25, seed=case)
+def test_no_sequence_of_operations_loses_a_cost_or_exceeds_the_budget(case, seed):
+    rng, opt = np.random.default_rng([seed + case, 1]), asktell.DE(BOX, budget=25, seed=seed + case)
     awaited, told, by_point = {}, [], {}
     for _ in range(150):
         ledger, x, cost = opt._ledger, rng.random((1, 2)), rng.choice([0, 0.25, 1, 3])

@@ -62,8 +62,8 @@ SPACES = {
 
 
 @pytest.mark.parametrize(("space", "truth"), SPACES.values(), ids=SPACES)
-def test_python_finds_the_rules_true_of_every_point(space, truth):
-    opt = asktell.CMAES(space, seed=1, budget=60)
+def test_python_finds_the_rules_true_of_every_point(space, truth, seed):
+    opt = asktell.CMAES(space, seed=seed, budget=60)
     first = opt._coding.decode(opt._run.uniform(40))
     x = np.concatenate([first, drive(opt, lambda x: x[:, 0] - x[:, -1])])
     code = compile(truth or " and ".join(f"({rule})" for rule in space.rules), "", "eval")
@@ -82,14 +82,14 @@ def test_python_finds_the_rules_true_of_every_point(space, truth):
         (Box(0, 1, 2, rules="x0 < x1"), {0: stats.beta(1, 2)}),
     ],
 )
-def test_first_samples_are_spread_evenly_over_the_region(space, marginals):
-    x = asktell.DE(space, seed=0, population_size=600).ask().x
+def test_first_samples_are_spread_evenly_over_the_region(space, marginals, seed):
+    x = asktell.DE(space, seed=seed, population_size=600).ask().x
     for column, marginal in marginals.items():
         assert stats.kstest(x[:, column], marginal.cdf).statistic < 0.1
 
 
-def test_a_repair_is_the_nearest_point_and_leaves_the_others_alone():
-    coding, rng = asktell.DE(ORDERED)._coding, np.random.default_rng(0)
+def test_a_repair_is_the_nearest_point_and_leaves_the_others_alone(seed):
+    coding, rng = asktell.DE(ORDERED)._coding, np.random.default_rng(seed)
     genes = rng.random((50, 10))
     genes[0].sort()
     snapped = coding.snap(genes, rng)
@@ -100,25 +100,25 @@ def test_a_repair_is_the_nearest_point_and_leaves_the_others_alone():
 
 @pytest.mark.parametrize("name", ["cmaes", "g3pcx", "bfgs"])
 @pytest.mark.parametrize("swapped", [False, True], ids=["inside", "on the boundary"])
-def test_the_optimum_in_a_millionth_of_the_box_is_found(name, swapped):
+def test_the_optimum_in_a_millionth_of_the_box_is_found(name, swapped, seed):
     centre = np.linspace(0.12, 0.93, 10)[[1, 0, 2, 3, 6, 5, 4, 7, 8, 9] if swapped else slice(None)]
     least = ((optimize.isotonic_regression(centre).x - centre) ** 2).sum()
-    opt = asktell.ALGORITHMS[name](ORDERED, budget=2000, seed=1, target=least + 1e-5)
+    opt = asktell.ALGORITHMS[name](ORDERED, budget=2000, seed=seed, target=least + 1e-5)
     drive(opt, lambda x: ((x - centre) ** 2).sum(axis=1))
     assert least - 1e-12 <= opt.best.value <= least + 1e-5
 
 
-def test_a_search_that_starts_far_outside_comes_in_from_the_plateau():
+def test_a_search_that_starts_far_outside_comes_in_from_the_plateau(seed):
     # From outside, every sample is repaired to the ball's surface, where the best value is 1e-4.
     space, centre = Box(-5, 5, 4, rules="x0**2 + x1**2 + x2**2 + x3**2 <= 0.01"), np.array([0.09, 0, 0, 0])
-    opt = asktell.CMAES(space, budget=1500, seed=1, restarts=None, target=1e-8)
+    opt = asktell.CMAES(space, budget=1500, seed=seed, restarts=None, target=1e-8)
     drive(opt, lambda x: ((x - centre) ** 2).sum(axis=1))
     assert opt.best.value <= 1e-8
 
 
-def test_egna_reaches_a_curved_boundary():
+def test_egna_reaches_a_curved_boundary(seed):
     space = Box(-1, 1, 5, rules=" + ".join(f"{name}**2" for name in TEN[:5]) + " <= 0.2")
-    opt = asktell.EGNA(space, population_size=500, budget=6000, seed=1, target=-0.999)
+    opt = asktell.EGNA(space, population_size=500, budget=6000, seed=seed, target=-0.999)
     drive(opt, lambda x: x.sum(axis=1))
     assert opt.best.value <= -0.999
 
@@ -151,11 +151,11 @@ def test_rules_that_nothing_satisfies_are_named(space, named):
         asktell.DE(space)
 
 
-def test_a_starting_point_shows_the_way_to_a_region_that_no_search_finds():
+def test_a_starting_point_shows_the_way_to_a_region_that_no_search_finds(seed):
     space = Space(UNIT, "floor(a * 1e9) == 123456789 and floor(b * 1e6) * 7919 % 1e6 == 7919")
     with pytest.raises(ValueError, match="pass it as x0"):
         asktell.DE(space)
-    x = asktell.DE(space, x0=[0.1234567895, 1.5e-6, 0.5]).ask(5).x
+    x = asktell.DE(space, x0=[0.1234567895, 1.5e-6, 0.5], seed=seed).ask(5).x
     assert (np.floor(x[:, :2] * [1e9, 1e6]) == [123456789, 1]).all()
 
 

@@ -54,13 +54,15 @@ def test_an_ask_is_limited(serve):
 
 
 def test_silent_and_slow_connections_are_closed(serve, monkeypatch):
-    monkeypatch.setattr(connections, "IDLE_SECONDS", 1)
-    monkeypatch.setattr(application, "BODY_SECONDS", 0.3)
+    monkeypatch.setattr(application, "BODY_SECONDS", 0.1)
     served = serve()
-    with connect(served) as silent, connect(served) as half, connect(served) as slow:
-        half.sendall(b"POST / HTTP/1.1\r\nHo")
+    with connect(served) as slow:
         slow.sendall(head(served, 100) + b"{")
-        assert [status_of(each) for each in (silent, half, slow)] == [None, None, 408]
+        assert status_of(slow) == 408
+    monkeypatch.setattr(connections, "IDLE_SECONDS", 0.3)
+    with connect(served) as silent, connect(served) as half:
+        half.sendall(b"POST / HTTP/1.1\r\nHo")
+        assert [status_of(each) for each in (silent, half)] == [None, None]
 
 
 def test_idle_connections_make_room_for_a_worker(serve, monkeypatch):

@@ -11,6 +11,7 @@ import threading
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -92,11 +93,19 @@ def test_workers_ride_out_kills_of_the_server(serve_command, short_pauses):
     assert_each_point_was_paid_for_once(evaluated, 600)
 
 
-def test_heartbeats_hold_a_point_through_an_evaluation_that_is_longer_than_the_lease(serve):
+def test_heartbeats_hold_a_point_through_an_evaluation_that_is_longer_than_the_lease(serve, monkeypatch):
+    clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
+    monkeypatch.setattr("asktell._service.workers.time", clock)
+    monkeypatch.setattr(client, "_LONGEST_BEAT", 0.01)
     served = serve(lease=4)
     with asktell.Study.open(served.url) as study, study.working():
         study.ask(1)
         served("ask", worker="silent")
+        for second in range(1, 7):
+            clock.now = second
+            wait_until(
+                lambda second=second: [w["silent"] for w in served("workers")["workers"]] == [0, second]
+            )
         wait_until(lambda: 1 not in study.pending.ids)
         assert study.pending.ids.tolist() == [0]
     assert served("status")["pending"] == 0
@@ -119,12 +128,15 @@ def ids_in(name):
 
 @posix
 def test_the_points_of_a_killed_run_come_back_to_one_that_waits_for_them(serve, start):
-    served = serve(optimizer(5), lease=4)
+    served = serve(optimizer(5))
     doomed = run(start, served.url, SIMULATOR)
     wait_until(lambda: len(ids_in("began")) == 2)
+    (name,) = (worker["name"] for worker in served("workers")["workers"])
     survivor = run(start, served.url, SIMULATOR.replace("-e go", "1").replace("ended", "survived"))
     wait_until(lambda: served("status")["evaluations"] == 3)
     doomed.kill()
+    doomed.wait()
+    served("heartbeat", worker=name, lease=1)  # only now, so that no load can make it run out early
     Path("go").touch()
     assert survivor.wait(120) == 0, survivor.stderr.read()
     assert_each_point_was_paid_for_once(ids_in("survived"), 5)

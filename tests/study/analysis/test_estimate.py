@@ -15,19 +15,21 @@ def decay(t, a, k, c):
     return a * np.exp(-k * t) + c
 
 
-MEASURED = decay(T, 2, 0.7, 0.3) + SIGMA * np.random.default_rng(1).standard_normal(len(T))
+@pytest.fixture
+def measured(seed):
+    return decay(T, 2, 0.7, 0.3) + SIGMA * np.random.default_rng(seed).standard_normal(len(T))
 
 
-def errors_by_scipy(model, start):
-    covariance = curve_fit(model, T, MEASURED, start, SIGMA)[1]
+def errors_by_scipy(model, measured, start):
+    covariance = curve_fit(model, T, measured, start, SIGMA)[1]
     return np.sqrt(covariance.diagonal()), covariance
 
 
 @pytest.fixture
-def fitted(tmp_path):
-    def fitted(ranges=RANGES, model=decay, budget=35, workers=1, measured=MEASURED, title="y", **space):
+def fitted(tmp_path, measured, seed):
+    def fitted(ranges=RANGES, model=decay, budget=35, workers=1, measured=measured, title="y", **space):
         data = Measurements({"t": T, title: measured, "sd": SIGMA})
-        optimizer = Auto(Space(ranges, **space), budget=budget, seed=1, n_residuals=len(T))
+        optimizer = Auto(Space(ranges, **space), budget=budget, seed=seed, n_residuals=len(T))
         study = Study.create(tmp_path / "s.db", optimizer, measurements=data)
         with study.transaction():
             while not study.done:
@@ -40,29 +42,29 @@ def fitted(tmp_path):
 
 
 @pytest.mark.parametrize(("budget", "workers"), [(35, 1), (64, 8)])
-def test_the_errors_and_correlations_are_those_of_curve_fit(fitted, budget, workers):
+def test_the_errors_and_correlations_are_those_of_curve_fit(fitted, measured, budget, workers):
     found, (errors, covariance) = (
         fitted(budget=budget, workers=workers).estimate(),
-        errors_by_scipy(decay, (2, 1, 0)),
+        errors_by_scipy(decay, measured, (2, 1, 0)),
     )
     assert (list(found.errors), found.held, found.confounded) == (list(RANGES), {}, [])
     np.testing.assert_allclose(list(found.errors.values()), errors, rtol=0.01)
     np.testing.assert_allclose(found.correlations, covariance / np.outer(errors, errors), atol=0.01)
 
 
-def test_factors_of_a_product_cannot_be_told_apart_and_the_rest_keep_their_errors(fitted):
+def test_factors_of_a_product_cannot_be_told_apart_and_the_rest_keep_their_errors(fitted, measured):
     ranges = RANGES | {"b": Real(0.5, 5), "idle": Real(0, 1)}
     found = fitted(ranges, lambda t, a, b, k, c, idle: decay(t, a * b, k, c), 60).estimate()
     assert found.confounded == [["a", "b"]]
-    expected = [np.inf, *errors_by_scipy(decay, (2, 1, 0))[0][1:], np.inf, np.inf]
+    expected = [np.inf, *errors_by_scipy(decay, measured, (2, 1, 0))[0][1:], np.inf, np.inf]
     np.testing.assert_allclose(list(found.errors.values()), expected, rtol=0.02)
 
 
-def test_a_parameter_at_its_bound_or_a_choice_is_held(fitted):
+def test_a_parameter_at_its_bound_or_a_choice_is_held(fitted, measured):
     ranges = RANGES | {"c": Real(0.35, 1), "m": Choice([0, 1]), "f": Real(2, 2)}
     found = fitted(ranges, lambda t, a, k, c, m, f: decay(t, a, k, c) + m * t, 50).estimate()
     assert found.held == {"c": "at its bound", "m": "discrete", "f": "fixed"}
-    errors = errors_by_scipy(lambda t, a, k: decay(t, a, k, 0.35), (2, 1))[0]
+    errors = errors_by_scipy(lambda t, a, k: decay(t, a, k, 0.35), measured, (2, 1))[0]
     np.testing.assert_allclose(list(found.errors.values()), errors, rtol=0.02)
 
 
@@ -83,15 +85,15 @@ def test_it_says_when_the_results_support_no_estimate(fitted, settings, reason):
         fitted(**settings).estimate()
 
 
-def test_a_fit_that_has_not_converged_has_no_errors(tmp_path):
+def test_a_fit_that_has_not_converged_has_no_errors(tmp_path, measured, seed):
     study = Study.create(tmp_path / "s.db", CMAES(Box(0, 5, 3), n_residuals=len(T)))
-    x = 1 + np.random.default_rng(0).normal(0, 0.01, (20, 3))
-    study.observe(x, [decay(T, *row) - MEASURED for row in x])
+    x = 1 + np.random.default_rng(seed).normal(0, 0.01, (20, 3))
+    study.observe(x, [decay(T, *row) - measured for row in x])
     with pytest.raises(ValueError, match="not converged"):
         study.estimate()
 
 
-def test_the_report_draws_the_fit_and_gives_the_errors(fitted, tmp_path):
+def test_the_report_draws_the_fit_and_gives_the_errors(fitted, measured, tmp_path):
     study = fitted(title="<b>$y_$")
     data = Measurements._of(study)
     np.testing.assert_allclose(
@@ -100,4 +102,4 @@ def test_the_report_draws_the_fit_and_gives_the_errors(fitted, tmp_path):
     write_report(study, tmp_path / "s.html")
     page = (tmp_path / "s.html").read_text("utf-8")
     assert 'alt="The measurements, and the best simulation' in page and "<b>" not in page
-    assert f">{errors_by_scipy(decay, (2, 1, 0))[0][1]:.2g}<" in page
+    assert f">{errors_by_scipy(decay, measured, (2, 1, 0))[0][1]:.2g}<" in page

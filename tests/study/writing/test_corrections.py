@@ -69,8 +69,8 @@ def test_every_algorithm_can_be_corrected_steered_and_edited(path, name):
 
 
 @pytest.mark.parametrize("name", ["auto", "cmaes", "g3pcx"])
-def test_the_target_and_the_search_follow_a_correction(path, name):
-    study = Study.create(path, asktell.ALGORITHMS[name](BOX, seed=1, target=1e-3, budget=2000))
+def test_the_target_and_the_search_follow_a_correction(path, name, seed):
+    study = Study.create(path, asktell.ALGORITHMS[name](BOX, seed=seed, target=1e-3, budget=2000))
     study.enqueue([-4, -4])
     study.tell(study.ask(1), -125)
     assert study.done
@@ -189,10 +189,14 @@ def test_a_transaction_is_one_commit_that_a_refusal_does_not_spoil(path):
     assert (study.evaluations, study.algorithm, study.best.value) == (2, "CMAES", 1)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_any_sequence_of_calls_keeps_the_optimiser_and_both_ways_to_read_the_history_in_step(path, seed):
-    rng = np.random.default_rng(seed)
-    study = Study.create(path, (NSGA2 if seed % 2 else CMAES)(BOX, seed=seed, population_size=6, budget=60))
+@pytest.mark.parametrize("case", range(4))
+def test_any_sequence_of_calls_keeps_the_optimiser_and_both_ways_to_read_the_history_in_step(
+    path, case, seed
+):
+    rng = np.random.default_rng(seed + case)
+    study = Study.create(
+        path, (NSGA2 if case % 2 else CMAES)(BOX, seed=seed + case, population_size=6, budget=60)
+    )
     m, known = study.n_objectives, study.history()
 
     def some(*states):

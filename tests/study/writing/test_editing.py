@@ -109,8 +109,8 @@ def test_a_box_stays_a_box_also_without_bounds(tmp_path):
     assert study.space == Box([-np.inf, -1], [np.inf, 2], init=Box(0, 1))
 
 
-def test_a_finite_space_that_is_used_up_goes_on_when_it_widens(tmp_path):
-    study = Study.create(tmp_path / "s.db", Auto(Space({"n": Integer(1, 4)}), budget=20, seed=1))
+def test_a_finite_space_that_is_used_up_goes_on_when_it_widens(tmp_path, seed):
+    study = Study.create(tmp_path / "s.db", Auto(Space({"n": Integer(1, 4)}), budget=20, seed=seed))
     for upper in (4, 6):
         study.edit({"n": f"1:{upper}"})
         while batch := study.ask(1):
