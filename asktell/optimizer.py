@@ -12,16 +12,16 @@ import numpy as np
 from asktell._base import checks
 from asktell._base.state import VERSION, Stateful
 from asktell._ledger import outputs, reading
+from asktell._ledger.checked import CheckedStrategy
 from asktell._ledger.coding import Coding
 from asktell._ledger.goals import Goals
 from asktell._ledger.ledger import Ledger
-from asktell._ledger.outside import OutsideStrategy
 from asktell._ledger.recent import unpack
 from asktell._ledger.recipe import Recipe
 from asktell._ledger.records import Batch, Best, Front
-from asktell._ledger.rows import OUT
 from asktell._ledger.settings import check_counts, counting_objectives, signs_of
 from asktell._ledger.starts import StartingPoints
+from asktell._ledger.table import OUT
 from asktell.space import Box, Space, _as_space, _start_region
 from asktell.strategy import Run, Strategy, values_of, violation_of
 
@@ -132,7 +132,7 @@ class Optimizer(Stateful):
         made = strategy(self._run, *arguments, **keywords)
         if not isinstance(made, Strategy):
             raise ValueError(f"use() takes a subclass of asktell.strategy.Strategy, not {strategy!r}")
-        self._strategy = OutsideStrategy(made)
+        self._strategy = CheckedStrategy(made)
 
     def ask(self, n: int | None = None) -> Batch:
         """Points to evaluate: the rest of the algorithm's natural batch, or exactly `n`.

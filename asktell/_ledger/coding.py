@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from asktell._ledger.counting import Census
+from asktell._ledger.enumeration import Enumeration
 from asktell._ledger.genes import GeneMap
 from asktell._ledger.rules import Rules
 from asktell.space import Box, Space
@@ -30,11 +30,11 @@ class Coding(GeneMap):
     @property
     def size(self) -> float:
         """How many distinct points keep the rules; inf if they are too many to count."""
-        return self._census.size
+        return self._enumeration.size
 
     def points(self) -> np.ndarray | None:
         """The genes of all points, unless they are too many."""
-        x = self._census.points()
+        x = self._enumeration.points()
         return None if x is None else self.encode(x)
 
     def holds(self, genes: np.ndarray) -> np.ndarray:
@@ -42,7 +42,7 @@ class Coding(GeneMap):
         return np.ones(len(genes), bool) if self.rules is None else self.rules.holds(genes)
 
     def snap(self, genes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """The canonical genes of the nearest points that keep the rules, which are handed out just so."""
+        """The canonical genes of the nearest points that keep the rules, which `decode` does not move."""
         if not len(self.free):
             return np.zeros(genes.shape)
         bounds = np.tile(self.template, (2, 1))
@@ -55,5 +55,5 @@ class Coding(GeneMap):
         return np.where(self.whole | ~self.active(genes), self.encode(self.decode(genes)), genes)
 
     @cached_property
-    def _census(self) -> Census:
+    def _enumeration(self) -> Enumeration:
         return self.census()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from asktell._base.caching import Caching
-from asktell._ledger.counting import Census, take_census
+from asktell._ledger.enumeration import Enumeration, enumerate_points
 from asktell.space import _LARGEST, Box, Space
 from asktell.space._logic import Logic
 
@@ -32,9 +32,9 @@ class GeneMap(Caching):
         self.stretch = np.ones(len(self.free))
         lower, upper = self.region(init_lower, init_upper)
         if len(self.free):
-            decades = np.log2(np.maximum(upper - lower, 1 / _LARGEST))
+            exponents = np.log2(np.maximum(upper - lower, 1 / _LARGEST))
             # The widest gene is itself brought into a range where its square neither vanishes nor overflows.
-            self.stretch = np.exp2(np.rint(np.clip(decades.max(), -100, 100) - decades))
+            self.stretch = np.exp2(np.rint(np.clip(exponents.max(), -100, 100) - exponents))
         self.plain = bool(
             len(self.free) == len(self.template)
             and (self.stretch == 1).all()
@@ -114,10 +114,10 @@ class GeneMap(Caching):
             return np.ones(genes.shape, bool)
         return self.space._active(self.decode(genes))[:, self.free]
 
-    def census(self, logic: Logic | None = None) -> Census:
-        """The points that keep the space's rules, or else those of `logic`."""
+    def census(self, logic: Logic | None = None) -> Enumeration:
+        """The points that keep the rules of `logic`, by default the space's own."""
         counts = np.ones(len(self.template))
         counts[self.free] = self.counts[: len(self.free)]
         if self.space is None:
-            return Census(None, self.template[None].copy(), counts)
-        return take_census(self.space, logic or self.space._logic, counts)
+            return Enumeration(None, self.template[None].copy(), counts)
+        return enumerate_points(self.space, logic or self.space._logic, counts)

@@ -18,7 +18,7 @@ from asktell.space import Box, Space
 from asktell.space._logic import Logic, Values
 
 _ZERO = Node("constant", 0.0, (), "0", 0)
-_TIE = 1e-100  # the least excess of a strict limit that is just met
+_TIE = 1e-100  # the least excess of a strict limit whose two sides are equal
 
 
 class Bound(NamedTuple):
@@ -29,7 +29,7 @@ class Bound(NamedTuple):
 
 
 class Goals(Caching):
-    """What is asked of a result. It never changes, so it applies to stored outputs too.
+    """The objectives and limits of a problem. They hold no state, so they apply to stored outputs too.
 
     >>> goals = Goals(Box(0, 1, 1), "mass * x0", ["stress <= 250", "gain == 20 +- 1"])
     >>> goals.limits, goals.needs
@@ -57,7 +57,7 @@ class Goals(Caching):
             self._logic.check_kinds(expression)
         for expression in map(parse, self.objectives):
             self._check_objective(expression)
-        _ = self._limits  # which finds their mistakes now
+        _ = self._limits  # parsed now, so that a mistake is reported at once
 
     @property
     def limits(self) -> tuple[str, ...]:
@@ -122,7 +122,9 @@ class Goals(Caching):
         for name in parameters:
             if name not in self._logic.options:
                 j = self._logic.index[name]
-                told.check_echo(results, name, known.columns[name], self.space.upper[j] - self.space.lower[j])
+                told.check_repeated_parameter(
+                    results, name, known.columns[name], self.space.upper[j] - self.space.lower[j]
+                )
         limited = {name for text in self.constraints for name in parse(text).names}
         for name in self.needs:
             if name in limited or not self.n_residuals:
@@ -175,7 +177,8 @@ class Goals(Caching):
 class Scales(Stateful):
     """What each excess is divided by before a strategy sees it, so that unlike units weigh alike.
 
-    A scale is fixed by the first results that tell anything about it, since strategies keep what they have seen.
+    A scale is the larger of the limit and the median size of the first nonzero excesses. It then stays fixed,
+    since strategies keep the scores that they have seen.
     """
 
     def __init__(self, goals: Goals) -> None:

@@ -18,10 +18,10 @@ from asktell._ledger.front import non_dominated
 from asktell._ledger.goals import Goals, Scales
 from asktell._ledger.outcomes import Outcomes
 from asktell._ledger.records import Batch
-from asktell._ledger.rows import OUT, RELEASED, TOLD, PointTable
-from asktell._ledger.rules.detours import Detours
+from asktell._ledger.rules.penalty import RepairPenalty
 from asktell._ledger.starts import StartingPoints
 from asktell._ledger.stock import Stock
+from asktell._ledger.table import OUT, RELEASED, TOLD, PointTable
 from asktell.space import Box, Space
 from asktell.strategy import Evidence, Run, Strategy, failed, violation_of
 
@@ -56,7 +56,7 @@ class Ledger(Stateful):
     ) -> None:
         self.space, self.coding, self.starts, self.run = space, coding, starts, run
         self.signs, self.goals = signs, goals
-        self.detours = None if coding.rules is None else Detours(coding.rules, starts, run)
+        self.penalty = None if coding.rules is None else RepairPenalty(coding.rules, starts, run)
         self.scales = Scales(goals) if goals is not None and goals.limits else None
         self.sampled, self.given = PointTable(space.dimension, run), PointTable(space.dimension, run)
         self.queue, self.queue_costs = np.zeros((0, space.dimension)), np.zeros(0)
@@ -361,12 +361,12 @@ class Ledger(Stateful):
     def _sample(self, n: int) -> None:
         run, strategy = self.run, self.strategy
         if not strategy.reads_everything:
-            self.stock.fill(n, strategy, run, self.detours)
+            self.stock.fill(n, strategy, run, self.penalty)
             return
         given = self.given.genes[self.given.tags.any(axis=1)]
         run.waiting = np.concatenate([self.genes_of(self.sampled.x), given, self.stock.genes])
         try:
-            self.stock.fill(n, strategy, run, self.detours)
+            self.stock.fill(n, strategy, run, self.penalty)
         finally:
             del run.waiting
 
@@ -424,8 +424,8 @@ class Ledger(Stateful):
         if sampled.details:
             self._pass_on_details()
         results = sampled.collect()
-        if self.detours is not None:
-            results = self.detours.as_sampled(results, self.run)
+        if self.penalty is not None:
+            results = self.penalty.as_sampled(results, self.run)
         strategy.update(results, self.run)
         self.stock.expire()
 

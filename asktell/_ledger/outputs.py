@@ -1,4 +1,4 @@
-"""Named outputs as they are told: dicts -> checked columns, and copies that a checkpoint can hold."""
+"""Turns dicts of named outputs into checked columns, and into copies that a checkpoint can hold."""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -62,7 +62,7 @@ def is_failure(result: Outputs | None, needs: Collection[str]) -> bool:
 def column(
     results: Sequence[Outputs], name: str, may_be_text: bool, parameters: Collection[str]
 ) -> np.ndarray:
-    """One output of each result. If it is missing, one of the `parameters` may have been meant."""
+    """One output of each result. The error for a missing one also suggests a name among the `parameters`."""
     values = [_look_up(result, name, parameters) for result in results]
     if may_be_text and any(isinstance(value, str) for value in values):
         return np.array(
@@ -81,8 +81,8 @@ def vectors(results: Sequence[Outputs], name: str, width: int, parameters: Colle
     return np.array(rows).reshape(len(rows), -1)
 
 
-def check_echo(results: Sequence[Outputs], name: str, values: np.ndarray, span: float) -> None:
-    """An output may repeat a parameter. If it is something else, an expression with that name is ambiguous."""
+def check_repeated_parameter(results: Sequence[Outputs], name: str, values: np.ndarray, span: float) -> None:
+    """An output with a parameter's name must have its value, or an expression with that name is ambiguous."""
     for result, value in zip(results, values.tolist(), strict=True):
         output = result.get(name)
         if isinstance(output, Real) and abs(output - value) > 0.01 * max(

@@ -1,4 +1,4 @@
-"""Reading the arguments of `tell`: ids, values and constraints -> checked arrays and scores."""
+"""Turns the ids, values and constraints that are given to `tell` into checked arrays and scores."""
 
 from typing import Any
 

@@ -12,10 +12,10 @@ from asktell._ledger.outputs import Outputs, plain
 from asktell.strategy import values_of
 
 _MOST_POINTS, _LEAST_POINTS, _MOST_NUMBERS = 256, 16, 5120
-_PILE = 8  # times the capacity
+_BUFFER = 8  # times the capacity
 
 
-class Kept(NamedTuple):
+class RecentResults(NamedTuple):
     ids: np.ndarray
     x: np.ndarray
     scores: np.ndarray
@@ -25,9 +25,9 @@ class Kept(NamedTuple):
 
 
 class Recent(Stateful):
-    """Results pile up as they come and are sorted out now and then, which keeps `tell` cheap.
+    """Results are appended to a buffer, which is thinned to `capacity` only when it is full, so `tell` is cheap.
 
-    What is kept in the end does not depend on when that happened.
+    Which results are kept does not depend on when the buffer was thinned.
     """
 
     def __init__(self, dimension: int) -> None:
@@ -46,10 +46,10 @@ class Recent(Stateful):
         """The arrays are kept, so nothing may change them later."""
         self.pieces.append((ids, x, scores, constraints, outputs and list(map(_pack, outputs))))
         self.count += len(ids)
-        if self.count > _PILE * self.capacity:
-            self._sort_out()
+        if self.count > _BUFFER * self.capacity:
+            self._thin()
 
-    def kept(self) -> Kept:
+    def kept(self) -> RecentResults:
         """At most `capacity` feasible results, in the order in which they came."""
         scores = np.concatenate([piece[2] for piece in self.pieces])
         constrained = scores.dtype.kind == "c"
@@ -74,9 +74,12 @@ class Recent(Stateful):
                 text for i, piece in zip(ids, outputs, strict=True) for text in piece or ["null"] * len(i)
             ]
             texts = [texts[row] for row in rows]
-        return Kept(np.concatenate(ids)[rows], np.concatenate(x).take(rows, axis=0), scores, g, texts)
+        return RecentResults(
+            np.concatenate(ids)[rows], np.concatenate(x).take(rows, axis=0), scores, g, texts
+        )
 
     def _chosen(self, values: np.ndarray) -> np.ndarray:
+        """A mask of the best values, for half of the capacity, and of the latest others."""
         half = self.capacity // 2
         limit = np.partition(values, half - 1)[half - 1]
         chosen = values < limit
@@ -84,14 +87,14 @@ class Recent(Stateful):
         chosen[(~chosen).nonzero()[0][half - self.capacity :]] = True
         return chosen
 
-    def _sort_out(self) -> None:
+    def _thin(self) -> None:
         kept = self.kept()
         self.pieces, self.count = [tuple(kept)], len(kept.ids)
 
     def _saved(self) -> dict[str, Any]:
         """One piece is much quicker to save than hundreds."""
         if len(self.pieces) > 1 or self.count > self.capacity:
-            self._sort_out()
+            self._thin()
         return vars(self)
 
 

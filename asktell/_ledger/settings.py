@@ -20,7 +20,7 @@ def check_counts(goals: Goals, algorithm: str, n_objectives: int, n_constraints:
 
 
 def counting_objectives(constructor: Callable[..., None]) -> Callable[..., None]:
-    """A constructor whose `n_objectives` follows from `objectives=`."""
+    """Wraps a constructor so that its `n_objectives` defaults to the number of named `objectives`."""
 
     @functools.wraps(constructor)
     def construct(self: Any, *arguments: Any, **keywords: Any) -> None:

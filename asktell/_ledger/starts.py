@@ -6,7 +6,7 @@ from asktell._base.state import Stateful
 
 
 class StartingPoints(Stateful):
-    """Those that have not been handed out yet."""
+    """The starting points that have not been handed out yet."""
 
     def __init__(self, x: np.ndarray) -> None:
         self.x = x

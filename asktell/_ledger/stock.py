@@ -3,7 +3,7 @@
 import numpy as np
 
 from asktell._base.state import Stateful
-from asktell._ledger.rules.detours import Detours
+from asktell._ledger.rules.penalty import RepairPenalty
 from asktell.space import _LARGEST
 from asktell.strategy import Run, Strategy
 
@@ -21,7 +21,7 @@ class Stock(Stateful):
     def __len__(self) -> int:
         return len(self.genes)
 
-    def fill(self, n: int, strategy: Strategy, run: Run, detours: Detours | None) -> None:
+    def fill(self, n: int, strategy: Strategy, run: Run, penalty: RepairPenalty | None) -> None:
         """Sample until there are at least `n` points, or the strategy has none left."""
         have = len(self.genes)
         if have >= n:
@@ -30,8 +30,8 @@ class Stock(Stateful):
         while have < n and strategy.points_left(run):
             genes, tags, self.keep = strategy.sample(run)
             np.minimum(np.maximum(genes, self.floor, out=genes), self.ceiling, out=genes)
-            if detours is not None:
-                genes, tags = detours.repaired(genes, tags, run)
+            if penalty is not None:
+                genes, tags = penalty.repaired(genes, tags, run)
             pieces.append((genes, tags))
             have += len(genes)
             if strategy.reads_everything:
@@ -47,6 +47,6 @@ class Stock(Stateful):
         return taken
 
     def expire(self) -> None:
-        """Drop what was sampled from a state that has since changed."""
+        """Drop the samples after an update, unless the strategy asked to keep them."""
         if len(self.genes) and not self.keep:
             self.take(len(self.genes))

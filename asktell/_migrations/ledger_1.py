@@ -6,8 +6,8 @@ import numpy as np
 
 from asktell._ledger.recent import Recent
 from asktell._ledger.recipe import Recipe
-from asktell._ledger.rows import PointTable
 from asktell._ledger.starts import StartingPoints
+from asktell._ledger.table import PointTable
 from asktell._migrations.ledger_2 import move_strategy
 from asktell._migrations.options_1 import options_of
 from asktell.space import Box

@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 
 from asktell._ledger.best import BestSoFar
+from asktell._ledger.checked import CheckedStrategy
 from asktell._ledger.ledger import Ledger
-from asktell._ledger.rows import PointTable
+from asktell._ledger.rules.penalty import RepairPenalty
+from asktell._ledger.table import PointTable
 
 # The classes that had another name.
-RENAMED: dict[str, type] = {}
+RENAMED: dict[str, type] = {"Detours": RepairPenalty, "OutsideStrategy": CheckedStrategy}
 
 
 def upgrade(optimizer: Any) -> None:
@@ -20,7 +22,7 @@ def upgrade(optimizer: Any) -> None:
     ledger.sampled, ledger.given = _table(optimizer._ledger), _table(old.pop("_given"))
     for name in ("space", "starts", "signs", "queue", "stock", "failures", "target"):
         setattr(ledger, name, old.pop(f"_{name}"))
-    ledger.goals, ledger.scales, ledger.detours = (
+    ledger.goals, ledger.scales, ledger.penalty = (
         old.pop(name, None) for name in ("_goals", "_scales", "_detours")
     )
     ledger.best = best = BestSoFar(ledger.space.dimension, keeps_outputs=ledger.goals is not None)

@@ -14,7 +14,7 @@ from urllib.parse import urlsplit
 from asktell.study._address import TOKEN_VARIABLE, token_from
 
 READ_TOKEN_VARIABLE = "ASKTELL_READ_TOKEN"
-SHORTEST_TOKEN = 16  # characters, where other machines can try their luck
+SHORTEST_TOKEN = 16  # characters, where other machines could guess it
 
 
 class Tokens:
@@ -32,7 +32,7 @@ class Tokens:
         self._digests = _digest(self.writing), _digest(self.reading)
 
     def role(self, authorization: str) -> str | None:
-        """One of "write", "read" and None. The time that it takes tells nothing of a token, or of its length."""
+        """One of "write", "read" and None. The comparison takes constant time, whatever the token's length."""
         scheme, _, token = authorization.partition(" ")
         writes, reads = (hmac.compare_digest(_digest(token.strip()), known) for known in self._digests)
         return None if scheme.lower() != "bearer" else "write" if writes else "read" if reads else None
@@ -87,7 +87,7 @@ def check_exposure(host: str, tokens: Tokens, encrypted: bool, allow_plain: bool
 
 
 class Names:
-    """The Host and Origin check, which keeps other sites' pages out, also those that rebind their name to here."""
+    """The Host and Origin check, against cross-site requests and DNS rebinding."""
 
     def __init__(self, host: str, others: Iterable[str]) -> None:
         own = [] if is_loopback(host) else [host, socket.gethostname()]

@@ -14,17 +14,17 @@ from starlette.types import Receive, Scope, Send
 
 from asktell._service import encoding, live, openapi
 from asktell._service.access import Names, Tokens
-from asktell._service.keeper import Keeper
 from asktell._service.operations import OPERATIONS
 from asktell._service.protocol import Responder, refusal
 from asktell._service.requests import MOST_BYTES, read_request
 from asktell._service.workers import Workers
+from asktell._service.writer import Writer
 from asktell.study import Study
 from asktell.study._address import STUDY_HEADER
 
 BODY_SECONDS = 60.0
 MOST_ITEMS = 2_000_000  # in a body; parsed, each takes up to 100 bytes
-SMALL_BYTES = 64 * 2**10  # the most from a reader, and what is never turned away for want of room
+SMALL_BYTES = 64 * 2**10  # the limit for the reading token; such bodies do not count as held
 MOST_HELD_BYTES = 2 * MOST_BYTES  # of all larger bodies together
 
 _HEADERS = {"cache-control": "no-store", "x-content-type-options": "nosniff"}
@@ -43,7 +43,7 @@ class Application:
         with contextlib.ExitStack() as stack:
             reader, drawer = (stack.enter_context(Study.open(study.path)) for _ in range(2))
             self._reading, self._drawing = (stack.enter_context(ThreadPoolExecutor(1)) for _ in range(2))
-            self._keeper = stack.enter_context(contextlib.closing(Keeper(study, workers)))
+            self._writer = stack.enter_context(contextlib.closing(Writer(study, workers)))
             self._reader = Responder(reader, workers)
             self._tables, self._report = live.Tables(reader, workers), live.Report(drawer)
             self.close = stack.pop_all().close
@@ -119,7 +119,7 @@ class Application:
                 return await _on(self._reading, self._reader.answer, request)
             if role != "write":
                 raise HTTPException(403, f"this token can only read, and {request['op']} writes")
-            return await asyncio.wrap_future(self._keeper.submit(request))
+            return await asyncio.wrap_future(self._writer.submit(request))
         finally:
             self._held -= held
 

@@ -37,7 +37,7 @@ class LimitedConnection(H11Protocol):
 
     @property
     def _idle(self) -> bool:
-        """Whether it is the client's turn."""
+        """Whether the server is waiting for the client."""
         return self.cycle is None or self.cycle.response_complete or self.flow.write_paused
 
     def _watch(self) -> None:

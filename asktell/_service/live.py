@@ -20,13 +20,13 @@ from asktell._service import encoding
 from asktell._service.workers import Workers
 from asktell.space import Choice
 from asktell.study import History, Study, report
-from asktell.study._problem.convert import kinds
+from asktell.study._problem.convert import finite, kinds
 from asktell.study.report._sections import cell, other_outputs, ranges, readable
 
 _ROWS = 50
 _MOST_COLUMNS = 60  # of parameters, and of outputs
 # Work for the page is repeated only after this many times as long as it took, so that it cannot slow the workers.
-_REST = 10
+_THROTTLE = 10
 
 
 @cache
@@ -43,8 +43,8 @@ def shell() -> tuple[str, str]:
     return Template(html).substitute(style=STYLE + css, script=script), policy
 
 
-class _Paced:
-    """A study's history, and when work on it is due again."""
+class _Throttled:
+    """Caches a study's history, and reads it again only when enough time has passed."""
 
     def __init__(self, study: Study) -> None:
         self._study, self._due = study, 0.0
@@ -57,17 +57,17 @@ class _Paced:
             if history is None or newer._revision != history._revision:
                 self._history = history = newer
                 self._renew(newer)
-                self._rest_after(started)
+                self._throttle(started)
         return history
 
-    def _rest_after(self, started: float) -> None:
-        self._due = max(self._due, time.monotonic() + _REST * (time.thread_time() - started))
+    def _throttle(self, started: float) -> None:
+        self._due = max(self._due, time.monotonic() + _THROTTLE * (time.thread_time() - started))
 
     def _renew(self, history: History) -> None:
         raise NotImplementedError
 
 
-class Report(_Paced):
+class Report(_Throttled):
     def sections(self, query: Mapping[str, str]) -> str:
         history, narrow = self._latest("fresh" in query), query.get("narrow") == "true"
         if query.get("shown") == str(history._revision):
@@ -75,14 +75,14 @@ class Report(_Paced):
         if narrow not in self._drawn:
             started = time.thread_time()
             self._drawn[narrow] = report._page(self._study, history, narrow).body()
-            self._rest_after(started)
+            self._throttle(started)
         return encoding.dumps({"revision": history._revision, "html": self._drawn[narrow]})
 
     def _renew(self, history: History) -> None:
         self._drawn: dict[bool, str] = {}
 
 
-class Tables(_Paced):
+class Tables(_Throttled):
     def __init__(self, study: Study, workers: Workers) -> None:
         super().__init__(study)
         self._workers = workers
@@ -152,7 +152,7 @@ class Tables(_Paced):
         status = np.where(ok & ~history.feasible, "infeasible", history.status)
         self._status = np.where(ok & ~history.inside, "outside", status)
         values = np.atleast_2d(history.values.T)
-        active = space._active(np.where(np.isnan(history.x), space.lower, history.x))
+        active = space._active(finite(history.x, space))
         x = np.where(active, history.x, np.nan).T[:_MOST_COLUMNS]
         self._columns: dict[str, np.ndarray] = {
             "own:id": history.ids,

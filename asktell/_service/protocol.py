@@ -26,17 +26,17 @@ class Responder:
     """Answers requests from `read_request`. A server gives it the workers that it watches."""
 
     def __init__(self, study: Study, workers: Workers | None = None) -> None:
-        self._study, self._watched = study, workers
+        self._study, self._served_workers = study, workers
 
     def answer(self, request: Request) -> str:
         """The reply, as a line of JSON. Raises ValueError for a refusal, which has changed nothing."""
         study = self._study
         if "worker" in request and request["op"] != "quit":
-            self._workers.hear(request["worker"], request.get("lease"))
+            self._workers.heartbeat(request["worker"], request.get("lease"))
         if "key" not in request or not OPERATIONS[request["op"]].writes:
             return self._reply(request)
         if isinstance(study, RemoteStudy):  # a pipe to a URL: the receipts are with the server
-            return encoding.dumps(study._relay(request))
+            return encoding.dumps(study._forward(request))
         with study.transaction():
             return receipts.once(study, request, partial(self._reply, request))
 
@@ -47,8 +47,8 @@ class Responder:
 
     @property
     def _workers(self) -> Workers:
-        assert self._watched is not None  # a pipe reads no request that needs them
-        return self._watched
+        assert self._served_workers is not None  # a pipe reads no request that needs them
+        return self._served_workers
 
     def _on_ask(self, request: Request) -> dict[str, Any]:
         n = request.get("n")
@@ -56,13 +56,13 @@ class Responder:
             raise ValueError('give either "n" or "natural"')
         if "lease" in request and "worker" not in request:
             raise ValueError('a lease needs the name of its "worker"')
-        if self._watched and n is not None:
+        if self._served_workers and n is not None:
             checks.integer("n", n, 0, min(MOST_POINTS, MOST_COORDINATES // self._study.space.dimension))
         batch = self._study.ask(None if request.get("natural") else 1 if n is None else n)
         reply: dict[str, Any] = {"points": [{"id": p.id, "x": p.x, "params": p.params} for p in batch]}
         if "worker" in request:
-            self._workers.hand(request["worker"], batch.ids.tolist())
-            reply["lease"] = self._workers.hear(request["worker"])
+            self._workers.assign(request["worker"], batch.ids.tolist())
+            reply["lease"] = self._workers.heartbeat(request["worker"])
         return reply
 
     def _on_tell(self, request: Request) -> None:
@@ -109,7 +109,7 @@ class Responder:
 
     def _on_heartbeat(self, request: Request) -> dict[str, Any]:
         name = request["worker"]
-        return {"lease": self._workers.hear(name), "ids": self._workers.points_of(name)}
+        return {"lease": self._workers.heartbeat(name), "ids": self._workers.points_of(name)}
 
     def _on_workers(self, request: Request) -> dict[str, Any]:
         return {"workers": self._workers.listing(self._study)}

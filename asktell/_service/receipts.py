@@ -1,4 +1,4 @@
-"""Replies that are kept by their request's key, in the transaction that made them. So a repeat changes nothing."""
+"""Idempotency keys: a reply is stored under its request's key in the same transaction, so a repeat changes nothing."""
 
 import hashlib
 import json
@@ -8,7 +8,7 @@ from collections.abc import Callable
 from asktell._service.requests import Request
 from asktell.study import Study
 
-# A receipt goes once it is both this old and followed by this many others.
+# A receipt is deleted once it is both this old and followed by this many others.
 KEPT_SECONDS = 3600
 KEPT_COUNT = 10_000
 _PRUNED_EVERY = 1000
@@ -36,6 +36,6 @@ def once(study: Study, request: Request, answer: Callable[[], str]) -> str:
     return reply
 
 
-def void_asks(study: Study, worker: str) -> None:
+def forget_asks(study: Study, worker: str) -> None:
     """A worker that has lost its points must get others when it repeats an ask."""
     study._database.execute("DELETE FROM receipts WHERE holder = ?", worker)

@@ -1,4 +1,4 @@
-"""Bytes -> a request whose operation and field names are known. Numbers may be as C and Fortran print them."""
+"""Parses a request, and checks its operation and field names. Numbers may be as C and Fortran print them."""
 
 import json
 import math

@@ -42,9 +42,8 @@ def listen(host: str, port: int) -> socket.socket:
         import resource
 
         soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        with contextlib.suppress(
-            ValueError, OSError
-        ):  # the usual limit of files is about that of connections
+        # The usual limit on open files is about as low as that on connections.
+        with contextlib.suppress(ValueError, OSError):
             resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, 4 * connections.MOST_CONNECTIONS), hard))
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:

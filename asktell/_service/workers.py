@@ -17,7 +17,7 @@ LEASE = 60.0  # seconds
 _LONGEST_LEASE = 366 * 86400
 _MOST_WORKERS = 10_000
 _MOST_ABSENT = 200  # that are remembered, for the list
-# The clock moves by at most this between two looks at it. Time in which the server was busy or suspended, and
+# The clock moves by at most this between two readings. Time in which the server was busy or suspended, and
 # could hear nobody, is not held against the workers.
 _LONGEST_TICK = 2.0
 
@@ -35,10 +35,10 @@ class Workers:
 
     def __init__(self, study: Study, lease: float = LEASE) -> None:
         self._study, self._lease = study, _checked(lease)
-        self._clock, self._looked = 0.0, time.monotonic()
-        self._workers = {name: _Worker(lease, 0.0) for _, name, lease in _holdings(study)}
+        self._clock, self._last_tick = 0.0, time.monotonic()
+        self._workers = {name: _Worker(lease, 0.0) for _, name, lease in _held_points(study)}
 
-    def hear(self, name: str, lease: object = None) -> float:
+    def heartbeat(self, name: str, lease: object = None) -> float:
         """Note a sign of life. Returns the worker's lease."""
         known = self._workers.get(name)
         if known is None and len(self._workers) >= _MOST_WORKERS:
@@ -49,11 +49,11 @@ class Workers:
         self._workers[name] = _Worker(seconds, self._now())
         return seconds
 
-    def hand(self, name: str, ids: list[int]) -> None:
+    def assign(self, name: str, ids: list[int]) -> None:
         self._mark(ids, name, self._workers[name].lease)
 
     def points_of(self, name: str) -> list[int]:
-        return [id for id, holder, _ in _holdings(self._study) if holder == name]
+        return [id for id, holder, _ in _held_points(self._study) if holder == name]
 
     def holder_of(self, id: int) -> str | None:
         found = self._study._database.execute("SELECT holder FROM points WHERE id = ?", id).fetchone()
@@ -64,7 +64,7 @@ class Workers:
         with self._study.transaction():
             if ids := self.points_of(name):
                 self._study.release(ids)
-                receipts.void_asks(self._study, name)
+                receipts.forget_asks(self._study, name)
         if name in self._workers:
             self._workers[name].state = state
 
@@ -80,7 +80,7 @@ class Workers:
 
     def listing(self, reader: Study) -> list[dict[str, Any]]:
         points = defaultdict(list)
-        for id, name, _ in _holdings(reader):
+        for id, name, _ in _held_points(reader):
             points[name].append(id)
         return [
             {
@@ -100,8 +100,8 @@ class Workers:
             )
 
     def _now(self) -> float:
-        looked, self._looked = self._looked, time.monotonic()
-        self._clock += min(self._looked - looked, _LONGEST_TICK)
+        last, self._last_tick = self._last_tick, time.monotonic()
+        self._clock += min(self._last_tick - last, _LONGEST_TICK)
         return self._clock
 
 
@@ -109,7 +109,7 @@ def _checked(lease: object) -> float:
     return checks.number("lease", lease, 1, _LONGEST_LEASE)
 
 
-def _holdings(study: Study) -> list[tuple[int, str, float]]:
+def _held_points(study: Study) -> list[tuple[int, str, float]]:
     """The id, the holder and the lease of each pending point that a worker holds."""
     query = (
         "SELECT id, holder, lease FROM points WHERE id IN (SELECT value FROM json_each(?)) AND holder NOTNULL"

@@ -4,7 +4,7 @@ import pytest
 import asktell
 from asktell import Box
 from asktell._ledger.outcomes import Outcomes
-from asktell._ledger.rows import RELEASED
+from asktell._ledger.table import RELEASED
 from asktell.checkpoint import dumps, loads
 from asktell.strategy import Sample, Strategy
 

@@ -67,7 +67,7 @@ def bad_line(port, faults):
 @pytest.fixture
 def short_pauses(monkeypatch):
     monkeypatch.setattr(link, "_LONGEST_PAUSE", 0.02)
-    monkeypatch.setattr(client, "_OPENING_PATIENCE", 120)
+    monkeypatch.setattr(client, "_OPENING_TIMEOUT", 120)
 
 
 def test_lost_requests_and_replies_lose_no_point_and_repeat_none(serve, short_pauses):
@@ -96,7 +96,7 @@ def test_workers_ride_out_kills_of_the_server(serve_command, short_pauses):
 def test_heartbeats_hold_a_point_through_an_evaluation_that_is_longer_than_the_lease(serve, monkeypatch):
     clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
     monkeypatch.setattr("asktell._service.workers.time", clock)
-    monkeypatch.setattr(client, "_LONGEST_BEAT", 0.01)
+    monkeypatch.setattr(client, "_LONGEST_HEARTBEAT", 0.01)
     served = serve(lease=4)
     with asktell.Study.open(served.url) as study, study.working():
         study.ask(1)

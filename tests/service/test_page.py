@@ -56,7 +56,7 @@ def test_the_table_sorts_filters_and_pages(served, monkeypatch):
 
 
 def test_the_overview_is_the_report_and_is_drawn_again_only_when_due(served, monkeypatch):
-    monkeypatch.setattr(live, "_REST", 1e9)
+    monkeypatch.setattr(live, "_THROTTLE", 1e9)
     first = served.get("/live/report")
     asktell.study.report.write_report(Study.open("s.db"), "s.html")
     with open("s.html", encoding="utf-8") as file:

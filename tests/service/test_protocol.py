@@ -11,11 +11,11 @@ from click.testing import CliRunner
 
 import asktell
 from asktell._service import receipts
-from asktell._service.keeper import Keeper
 from asktell._service.operations import OPERATIONS, fields_of
 from asktell._service.protocol import Responder
 from asktell._service.requests import read_request
 from asktell._service.workers import Workers
+from asktell._service.writer import Writer
 from asktell.cli import main
 from tests.cli.test_manual import blocks
 
@@ -108,11 +108,11 @@ def test_a_request_that_breaks_undoes_no_other_of_its_group(monkeypatch):
 
     monkeypatch.setattr(Responder, "_on_reclaim", break_halfway)
     with asktell.Study.create("s.db", optimizer()) as study:
-        keeper = Keeper(study, Workers(study))
+        writer = Writer(study, Workers(study))
         with study._database.lock:  # so that they wait together
             requests = [{"op": op} for op in ("ask", "ask", "reclaim", "ask", "forget", "ask")]
-            replies = [keeper.submit(request) for request in requests]
-        keeper.close()
+            replies = [writer.submit(request) for request in requests]
+        writer.close()
     assert [type(reply.exception()) for reply in replies[2::2]] == [OSError, ValueError]
     points = [json.loads(reply.result())["points"][0] for reply in replies if not reply.exception()]
     assert [point["x"] for point in points] == asktell.Study.open("s.db").pending.x.tolist()

@@ -192,7 +192,7 @@ def test_every_command_says_on_a_url_what_it_says_on_a_file(serve):
 
 def test_a_wrong_address_or_token_is_named(serve, monkeypatch):
     served = serve()
-    monkeypatch.setattr(client, "_OPENING_PATIENCE", 0)
+    monkeypatch.setattr(client, "_OPENING_TIMEOUT", 0)
     for url, message in {
         f"http://me:{served.writing}@127.0.0.1:{served.port}": "goes in ASKTELL_TOKEN",
         "http://127.0.0.1:port": "not a URL",

@@ -196,7 +196,7 @@ def flip_a_byte_of_the_state(path):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda path: sql(path, "PRAGMA user_version = 3"), "newer format 3.*upgrade"),
+        (lambda path: sql(path, "PRAGMA user_version = 99"), "newer format 99.*upgrade"),
         (lambda path: sql(path, "PRAGMA application_id = 0"), "another program's SQLite database"),
         (lambda path: path.write_text("id,value\n" * 50), "not an asktell study"),
         (lambda path: path.write_bytes(path.read_bytes()[:5000]), "is damaged"),

@@ -1,4 +1,4 @@
-"""A space's rules among the genes: as functions, as a repair, and as a region to sample."""
+"""A space's rules in terms of genes: constraint functions, a repair operator, and uniform sampling."""
 
 from functools import cached_property
 
@@ -11,11 +11,11 @@ from asktell._ledger.rules.functions import RuleFunctions
 from asktell._ledger.rules.repair import Repair
 from asktell.space import Box, Space
 
-_MOST_RULES_TO_SIFT = 30
+_MOST_RULES_TO_FILTER = 30
 
 
 class Rules(Caching):
-    """Knows some points that keep the rules, so that a repair always succeeds.
+    """Keeps `anchors`, some points that keep the rules, to which a repair can always fall back.
 
     Raises:
         ValueError: No such point was found.
@@ -26,7 +26,7 @@ class Rules(Caching):
         self.init = init  # its lower and upper bounds on x
         # Whether a problem is accepted must not depend on the run's seed.
         rng = np.random.default_rng(0)
-        self.anchors, self.share = sampling.find_anchors(self._at_start, coding.encode(x0), rng)
+        self.anchors, self.share = sampling.find_anchors(self._in_start_region, coding.encode(x0), rng)
         if not len(self.anchors):
             raise ValueError(self._conflict(rng))
 
@@ -57,28 +57,28 @@ class Rules(Caching):
 
     def repair(self, genes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """A copy in which each row that breaks a rule has moved to a point nearby that breaks none."""
-        return self._anywhere.complete(genes, self.anchors, rng)
+        return self._in_bounds.complete(genes, self.anchors, rng)
 
     def uniform(self, n: int, rng: np.random.Generator) -> np.ndarray:
         """Random points of the start region that keep the rules."""
-        return sampling.uniform(n, self._at_start, self.anchors, self.share, rng)
+        return sampling.uniform(n, self._in_start_region, self.anchors, self.share, rng)
 
     @cached_property
     def _functions(self) -> RuleFunctions:
         return RuleFunctions(self.coding, self.space._logic, self.coding.region(*self.init))
 
     @cached_property
-    def _anywhere(self) -> Repair:
+    def _in_bounds(self) -> Repair:
         return Repair(self._functions, self.space.lower, self.space.upper)
 
     @cached_property
-    def _at_start(self) -> Repair:
+    def _in_start_region(self) -> Repair:
         return Repair(self._functions, *self.init)
 
     def _conflict(self, rng: np.random.Generator) -> str:
-        """Names rules that cannot hold together, leaving out each that has no part in that."""
+        """Names an irreducible set of rules that cannot hold together, found by a deletion filter."""
         rules = list(self.space._logic.rules)
-        for rule in [*rules][::-1] if 1 < len(rules) <= _MOST_RULES_TO_SIFT else ():
+        for rule in [*rules][::-1] if 1 < len(rules) <= _MOST_RULES_TO_FILTER else ():
             if others := [other for other in rules if other != rule]:
                 functions = RuleFunctions(
                     self.coding, self.space._logic.keeping(others), self._functions.start

@@ -1,4 +1,4 @@
-"""How far genes are from keeping each comparison in the rules, and in which direction."""
+"""The rules as constraint functions of the genes, with their gradients."""
 
 from functools import cached_property
 
@@ -9,13 +9,13 @@ from asktell._base.expressions.evaluation import evaluate, linear_form, numbers
 from asktell._ledger.genes import GeneMap
 from asktell.space._logic import Logic, Values
 
-_PROBE = 1e-7  # of the start region, for slopes
+_DIFFERENCE_STEP = 1e-7  # as a share of the start region
 
 
 class RuleFunctions:
-    """A gap is a comparison's left side less its right, over the spread of that in the start region.
+    """A gap is a comparison's left side minus its right, divided by the spread of that in the start region.
 
-    It is ±1 for a comparison that only holds or not, NaN where it is undefined, and holds where it is waived.
+    It is ±1 for a yes-or-no comparison, and NaN where it is undefined. A comparison with an inactive parameter holds.
 
     Attributes:
         columns: The genes that the rules involve.
@@ -50,7 +50,7 @@ class RuleFunctions:
             return (left - right) / self.scale
 
     def parts(self, genes: np.ndarray) -> np.ndarray:
-        """(n, conjuncts): the gap of a comparison, the least of alternatives."""
+        """(n, conjuncts): the gap of each; for an `or`, the least gap of its alternatives."""
         gaps = self.gaps(genes)
         sizes = np.where(self.equal, np.abs(gaps), gaps)
         columns = [
@@ -94,7 +94,7 @@ class RuleFunctions:
             slopes = np.tile(self._matrix[:, columns] * width * self.scale[:, None], (n, 1, 1))
             return left - right, slopes, 1e-15 * (np.abs(genes) @ np.abs(self._matrix.T)) * self.scale
         probes, centre = np.repeat(genes[:, None], 1 + len(columns), axis=1), genes[:, columns]
-        steps = np.maximum(_PROBE * width, 1e3 * np.spacing(np.abs(centre)))
+        steps = np.maximum(_DIFFERENCE_STEP * width, 1e3 * np.spacing(np.abs(centre)))
         steps = np.where(centre + steps > upper[columns], -steps, steps)
         probes[:, 1 + np.arange(len(columns)), columns] += steps
         sides = self._sides(probes.reshape(-1, genes.shape[1]), relaxed)
@@ -147,7 +147,7 @@ class RuleFunctions:
         return comparison.is_yes_or_no or (comparison.sign == "==" and has_text)
 
     def _sides(self, genes: np.ndarray, relaxed: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The two sides of each comparison, and where they are measurements rather than a verdict."""
+        """The two sides of each comparison, and a mask of where they are real quantities, with a gradient."""
         logic = self.logic
         exact = logic.values(self.coding.decode(genes))
         values = self._relaxed(exact, genes) if relaxed and logic.discrete else exact
@@ -179,8 +179,8 @@ class RuleFunctions:
     def _linear_form(self, comparison: Relation) -> np.ndarray | None:
         """The gap's factor for each gene, and then its constant."""
         logic, coding = self.logic, self.coding
-        bent = [*logic.options, *logic.logarithmic, *logic.conditions]
-        if comparison.is_yes_or_no or not comparison.names.isdisjoint(bent):
+        nonlinear = [*logic.options, *logic.logarithmic, *logic.conditions]
+        if comparison.is_yes_or_no or not comparison.names.isdisjoint(nonlinear):
             return None
         if (form := linear_form(comparison.difference)) is None:
             return None

@@ -1,4 +1,4 @@
-"""Moving genes that break a rule to a point nearby that breaks none."""
+"""The repair operator: Newton projection onto the rules, then random local search, then backtracking to an anchor."""
 
 import numpy as np
 
@@ -9,10 +9,10 @@ from asktell.space import _LARGEST
 # How far inside an inequality a repair aims, as a share of the start region.
 _MARGIN, _STRICT_MARGIN = 1e-13, 1e-10
 _MOST_NEWTON_STEPS = 40
-_MOST_DEAD_ENDS = 3
+_MOST_INFEASIBLE_STEPS = 3
 _TRIALS = 24  # random moves of each point in a round
 _ROUNDS = 8
-_SHARES_OF_THE_WAY = np.array([1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 15 / 16])
+_BACKTRACKING_STEPS = np.array([1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 15 / 16])
 _MOST_NUMBERS = 2_000_000  # in one array of probes or slopes
 
 
@@ -27,10 +27,10 @@ class Repair:
         self.ordered = columns[coding.categories[columns] == 0]
 
     def complete(self, genes: np.ndarray, anchors: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Repairs every row. One that gets nowhere by itself goes toward an anchor, which keeps the rules."""
+        """Repairs every row. Where `attempt` fails, it backtracks toward an anchor, which keeps the rules."""
         genes, holds = self.attempt(genes, rng)
         for row in np.flatnonzero(~holds):
-            genes[row] = self._retreat(genes[row], anchors)
+            genes[row] = self._backtrack(genes[row], anchors)
         return genes
 
     def attempt(
@@ -43,14 +43,14 @@ class Repair:
         per_row = max(len(functions.columns) + 1, _TRIALS) * max(genes.shape[1], len(functions.comparisons))
         size = max(1, _MOST_NUMBERS // per_row)
         for rows in (broken[start : start + size] for start in range(0, len(broken), size)):
-            moved, holds[rows] = self._mend(genes[rows], rng, rounds)
+            moved, holds[rows] = self._repair_rows(genes[rows], rng, rounds)
             genes[rows[holds[rows]]] = moved[holds[rows]]
         return genes, holds
 
-    def _mend(
+    def _repair_rows(
         self, origin: np.ndarray, rng: np.random.Generator, rounds: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Project; and where that does not do, as with integers or without slopes, make random moves."""
+        """Project each row. Where that fails, as with integers or without gradients, alternate it with random moves."""
         genes = origin.copy()
         if len(self.ordered) > len(self.continuous):
             self._project(genes, self.ordered, relaxed=True)
@@ -67,21 +67,23 @@ class Repair:
         """Newton's method on some columns, in place. Returns which rows hold, unless `relaxed`."""
         functions = self.functions
         holds = np.zeros(len(genes), bool) if relaxed else functions.holds(genes)
-        rows, dead_ends = np.flatnonzero(~holds), np.zeros(len(genes), int)
+        rows, n_infeasible = np.flatnonzero(~holds), np.zeros(len(genes), int)
         for _ in range(_MOST_NEWTON_STEPS if len(columns) else 0):
             if not len(rows):
                 break
             before, after = genes[rows], genes[rows]
             before[:, columns] = before[:, columns].clip(self.lower[columns], self.upper[columns])
-            steps, impossible = self._newton_steps(before, columns, relaxed)
+            steps, infeasible = self._newton_steps(before, columns, relaxed)
             moved = before[:, columns] + steps * functions.width[columns]
             after[:, columns] = moved.clip(self.lower[columns], self.upper[columns])
             change = (np.abs(after - genes[rows]) / functions.width).max(axis=1)
             genes[rows] = after
-            dead_ends[rows] += impossible
+            n_infeasible[rows] += infeasible
             if not relaxed:
                 holds[rows] = functions.holds(after)
-            rows = rows[~holds[rows] & (change > 1e-6 * relaxed) & (dead_ends[rows] < _MOST_DEAD_ENDS)]
+            rows = rows[
+                ~holds[rows] & (change > 1e-6 * relaxed) & (n_infeasible[rows] < _MOST_INFEASIBLE_STEPS)
+            ]
         return holds
 
     def _newton_steps(
@@ -91,13 +93,13 @@ class Repair:
         functions, width, equal = self.functions, self.functions.width[columns], self.functions.equal
         gaps, slopes, errors = functions.linearise(genes, columns, self.upper, relaxed)
         with np.errstate(all="ignore"):
-            steepness = np.sqrt(np.square(slopes).sum(axis=2))
-            distances = gaps / steepness
+            norms = np.sqrt(np.square(slopes).sum(axis=2))
+            distances = gaps / norms
             sizes = np.where(equal, np.abs(distances), distances)
             sizes[np.isnan(sizes)] = np.where((gaps == 0) & ~functions.strict, 0, np.inf)[np.isnan(sizes)]
-            used = functions.enforced(sizes) & np.isfinite(distances) & (steepness < np.inf)
-            normals = np.where(used[:, :, None], slopes / steepness[:, :, None], 0)
-            margins = np.where(functions.strict, _STRICT_MARGIN, _MARGIN) + 4 * errors / steepness
+            used = functions.enforced(sizes) & np.isfinite(distances) & (norms < np.inf)
+            normals = np.where(used[:, :, None], slopes / norms[:, :, None], 0)
+            margins = np.where(functions.strict, _STRICT_MARGIN, _MARGIN) + 4 * errors / norms
         if relaxed:  # between integers, a < b means a + 1 <= b
             reach = np.abs(normals) * (self.coding.steps()[columns] / width)
             least = np.where(normals != 0, reach, np.inf).min(axis=2)
@@ -115,7 +117,7 @@ class Repair:
         return steps, none
 
     def _best_move(self, genes: np.ndarray, origin: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Of some random changes to a few genes, that of least violation; of those, the nearest to `origin`."""
+        """Mutate up to three genes, and keep the trial of least violation. Ties go to the nearest to `origin`."""
         functions, coding, n = self.functions, self.coding, len(genes) * _TRIALS
         trials, rows = np.repeat(genes, _TRIALS, axis=0), np.arange(n)
         for chance in (1, 0.5, 0.2):
@@ -135,16 +137,16 @@ class Repair:
         return trials[rows[::_TRIALS] + costs.reshape(-1, _TRIALS).argmin(axis=1)]
 
     def _local_steps(self, genes: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """From each of these genes to its next value; on a log scale that depends on where it is."""
+        """The distance from each of these genes to its next value, which on a log scale depends on where it is."""
         coding = self.coding
         stretch, log = coding.stretch[columns], coding.log[columns]
         return coding.x_steps[columns] * stretch * np.exp(np.where(log, -genes / stretch, 0))
 
-    def _retreat(self, genes: np.ndarray, anchors: np.ndarray) -> np.ndarray:
+    def _backtrack(self, genes: np.ndarray, anchors: np.ndarray) -> np.ndarray:
         functions, columns = self.functions, self.functions.columns
         nearest = np.square(((anchors - genes) / functions.width)[:, columns]).sum(axis=1).argmin()
         goal = genes.copy()
         goal[columns] = anchors[nearest, columns]
-        trials = genes + _SHARES_OF_THE_WAY[:, None] * (goal - genes)
+        trials = genes + _BACKTRACKING_STEPS[:, None] * (goal - genes)
         holds = self._project(trials, self.continuous, relaxed=False)
         return trials[holds.argmax()] if holds.any() else goal

@@ -1,21 +1,21 @@
-"""Points that keep the rules and are spread evenly, also where hardly any random point does."""
+"""Uniform points that keep the rules: by rejection sampling, or by a Markov chain where too few random points hold."""
 
 import numpy as np
 
 from asktell._ledger.rules.repair import Repair
 
 _TRIES = 4096
-_LEAST_SHARE = 1 / 200  # of the start region, for random points to be drawn until enough hold
+_LEAST_SHARE = 1 / 200  # of the start region, that must keep the rules for rejection sampling
 _STARTS, _SEARCH_ROUNDS = 32, 12
 _ANCHORS = 256
-_SETTLING_STEPS, _STEPS = 300, 30
+_BURN_IN, _STEPS = 300, 30
 _MOST_NUMBERS = 2_000_000
 
 
 def find_anchors(repair: Repair, hints: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, float]:
     """Some evenly spread points that hold, none if none is found; and the share of random points that hold.
 
-    `hints` hold, or nearly so.
+    `hints` are points that keep the rules, or nearly do.
     """
     functions = repair.functions
     genes = _random(_TRIES, repair, rng)
@@ -27,20 +27,20 @@ def find_anchors(repair: Repair, hints: np.ndarray, rng: np.random.Generator) ->
         return genes, share
     n, columns = _ANCHORS, functions.columns
     genes = np.resize(genes, (n, genes.shape[1]))
-    # Repaired points lie on the boundary, maybe all on one face. Shaking and averaging takes them inside.
+    # Repaired points lie on the boundary, maybe all on one face. Noise and midpoints take them inside.
     for _ in range(2):
         noise = rng.normal(size=genes.shape) * functions.width * 1e-7 ** rng.random((n, 1))
-        shaken, holds = repair.attempt((genes + noise).clip(*functions.start), rng, rounds=1)
-        genes[holds] = shaken[holds]
+        perturbed, holds = repair.attempt((genes + noise).clip(*functions.start), rng, rounds=1)
+        genes[holds] = perturbed[holds]
     for _ in range(len(columns).bit_length()):
         _move(genes, (rng.permutation(genes) - genes)[:, columns] / 2, repair)
-    for _ in range(_SETTLING_STEPS):
-        _walk(genes, genes, repair, rng)
+    for _ in range(_BURN_IN):
+        _metropolis_step(genes, genes, repair, rng)
     return genes, share
 
 
 def search(repair: Repair, rng: np.random.Generator) -> np.ndarray:
-    """Any points that hold."""
+    """Some points that keep the rules, from repairs of random points or else by enumeration; none if both fail."""
     functions, coding = repair.functions, repair.coding
     genes = _random(_TRIES, repair, rng)
     least_broken = genes[functions.violation(genes).argsort()[: _STARTS // 2]]
@@ -70,8 +70,8 @@ def uniform(
     genes[:, functions.columns] = anchors[rng.integers(len(anchors), size=n)][:, functions.columns]
     moved = np.zeros(n, bool)
     for _ in range(_STEPS):
-        moved |= _walk(genes, anchors, repair, rng)
-    # No straight step stays on a curved surface.
+        moved |= _metropolis_step(genes, anchors, repair, rng)
+    # The chain cannot move on a nonlinear equality, so those rows are repaired random points.
     genes[~moved] = repair.complete(fresh[~moved], anchors, rng)
     return genes
 
@@ -85,7 +85,9 @@ def _in_start(genes: np.ndarray, repair: Repair) -> np.ndarray:
     return np.logical_and.reduce((genes >= lower) & (genes <= upper), axis=1)
 
 
-def _walk(genes: np.ndarray, others: np.ndarray, repair: Repair, rng: np.random.Generator) -> np.ndarray:
+def _metropolis_step(
+    genes: np.ndarray, others: np.ndarray, repair: Repair, rng: np.random.Generator
+) -> np.ndarray:
     """A Metropolis step along the difference of two other points (ter Braak 2006), which keeps linear equalities."""
     columns = repair.functions.columns
     first, second = others[rng.integers(len(others), size=(2, len(genes)))]

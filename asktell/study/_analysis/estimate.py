@@ -1,4 +1,4 @@
-"""How well the measurements fix the parameters, from a Jacobian that the results near the best one give."""
+"""The standard errors of a fit, from a Jacobian that is regressed on the results near the best one."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,11 +11,11 @@ from asktell.study._analysis.importance import CannotTell
 from asktell.study._history import History
 
 _MOST_VARIABLES, _MOST_NUMBERS = 100, 20_000_000
-_LEAST_SPARE = 3  # results beyond those that a plane needs; they tell how wrong it is
-_TOLERANCE = 0.1  # of the slopes' own error
-_FLOOR = 1e-4  # a combination of parameters with less than this share of their effects has none
+_LEAST_SPARE = 3  # results beyond those that a plane needs; they give its error
+_TOLERANCE = 0.1  # the largest relative error of the Jacobian that is accepted
+_FLOOR = 1e-4  # a singular value below this share of the columns' norms counts as zero
 _COLLINEAR = 0.1
-_VAGUE = 0.25  # a standard error, as a share of the value
+_IMPRECISE = 0.25  # a standard error, as a share of the value
 
 
 @dataclass(frozen=True)
@@ -42,43 +42,45 @@ def estimate(study: Any, history: History) -> Estimate:
     if not len(best := results.front):
         raise CannotTell("no evaluation has succeeded")
     space, centre = history._space, best.x[0]
-    held, free = _held(space, best)
+    held, free = _held_parameters(space, best)
     if not 0 < (d := len(free)) <= _MOST_VARIABLES:
         raise CannotTell(f"they need from 1 to {_MOST_VARIABLES} real parameters inside their bounds")
     # A parameter at its bound is a variable of the model, since the results nearby need not all lie there.
     varied = free + [i for i, name in enumerate(space.names) if held.get(name) == "at its bound"]
     alike = np.delete(results.x == centre, varied, axis=1).all(axis=1) & (results.ids != best.ids[0])
     log = space._logarithmic()[varied]
-    places = np.vstack([space.lower, space.upper, centre, results.x[alike]])[:, varied]
-    places[:, log] = np.log(places[:, log])
-    offsets = places[3:] - places[2]
+    points = np.vstack([space.lower, space.upper, centre, results.x[alike]])[:, varied]
+    points[:, log] = np.log(points[:, log])
+    offsets = points[3:] - points[2]
     if len(offsets) < len(varied) + _LEAST_SPARE:
         raise CannotTell(f"they need {len(varied) + _LEAST_SPARE + 1} results or more")
     units = np.where(offsets.any(axis=0), np.abs(offsets).max(axis=0), 1)
-    ranges = np.minimum(places[1] - places[0], 100 * np.maximum(units, np.abs(places[2])))
-    model, here = _model(study, best.ids[0], results.ids[alike], offsets / units)
+    ranges = np.minimum(points[1] - points[0], 100 * np.maximum(units, np.abs(points[2])))
+    model, residuals = _local_model(study, best.ids[0], results.ids[alike], offsets / units)
     if not np.isfinite(model.misfit):
         raise CannotTell("the residuals near the best result are too large")
-    # In units of each range: the Jacobian, and a matrix whose product with a step is as long as the Jacobian's error.
+    # In units of each range: the Jacobian, and a factor of the covariance of its error.
     stretch, size = (ranges / units)[:d], np.sqrt(model.misfit / model.freedom)
     jacobian = model.slopes[:d].T * stretch
-    doubt = size * np.linalg.inv(model.r).T[:, :d] * stretch
-    covariance, loose, scatter = _covariance(
-        jacobian, doubt, here, study.n_residuals, bool(space.rules or best.limits)
+    jacobian_error = size * np.linalg.inv(model.r).T[:, :d] * stretch
+    covariance, undetermined, scatter = _covariance(
+        jacobian, jacobian_error, residuals, study.n_residuals, bool(space.rules or best.limits)
     )
-    deviations = np.where(loose, np.inf, np.sqrt(covariance.diagonal()))
+    deviations = np.where(undetermined, np.inf, np.sqrt(covariance.diagonal()))
     errors = deviations * ranges[:d] * np.where(log[:d], centre[free], 1)
     with np.errstate(all="ignore"):
-        correlations = np.where(loose | loose[:, None], np.nan, covariance / deviations / deviations[:, None])
+        correlations = np.where(
+            undetermined | undetermined[:, None], np.nan, covariance / deviations / deviations[:, None]
+        )
     names = [space.names[i] for i in free]
-    groups = _groups(jacobian, doubt, errors > _VAGUE * np.abs(centre[free]))
+    groups = _collinear_groups(jacobian, jacobian_error, errors > _IMPRECISE * np.abs(centre[free]))
     errors_by_name = dict(zip(names, errors.tolist(), strict=True))
     return Estimate(
         errors_by_name, held, [[names[i] for i in group] for group in groups], correlations, scatter
     )
 
 
-def _held(space: Any, best: History) -> tuple[dict[str, str], list[int]]:
+def _held_parameters(space: Any, best: History) -> tuple[dict[str, str], list[int]]:
     """The reasons why some parameters get no error, and the positions of the others."""
     held, free, x = {}, [], best.x[0]
     for i, name in enumerate(space.names):
@@ -96,7 +98,7 @@ def _held(space: Any, best: History) -> tuple[dict[str, str], list[int]]:
     return held, free
 
 
-def _model(
+def _local_model(
     study: Any, best: int, ids: np.ndarray, offsets: np.ndarray
 ) -> tuple[models.ResidualModel, np.ndarray]:
     """The model of the nearest results, and the best one's residuals in its coordinates."""
@@ -119,42 +121,46 @@ def _model(
 
 
 def _covariance(
-    jacobian: np.ndarray, doubt: np.ndarray, here: np.ndarray, n: int, limited: bool
+    jacobian: np.ndarray, jacobian_error: np.ndarray, residuals: np.ndarray, n: int, limited: bool
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """The covariance of what is determined, which parameters are not, and the scatter."""
-    d, total = jacobian.shape[1], float(here @ here)
-    # A change that is this small over a parameter's whole range is none.
+    """The covariance by truncated SVD, which parameters it leaves undetermined, and the scatter."""
+    d, total = jacobian.shape[1], float(residuals @ residuals)
+    # A parameter whose whole range changes the residuals by less than this has no effect.
     floors = np.sqrt(total / max(n - d, 1) + np.square(_FLOOR * jacobian).sum(axis=0) + 1e-200)
-    left, effects, turn = np.linalg.svd(np.vstack([jacobian / floors, np.zeros((d, d))]), full_matrices=False)
-    directions, seen = turn.T / floors[:, None], effects > 1
+    left, effects, axes = np.linalg.svd(np.vstack([jacobian / floors, np.zeros((d, d))]), full_matrices=False)
+    directions, resolved = axes.T / floors[:, None], effects > 1
     hint = ", or a rule or a constraint holds the fit back" * limited
-    if np.linalg.norm(doubt @ directions / np.maximum(effects, 1), 2) > _TOLERANCE:
+    if np.linalg.norm(jacobian_error @ directions / np.maximum(effects, 1), 2) > _TOLERANCE:
         raise CannotTell(
             f"the results near the best one are too few or too noisy to give the slopes there{hint}"
         )
-    if (freedom := n - np.count_nonzero(seen)) < 1:
+    if (freedom := n - np.count_nonzero(resolved)) < 1:
         raise CannotTell("the parameters are as many as the residuals")
-    variance, pulls = total / freedom, (here @ left[: len(here)])[seen]
-    spread = directions[:, seen] / effects[seen]
-    if pulls @ pulls > variance / 4 and np.abs(spread @ pulls).max() > 1e-5:
+    variance, projections = total / freedom, (residuals @ left[: len(residuals)])[resolved]
+    spread = directions[:, resolved] / effects[resolved]
+    if projections @ projections > variance / 4 and np.abs(spread @ projections).max() > 1e-5:
         raise CannotTell(f"the fit has not converged yet{hint}")
     known = spread @ spread.T
-    weak = directions[:, ~seen]
-    slight = np.maximum(effects[~seen], np.linalg.norm(doubt @ weak, axis=0) / _TOLERANCE).clip(1e-3, 1)
-    loose = np.square(weak / slight).sum(axis=1) > 0.1 * known.diagonal()
-    return variance * known, loose, float(np.sqrt(variance))
+    weak = directions[:, ~resolved]
+    bounds = np.maximum(effects[~resolved], np.linalg.norm(jacobian_error @ weak, axis=0) / _TOLERANCE).clip(
+        1e-3, 1
+    )
+    undetermined = np.square(weak / bounds).sum(axis=1) > 0.1 * known.diagonal()
+    return variance * known, undetermined, float(np.sqrt(variance))
 
 
-def _groups(jacobian: np.ndarray, doubt: np.ndarray, vague: np.ndarray) -> list[list[int]]:
-    """Those of the vague parameters whose effects nearly cancel in some combination (Brun et al., 2001)."""
+def _collinear_groups(
+    jacobian: np.ndarray, jacobian_error: np.ndarray, imprecise: np.ndarray
+) -> list[list[int]]:
+    """Groups of imprecise parameters with a high collinearity index (Brun et al., 2001)."""
     from scipy.sparse.csgraph import connected_components
 
     sizes = np.linalg.norm(jacobian, axis=0)
-    rows = np.flatnonzero(sizes > 10 * np.linalg.norm(doubt, axis=0) + 1e-12 * sizes.max())
+    rows = np.flatnonzero(sizes > 10 * np.linalg.norm(jacobian_error, axis=0) + 1e-12 * sizes.max())
     scaled = jacobian[:, rows] / sizes[rows]
-    effects, turn = np.linalg.eigh(scaled.T @ scaled)
-    weak = turn[:, effects < _COLLINEAR**2]
-    linked = (np.abs(weak @ weak.T) > 0.02) & vague[rows] & vague[rows, None]
+    effects, axes = np.linalg.eigh(scaled.T @ scaled)
+    weak = axes[:, effects < _COLLINEAR**2]
+    linked = (np.abs(weak @ weak.T) > 0.02) & imprecise[rows] & imprecise[rows, None]
     labels = connected_components(linked)[1] if len(rows) else rows
     groups = [rows[labels == label].tolist() for label in np.unique(labels)]
     return [group for group in groups if len(group) > 1]

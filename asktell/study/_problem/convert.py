@@ -1,4 +1,4 @@
-"""Points of an earlier space -> rows of the present one."""
+"""Converts the points of an earlier space into rows of the present one."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -74,7 +74,7 @@ def _as_number(value: Any) -> float:
 
 
 def finite(x: np.ndarray, space: Box | Space) -> np.ndarray:
-    """Rows for code that needs a number in each column, also of a point outside the space."""
+    """`x` with the lower bound in place of NaN, for code that needs a number in each column."""
     return np.where(np.isnan(x), space.lower, x)
 
 

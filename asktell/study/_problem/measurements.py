@@ -85,7 +85,7 @@ class Measurements:
         return int(np.count_nonzero(~np.isnan(self._values)))
 
     def residuals(self, simulated: str | Mapping[str, Any] | Any) -> np.ndarray:
-        """Of a simulation's table, interpolated linearly: a dict of columns, a data frame, or a program's output.
+        """The residuals of a dict of columns, a data frame or a program's output, interpolated linearly.
 
         Raises:
             ValueError: A column is missing, or the simulation does not cover the measurements.
@@ -180,7 +180,7 @@ def _choose(table: Table, clock: int, names: list[str], sigma: Any) -> tuple[lis
         for name, spec in stated.items()
     }
     stems = [fold(name_and_unit(title)[0]) for title in titles]
-    beside = {}  # of a column, the column of its uncertainties
+    beside = {}  # for each column, the column of its uncertainties
     for i in (i for i, stem in enumerate(stems) if re.search(_SIGMA, stem)):
         for j, stem in enumerate(map(re.escape, stems)):
             if i != j and re.fullmatch(

@@ -157,7 +157,7 @@ class Measures(Stateful):
         return [name if name in self.needs else None for name in names]
 
     def _goals(self) -> list[Goals]:
-        """`lift/drag` may also be the name of one output, which the program has worked out."""
+        """The goals, and a variant that takes an expression such as `lift/drag` for the name of one output."""
         goals = self.goals
         if not goals:
             return []

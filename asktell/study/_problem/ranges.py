@@ -1,4 +1,4 @@
-"""Parameters as they are written after `--param`, in TOML or in JSON -> `Real`, `Integer` and `Choice`."""
+"""Reads `Real`, `Integer` and `Choice` as they are written after `--param`, in TOML or in JSON."""
 
 import dataclasses
 import json

@@ -10,7 +10,7 @@ import numpy as np
 from asktell._base.series import name_and_unit, need_column, read_bare_rows, read_series
 from asktell._base.tables import Table, TableError
 
-_DIGITS = 5e-6  # of a time that is printed with six
+_TIME_ROUNDING = 5e-6  # of a time that is printed with six
 _SLACK = 1e-4  # of the simulated span, at the most
 _FAR_TOO_LONG = 20  # times the span of the measurements
 
@@ -20,7 +20,7 @@ class Incomplete(TableError):
 
 
 def as_table(columns: Any, source: str) -> Table:
-    """Of a dict of columns or a data frame."""
+    """The table of a dict of columns or of a data frame."""
     if not (isinstance(columns, Mapping) or hasattr(columns, "columns")):
         raise ValueError(f"{source} must be a dict of columns or a data frame, not {columns!r:.80}")
     arrays = {str(title): np.asarray(cells, object) for title, cells in columns.items()}
@@ -69,7 +69,7 @@ def _json_columns(text: str) -> dict[str, Any] | None:
 
 
 def interpolated(table: Table, columns: list[int], times: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """Each column but the first, which is the time, at those of `times` that `wanted` marks for it."""
+    """Interpolates the columns linearly at `times`. The first is the time; `wanted` marks the values needed."""
     if not len(table):
         raise Incomplete(f"{table.name} has a header but no rows")
     try:
@@ -79,7 +79,7 @@ def interpolated(table: Table, columns: list[int], times: np.ndarray, wanted: np
     clock = name_and_unit(table.header[columns[0]])[0]
     if not np.isfinite(own).all():
         raise Incomplete(str(table.error(int(np.isfinite(own).argmin()), columns[0], "a number is needed")))
-    slack = np.minimum(_DIGITS * np.abs(times) + 1e-9 * np.ptp(own), _SLACK * np.ptp(own))
+    slack = np.minimum(_TIME_ROUNDING * np.abs(times) + 1e-9 * np.ptp(own), _SLACK * np.ptp(own))
     if len(own) == len(times) and (np.abs(own - times) <= slack).all():
         values = np.array(curves)  # row for row, so a loop or a sweep back and forth is matched too
     else:

@@ -26,7 +26,7 @@ class Statement(NamedTuple):
 
 
 def read_objectives(spec: Listed) -> dict[str, bool | None]:
-    """Text -> whether it is maximised, if that is said: from `2`, `min,max` or `cost,lift/drag:max`."""
+    """Whether each objective is maximised, or None if that is not said. It reads `2`, `min,max` or `a,b/c:max`."""
     words = _words(spec, "f")
     objectives = {}
     for position, word in enumerate(words, 1):
@@ -65,7 +65,10 @@ def state(
     n_residuals: int,
     by_parameter: bool = False,
 ) -> Statement:
-    """Mere names make a study of plain numbers. With `by_parameter`, the name of a parameter stands for its value."""
+    """The optimiser's settings. If no text is an expression, it takes plain numbers and the texts only name them.
+
+    With `by_parameter`, the name of a parameter stands for its value.
+    """
     texts = objectives + constraints
     labels = [_label(text) for text in texts]
     m = len(objectives)

@@ -27,13 +27,13 @@ from asktell.study._remote.link import Link, log
 from asktell.study._remote.outbox import Outbox
 
 # Seconds for which a server may be away. Within `working` there is no limit.
-_OPENING_PATIENCE = 3.0
-_PATIENCE = 60.0
-_BEATS_PER_LEASE = 4
-_LONGEST_BEAT = 15.0
+_OPENING_TIMEOUT = 3.0
+_TIMEOUT = 60.0
+_HEARTBEATS_PER_LEASE = 4
+_LONGEST_HEARTBEAT = 15.0
 # A worker reads these between an evaluation and its tell. While the server is away it gets their last values, so
 # that it reaches the tell, which puts the result in a safe place.
-_REMEMBERED = (
+_CACHED = (
     "done",
     "evaluations",
     "failures",
@@ -45,18 +45,18 @@ _REMEMBERED = (
 
 
 class RemoteStudy(BaseStudy):
-    """Every call is one request, which has a key and is sent again until it is answered."""
+    """Every call is one request, which has an idempotency key and is retried until it is answered."""
 
     def __init__(self, url: str) -> None:
         self._link = Link(url)
         self._worker: str | None = None
         self._asked: set[int] = set()  # by the worker, and neither told nor released
         self._space: Box | Space | None = None  # as last seen
-        self._remembered: dict[str, Any] = {}
-        self._patience = _OPENING_PATIENCE
+        self._cached: dict[str, Any] = {}
+        self._timeout = _OPENING_TIMEOUT
         self._identity = self._get("identity")
-        self._link.insist_on(self._identity)
-        self._outbox, self._patience = Outbox(self._identity), _PATIENCE
+        self._link.require_identity(self._identity)
+        self._outbox, self._timeout = Outbox(self._identity), _TIMEOUT
 
     @classmethod
     def open(cls, url: str) -> RemoteStudy:
@@ -150,16 +150,16 @@ class RemoteStudy(BaseStudy):
             yield self
             return
         self._send_unsent()
-        self._space, self._remembered = self.space, {name: self._get(name) for name in _REMEMBERED}
+        self._space, self._cached = self.space, {name: self._get(name) for name in _CACHED}
         name, stop = f"{socket.gethostname()[:100]}-{os.getpid()}-{_new_key()[:6]}", threading.Event()
         lease = self._send({"op": "heartbeat", "worker": name})["lease"]
-        threading.Thread(target=self._beat, args=(name, lease, stop), daemon=True).start()
-        self._worker, self._patience = name, math.inf
+        threading.Thread(target=self._send_heartbeats, args=(name, lease, stop), daemon=True).start()
+        self._worker, self._timeout = name, math.inf
         try:
             yield self
         finally:
             stop.set()
-            self._worker, self._asked, self._patience = None, set(), _PATIENCE
+            self._worker, self._asked, self._timeout = None, set(), _TIMEOUT
             with contextlib.suppress(OSError):  # its points then come back at the end of its lease
                 self._link.attempt(_dumps({"op": "quit", "worker": name}))
 
@@ -190,11 +190,11 @@ class RemoteStudy(BaseStudy):
 
     def _get(self, name: str, *arguments: Any) -> Any:
         request = {"op": "get", "name": name, "arguments": arguments}
-        if self._worker is None or name not in _REMEMBERED:
+        if self._worker is None or name not in _CACHED:
             return wire.decode(self._send(request)["value"])
         with contextlib.suppress(ConnectionError):
-            self._remembered[name] = wire.decode(self._link.attempt(_dumps(request))["value"])
-        return self._remembered[name]
+            self._cached[name] = wire.decode(self._link.attempt(_dumps(request))["value"])
+        return self._cached[name]
 
     def _set(self, name: str, value: Any) -> None:
         self.edit(**{name: value})
@@ -223,7 +223,7 @@ class RemoteStudy(BaseStudy):
             not self.done and not len(self.pending)
         )
 
-    def _relay(self, request: dict[str, Any]) -> dict[str, Any]:
+    def _forward(self, request: dict[str, Any]) -> dict[str, Any]:
         """Pass on a pipe's request as it is, with its key."""
         is_held = self._worker and request["op"] == "ask"
         return self._send(request | {"worker": self._worker} if is_held else request)
@@ -235,14 +235,14 @@ class RemoteStudy(BaseStudy):
     def _send(self, request: dict[str, Any]) -> dict[str, Any]:
         body = _dumps(request)
         if request["op"] != "tell" or self._worker is None:
-            return self._link.send(body, self._patience)
+            return self._link.send(body, self._timeout)
         with self._outbox.guarding(body) as keep:
-            return self._link.send(body, self._patience, keep)
+            return self._link.send(body, self._timeout, keep)
 
     def _send_unsent(self) -> None:
         for body in self._outbox:
             try:
-                self._link.send(body, self._patience)
+                self._link.send(body, self._timeout)
             except ValueError as error:
                 log.warning("A result that an earlier worker could not send is refused: %s", error)
             except OSError as error:
@@ -250,9 +250,9 @@ class RemoteStudy(BaseStudy):
                 continue
             self._outbox.drop(body)
 
-    def _beat(self, name: str, lease: float, stop: threading.Event) -> None:
+    def _send_heartbeats(self, name: str, lease: float, stop: threading.Event) -> None:
         body = _dumps({"op": "heartbeat", "worker": name})
-        while not stop.wait(min(lease / _BEATS_PER_LEASE, _LONGEST_BEAT)):
+        while not stop.wait(min(lease / _HEARTBEATS_PER_LEASE, _LONGEST_HEARTBEAT)):
             with contextlib.suppress(OSError, ValueError):  # the worker's own calls report it
                 lease = self._link.attempt(body)["lease"]
 

@@ -1,4 +1,4 @@
-"""Requests to a server, sent again until they are answered. Only the standard library is used."""
+"""Requests to a server, retried with exponential backoff. Only the standard library is used."""
 
 import errno
 import http.client
@@ -18,7 +18,7 @@ from asktell.study._address import MOST_BYTES, STUDY_HEADER, TOKEN_VARIABLE, tok
 _REPLY_SECONDS = 30.0  # then the request is sent again, since the connection may be dead
 _BUSY_SECONDS = 600.0  # for which a server may take requests and not answer; as long as for a locked file
 _LONGEST_PAUSE = 2.0
-_QUIET_SECONDS = 3.0  # an outage as short as this is not worth a word
+_QUIET_SECONDS = 3.0  # a shorter outage is not logged
 _TRY_AGAIN = (408, 429, 502, 503, 504)
 
 log = logging.getLogger("asktell")
@@ -43,29 +43,29 @@ class Link:
             raise PermissionError(errno.EACCES, f"set {TOKEN_VARIABLE} to the server's token", self.url)
         self._tls = ssl.create_default_context() if parts.scheme == "https" else None
         self._headers = {"authorization": f"Bearer {self._token}", "content-type": "application/json"}
-        self._spare: list[http.client.HTTPConnection] = []
+        self._idle: list[http.client.HTTPConnection] = []
         self._process = os.getpid()
         self._given_up = False
 
-    def insist_on(self, identity: str) -> None:
+    def require_identity(self, identity: str) -> None:
         """Have later requests refused if another study has taken this one's place."""
         self._headers[STUDY_HEADER] = identity
 
     def without_token(self, text: str) -> str:
         return text.replace(f"{TOKEN_VARIABLE}={self._token}", f"{TOKEN_VARIABLE}=[hidden]")
 
-    def send(self, body: bytes, patience: float, on_trouble: Callable[[], object] = lambda: None) -> Any:
+    def send(self, body: bytes, timeout: float, on_failure: Callable[[], object] = lambda: None) -> Any:
         """The reply. After one call has given up, the next ones do not wait, so that a program can wind up.
 
         Raises:
             ValueError: The server refused the request.
-            ConnectionError: It did not answer in `patience` seconds.
+            ConnectionError: It did not answer in `timeout` seconds.
             OSError: It does not let this client in.
         """
         if len(body) > MOST_BYTES:
             raise ValueError(f"a request to a server is limited to {MOST_BYTES:,} bytes: send it in parts")
         try:
-            answer = self._persist(body, None if self._given_up else patience, on_trouble)
+            answer = self._retry(body, None if self._given_up else timeout, on_failure)
         except BaseException:
             self._given_up = True
             raise
@@ -74,19 +74,17 @@ class Link:
 
     def attempt(self, body: bytes) -> Any:
         """Like `send`, but it does not wait for a server that is away."""
-        return self._accept(*self._persist(body, None, lambda: None))
+        return self._accept(*self._retry(body, None, lambda: None))
 
     def close(self) -> None:
-        while self._spare:
-            self._spare.pop().close()
+        while self._idle:
+            self._idle.pop().close()
 
     def __del__(self) -> None:
-        if hasattr(self, "_spare"):
+        if hasattr(self, "_idle"):
             self.close()
 
-    def _persist(
-        self, body: bytes, patience: float | None, on_trouble: Callable[[], object]
-    ) -> tuple[int, Any]:
+    def _retry(self, body: bytes, timeout: float | None, on_failure: Callable[[], object]) -> tuple[int, Any]:
         """There is always a second try, since the first may meet a connection that was closed for being idle."""
         started, pause, announced = time.monotonic(), 0.0, False
         while True:
@@ -94,13 +92,13 @@ class Link:
                 answer = self._exchange(body)
                 break
             except (OSError, http.client.HTTPException) as error:
-                waited, cause = time.monotonic() - started, _explain(error)
-                is_over = patience is None or waited > max(patience, _BUSY_SECONDS * isinstance(error, _Busy))
+                waited, cause = time.monotonic() - started, _describe(error)
+                is_over = timeout is None or waited > max(timeout, _BUSY_SECONDS * isinstance(error, _Busy))
                 if (pause and is_over) or (STUDY_HEADER not in self._headers and _is_misaddressed(error)):
                     raise ConnectionError(errno.EHOSTUNREACH, cause, self.url) from None
             if pause:
-                on_trouble()
-            if patience and waited > _QUIET_SECONDS and not announced:
+                on_failure()
+            if timeout and waited > _QUIET_SECONDS and not announced:
                 announced = True
                 log.warning("%s: %s. Trying again; Ctrl-C twice gives up.", self.url, cause)
             time.sleep(pause * random.SystemRandom().uniform(0.5, 1))
@@ -121,7 +119,7 @@ class Link:
         except BaseException:
             connection.close()
             raise
-        self._spare.append(connection)
+        self._idle.append(connection)
         if not content:
             raise http.client.IncompleteRead(b"")  # cut off within the headers
         try:
@@ -135,9 +133,9 @@ class Link:
 
     def _connection(self) -> http.client.HTTPConnection:
         if self._process != os.getpid():  # a forked child must not read its parent's replies
-            self._process, self._spare = os.getpid(), []
+            self._process, self._idle = os.getpid(), []
         try:
-            return self._spare.pop()
+            return self._idle.pop()
         except IndexError:
             if self._tls is None:
                 return http.client.HTTPConnection(self._host, self._port, _REPLY_SECONDS)
@@ -166,7 +164,7 @@ def _is_misaddressed(error: Exception) -> bool:
     return isinstance(error, ssl.SSLError | socket.gaierror | _Busy) and not cut_off
 
 
-def _explain(error: Exception) -> str:
+def _describe(error: Exception) -> str:
     if isinstance(error, ssl.SSLCertVerificationError):
         return (
             f"its certificate is not trusted ({error.verify_message}); SSL_CERT_FILE can name one of your own"

@@ -16,7 +16,7 @@ class Outbox:
 
     @contextlib.contextmanager
     def guarding(self, body: bytes) -> Iterator[Callable[[], None]]:
-        """Around the sending of a request. It is kept once the function is called, or if no answer comes."""
+        """Wraps the sending of a request, which is saved when the yielded function is called or no answer comes."""
         kept = False
 
         def keep() -> None:

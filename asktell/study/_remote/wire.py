@@ -1,4 +1,4 @@
-"""What a remote study reads from its server, as JSON with every bit of its arrays.
+"""What a remote study reads from its server, as JSON in which arrays keep their exact values.
 
 It is encoded like a checkpoint, so decoding it runs no code. Nothing travels this way towards the server.
 """

@@ -1,4 +1,4 @@
-"""Arrays, parameters and outputs <-> what SQLite holds."""
+"""Arrays and outputs as the values of SQLite columns."""
 
 import json
 import zlib
@@ -16,10 +16,10 @@ _LONGEST_LIST = 32  # a longer list of numbers is stored as a vector
 
 
 def pack(array: np.ndarray) -> bytes:
-    return _sealed(array.astype("<f8", copy=False).tobytes())
+    return _with_checksum(array.astype("<f8", copy=False).tobytes())
 
 
-def _sealed(content: bytes) -> bytes:
+def _with_checksum(content: bytes) -> bytes:
     return content + zlib.crc32(content).to_bytes(4, "little")
 
 

@@ -12,26 +12,26 @@ from pathlib import Path, PurePath
 from typing import Any, TypeVar
 
 from asktell.study._storage import schema
-from asktell.study._storage.read_only import Visit, may_write
+from asktell.study._storage.read_only import ReadOnlyAccess, may_write
 
-LOCK_PATIENCE = 600.0  # seconds
+LOCK_TIMEOUT = 600.0  # seconds
 _LOG_TIMEOUT = 5.0  # seconds to wait for a write-ahead log that this user cannot use
 CHECKED_SIZE = 4_000_000  # bytes; a larger file is checked only as it is read, so that opening stays quick
 
 T = TypeVar("T")
 
 
-class OvertakenError(OSError):
+class ConcurrentChangeError(OSError):
     """The file changed under a reader who could not lock it."""
 
 
 def until_consistent(read: Callable[[], T]) -> T:
-    """Repeat a reading transaction until no writer has overtaken it."""
-    deadline = time.monotonic() + LOCK_PATIENCE
+    """Repeat a reading transaction until the file has not changed during it."""
+    deadline = time.monotonic() + LOCK_TIMEOUT
     while True:
         try:
             return read()
-        except OvertakenError:
+        except ConcurrentChangeError:
             if time.monotonic() > deadline:
                 raise
 
@@ -45,7 +45,7 @@ class Database:
         self.lock = threading.RLock()
         self.format = schema.FORMAT  # as of the latest transaction
         self._connection: sqlite3.Connection | None = None
-        self.stamp = 0  # the revision that is being written
+        self.next_revision = 0  # the revision that is being written
         self._slowest: float | None = None
         self._merge_at = self._merge_interval = 0.0
         with _registry_lock:
@@ -60,7 +60,7 @@ class Database:
                 errno.EEXIST, "exists already, and is never overwritten", self.name
             ) from None
         try:
-            # Those of a deleted study would be replayed into this one.
+            # The side files of a deleted study would be replayed into this one.
             self._remove("-wal", "-shm", "-journal")
             with self._access():
                 self.execute(f"PRAGMA journal_mode = {'DELETE' if network else 'WAL'}")
@@ -149,11 +149,11 @@ class Database:
                     connection.rollback()
 
     def note_result(self, seconds: float) -> None:
-        """This transaction records a result that took so long to come."""
+        """Note that this transaction records a result whose evaluation took `seconds`."""
         self._slowest = max(seconds, self._slowest or 0.0)
 
     def _merge_if_due(self) -> None:
-        """Copy the log into the file, so that a copy of the file alone holds the results.
+        """Copy the write-ahead log into the file (a WAL checkpoint), so that a copy of the file holds the results.
 
         It is put off while that would take over 5% of the time, but never for an evaluation of 0.25 s or more.
         """
@@ -178,7 +178,7 @@ class Database:
     def execute(self, statement: str, *arguments: Any) -> sqlite3.Cursor:
         """Run one statement. Waiting for a lock here, not in SQLite, lets Ctrl-C through."""
         assert self._connection is not None
-        deadline = time.monotonic() + LOCK_PATIENCE
+        deadline = time.monotonic() + LOCK_TIMEOUT
         while True:
             try:
                 return self._connection.execute(statement, arguments)
@@ -186,7 +186,7 @@ class Database:
                 if _code(error) not in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_PROTOCOL):
                     raise
                 if time.monotonic() > deadline:
-                    problem = f"another process has kept it locked for {LOCK_PATIENCE:g} s"
+                    problem = f"another process has kept it locked for {LOCK_TIMEOUT:g} s"
                     raise TimeoutError(errno.ETIMEDOUT, problem, self.name) from None
                 time.sleep(0.001)
 
@@ -211,29 +211,29 @@ class Database:
     def _access(self, write: bool = True) -> Iterator[sqlite3.Connection]:
         with self.lock:
             if self._connection is not None or may_write(self.path):
-                with self._explained():
+                with self._translating_errors():
                     yield self._connection or self._connect("mode=rw")
                 return
             if write:
                 problem = "cannot be changed without permission to write the file and its folder"
                 raise PermissionError(errno.EACCES, problem, self.name)
-            visit, failed = Visit(self.path), True
+            access, failed = ReadOnlyAccess(self.path), True
             try:
-                with self._explained():
-                    yield self._connect(visit.mode)
+                with self._translating_errors():
+                    yield self._connect(access.mode)
                 failed = False
             finally:
                 self.close()
-                visit.tidy()
-                if (failed or not visit.locks) and visit.was_overtaken():
-                    raise OvertakenError(errno.EAGAIN, "keeps changing while it is read", self.name)
+                access.clean_up()
+                if (failed or not access.locks) and access.has_changed():
+                    raise ConcurrentChangeError(errno.EAGAIN, "keeps changing while it is read", self.name)
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _translating_errors(self) -> Iterator[None]:
         try:
             yield
         except sqlite3.Error as error:
-            raise self._explain(error) from None
+            raise self._describe(error) from None
         except UnicodeDecodeError:  # of SQLite's own message, which quotes the damage
             raise self.damaged("its schema is unreadable") from None
 
@@ -254,7 +254,7 @@ class Database:
             raise
         return connection
 
-    def _explain(self, error: sqlite3.Error) -> Exception:
+    def _describe(self, error: sqlite3.Error) -> Exception:
         match _code(error):
             case sqlite3.SQLITE_NOTADB:
                 return ValueError(f"{self.name} is not an asktell study, or its header is damaged")

@@ -16,7 +16,7 @@ if sys.platform != "win32":
 
 
 class Lease:
-    """Take it while holding the study's write lock, or `sweep` could meet the file before it is locked."""
+    """Take it while holding the study's write lock, or `sweep` could remove the file before it is locked."""
 
     def __init__(self, study: Path) -> None:
         self.number = int.from_bytes(os.urandom(6))
@@ -65,11 +65,11 @@ def _path(study: Path, number: int) -> Path:
 _leases: weakref.WeakSet[Lease] = weakref.WeakSet()
 
 
-def _disown() -> None:
+def _close_in_child() -> None:
     """A forked child must not keep its parent's lease alive."""
     for lease in _leases:
         lease._file.close()
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_disown)
+    os.register_at_fork(after_in_child=_close_in_child)

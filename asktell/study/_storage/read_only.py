@@ -18,21 +18,21 @@ def may_write(path: Path) -> bool:
     return not os.path.exists(path) or all(os.access(p, os.W_OK, effective_ids=effective) for p in places)
 
 
-class Visit:
-    """One transaction of such a reader."""
+class ReadOnlyAccess:
+    """One transaction of a user who may not write."""
 
     def __init__(self, path: Path) -> None:
         self._path, self._log, self._index = path, Path(f"{path}-wal"), Path(f"{path}-shm")
-        self._before = self._look()
+        self._before = self._file_state()
         with open(path, "rb") as file:
             self.locks = self._before[-1] or file.read(20)[_LOG_MARK] != b"\2\2"
         self.mode = "mode=ro" if self.locks else "immutable=1"
 
-    def was_overtaken(self) -> bool:
-        return self._look() != self._before
+    def has_changed(self) -> bool:
+        return self._file_state() != self._before
 
-    def tidy(self) -> None:
-        """Remove what SQLite made nonetheless: an index for a copied log, or both if the owner just left."""
+    def clean_up(self) -> None:
+        """Remove the side files that SQLite made: an index for a copied log, or both if the owner just left."""
         if not self.locks or not hasattr(os, "geteuid"):
             return
         for file in (self._log, self._index):
@@ -42,6 +42,6 @@ class Visit:
                 if status.st_uid == os.geteuid() != self._path.stat().st_uid and not holds_results:
                     file.unlink()
 
-    def _look(self) -> tuple[int, int, int, bool]:
+    def _file_state(self) -> tuple[int, int, int, bool]:
         status = self._path.stat()
         return status.st_ino, status.st_size, status.st_mtime_ns, self._log.exists()

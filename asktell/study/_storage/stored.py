@@ -59,7 +59,7 @@ class Stored:
         """The current optimiser, which is stored again if the block changed a row, or `always`."""
         database = self._database
         with database.lock, contextlib.nullcontext() if self._in_transaction else self._commit():
-            changes, database.stamp = database.changes, self._revision + 1
+            changes, database.next_revision = database.changes, self._revision + 1
             try:
                 yield self._optimizer
             except BaseException as error:
@@ -68,8 +68,8 @@ class Stored:
                     self._failure = error
                 raise
             if always or database.changes != changes:
-                self._revision = database.stamp
-                database.stamp += 1
+                self._revision = database.next_revision
+                database.next_revision += 1
 
     @contextlib.contextmanager
     def _commit(self) -> Iterator[None]:
@@ -77,7 +77,7 @@ class Stored:
         with self._begin(True):
             revision, is_old, self._failure = self._revision, database.format < schema.FORMAT, None
             if is_old:
-                database.stamp = revision + 1
+                database.next_revision = revision + 1
                 self._migrate()
             yield
             if self._failure is not None:
@@ -87,7 +87,7 @@ class Stored:
                 database.execute("UPDATE study SET revision = ?, optimizer = ?", self._revision, state)
             elif is_old:  # a call that changes nothing leaves the file to the asktell that wrote it
                 database.execute("ROLLBACK")
-                self._forget_memory()
+                self._invalidate()
 
     @contextlib.contextmanager
     def _begin(self, write: bool) -> Iterator[None]:
@@ -97,12 +97,12 @@ class Stored:
                 self._in_transaction = True
                 yield
         except BaseException:
-            self._forget_memory()  # it may be ahead of the file
+            self._invalidate()  # the optimiser in memory may be ahead of the file
             raise
         finally:
             self._in_transaction = False
 
-    def _forget_memory(self) -> None:
+    def _invalidate(self) -> None:
         self._revision, self._known_front = -1, None
 
     def _refresh(self) -> None:

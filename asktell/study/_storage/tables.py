@@ -9,7 +9,7 @@ import numpy as np
 
 from asktell._ledger.outcomes import Outcomes
 from asktell._ledger.records import Batch
-from asktell._ledger.rows import OUT, RELEASED
+from asktell._ledger.table import OUT, RELEASED
 from asktell.optimizer import Optimizer
 from asktell.strategy import values_of
 from asktell.study._history import NO_RESULT
@@ -60,7 +60,7 @@ def add(database: Database, batch: Batch, costs: np.ndarray, status: str, worker
         database.execute(
             "INSERT OR REPLACE INTO points (id, status, x, cost, asked, worker, changed) "
             "VALUES (?, ?, ?, ?, ?, ?, ?)",
-            *(id, status, pack(x), cost, now, worker, database.stamp),
+            *(id, status, pack(x), cost, now, worker, database.next_revision),
         )
 
 
@@ -75,7 +75,7 @@ def add_unasked(database: Database, x: np.ndarray, id: int | None = None) -> int
 
 
 def record(database: Database, id: int, row: Row) -> None:
-    update(database, id, row.columns | {"told": time.time(), "revision": database.stamp})
+    update(database, id, row.columns | {"told": time.time(), "revision": database.next_revision})
     for name, numbers in row.vectors.items():
         store_vector(database, id, name, numbers)
 
@@ -87,7 +87,10 @@ def store_vector(database: Database, id: int, name: str, numbers: np.ndarray) ->
 def update(database: Database, id: int, columns: dict[str, Any]) -> None:
     assignments = "".join(f"{name} = ?, " for name in columns)
     database.execute(
-        f"UPDATE points SET {assignments}changed = ? WHERE id = ?", *columns.values(), database.stamp, id
+        f"UPDATE points SET {assignments}changed = ? WHERE id = ?",
+        *columns.values(),
+        database.next_revision,
+        id,
     )
 
 
@@ -102,7 +105,7 @@ def supersede(database: Database, ids: Iterable[int], why: str, status: str) -> 
         database.execute(
             f"INSERT INTO corrections (id, status, {_SHARED}, changed) "
             f"SELECT id, ?, {_SHARED}, ? FROM points WHERE id = ? AND status != 'forgotten'",
-            *(why, database.stamp, id),
+            *(why, database.next_revision, id),
         )
         update(database, id, {"status": status, **_WITHOUT_RESULT, **_WITHOUT_WORKER})
         database.execute("DELETE FROM vectors WHERE id = ?", id)

@@ -195,7 +195,7 @@ def _rewrite(
 
 
 def _nearest_to_lost(new: Optimizer, before: History, after: History) -> np.ndarray:
-    """Where the best results have just left the space, the nearest points in it are worth an evaluation."""
+    """Projects the best results that the edit has left outside the space into it, as starting points."""
     front = replace(after, inside=after.inside | before.inside).front
     lost = front[np.isin(front.ids, after.ids[~after.inside])]
     lost = lost[np.linspace(0, len(lost) - 1, min(len(lost), _MOST_CARRIED_OVER)).astype(int)]

@@ -1,4 +1,4 @@
-"""The rows of a study in terms of another space, or of other objectives and constraints. Nothing is lost by it."""
+"""Rewrites a study's rows for another space, or for other objectives and constraints, and loses nothing."""
 
 import json
 from typing import Any
@@ -26,7 +26,7 @@ def move_points(
     space: Box | Space,
     earlier: dict[str, Any],
 ) -> np.ndarray:
-    """Returns the new `x`."""
+    """Write the rows' points in terms of `space`. Returns the new `x`."""
     x, inside, params = convert(rows._evaluated(), space, earlier)
     # A point that a program's format pushed over a bound or a rule counts as it was asked.
     rounded = np.flatnonzero(rows._proposed.astype(bool) & ~inside)

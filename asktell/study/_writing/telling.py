@@ -1,4 +1,4 @@
-"""Results into a study, and out of it again: tell, observe, forget and retry. Each runs in a write transaction."""
+"""Adding and withdrawing results: tell, observe, forget and retry. Each runs in a write transaction."""
 
 import time
 from collections.abc import Mapping
@@ -8,7 +8,7 @@ import numpy as np
 
 from asktell._base import checks
 from asktell._ledger.outcomes import Outcomes
-from asktell._ledger.rows import RELEASED
+from asktell._ledger.table import RELEASED
 from asktell.study._history import History
 from asktell.study._problem.convert import convert, coordinate, dump_params, finite, kinds, load_params
 from asktell.study._storage import tables
@@ -30,7 +30,8 @@ def tell(
         inherited.adopt(study)
     database, optimizer, before = study._database, study._optimizer, study._rows(ids)
     moved = [
-        _moved(before, row, given) for row, given in enumerate(read_each("received", received, len(ids)))
+        _as_received(before, row, given)
+        for row, given in enumerate(read_each("received", received, len(ids)))
     ]
     x = np.array([point for point, _ in moved]).reshape(before.x.shape)
     outcomes = read_results(optimizer, study._measures, finite(x, optimizer.space), *told)
@@ -54,7 +55,7 @@ def tell(
         restart(study)
 
 
-def _moved(
+def _as_received(
     before: History, row: int, received: Mapping[str, Any] | None
 ) -> tuple[np.ndarray, dict[str, Any]]:
     """The point that was really evaluated, and the columns that say so."""

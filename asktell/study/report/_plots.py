@@ -10,6 +10,7 @@ from asktell._base.html import new_figure, plot_label
 from asktell._base.text import as_text
 from asktell.space import Choice, Integer, Space
 from asktell.study._history import History
+from asktell.study._problem.convert import finite
 
 MOST_OBJECTIVES = 12
 _MOST_DOTS = 3000  # of each kind in a panel
@@ -35,12 +36,12 @@ class Objective:
         sign = -1 if maximize else 1
         costs = np.clip(sign * values[np.isfinite(values)], -_LARGEST, _LARGEST)
         costs = costs if len(costs) else np.zeros(1)
-        # A few penalties or blow-ups would flatten everything else. The level of the first results stays in view.
+        # Outliers beyond a fence are clipped, or they would flatten the rest. The first results stay in view.
         best, usual = costs.min(), max(np.quantile(costs, 0.75), np.median(costs[:10]))
         fence = max(usual + 10 * (usual - best), min((sign * front).max(), _LARGEST))
         sizes = np.maximum(abs(costs[costs != 0]), 1 / _LARGEST)
         descends = alone and best >= 0
-        # A descent towards 0 is told by its few best values. Elsewhere a few small ones must not set the scale.
+        # A log scale for a descent to 0 must show its few best values. Otherwise a few small values are ignored.
         low, high = np.quantile(sizes, [0, 1] if descends else [0.1, 0.9]) if len(sizes) else (1, 1)
         self._log = high > 100 * low and (best >= 0 or costs.max() <= 0)
         worst = min(fence, costs.max()) if fence > best else costs.max()
@@ -132,14 +133,12 @@ class Plots:
         figure, panels = self._grid(
             count, 2 if count == 4 else 3 if count < 10 else 4, 2.7 if count < 10 else 2.1
         )
-        active = self._space._active(np.where(np.isnan(self._results.x), self._space.lower, self._results.x))
+        active = self._space._active(finite(self._results.x, self._space))
         for column, (axes, name) in enumerate(zip(panels, self._space.names, strict=False)):
             x = np.where(active[:, column], self._results.x[:, column], np.nan)
             parameter = self._space.parameters[name] if isinstance(self._space, Space) else None
             if isinstance(parameter, Choice):
-                x = x + np.random.default_rng(0).uniform(
-                    -0.2, 0.2, len(x)
-                )  # or the dots would hide each other
+                x = x + np.random.default_rng(0).uniform(-0.2, 0.2, len(x))  # jitter
                 ticks = spread(len(parameter.options), _MOST_TICKS)
                 labels = [_label(as_text(parameter.options[i]), 14) for i in ticks]
                 axes.set_xticks(ticks, labels, rotation=60 if sum(map(len, labels)) > 24 else 0)
@@ -243,7 +242,7 @@ class Plots:
 
 
 def _steps(best: np.ndarray) -> np.ndarray:
-    """The rows that a staircase needs: in a long one, only where it moves, and its end."""
+    """The rows to draw of a step plot: all of a short one, and else only its steps and its end."""
     rows = np.arange(len(best))
     return (
         rows if len(best) <= _MOST_DOTS else rows[(np.diff(best, prepend=np.nan) != 0) | (rows == rows[-1])]

@@ -56,8 +56,10 @@ def test_factors_of_a_product_cannot_be_told_apart_and_the_rest_keep_their_error
     ranges = RANGES | {"b": Real(0.5, 5), "idle": Real(0, 1)}
     found = fitted(ranges, lambda t, a, b, k, c, idle: decay(t, a * b, k, c), 60).estimate()
     assert found.confounded == [["a", "b"]]
-    expected = [np.inf, *errors_by_scipy(decay, measured, (2, 1, 0))[0][1:], np.inf, np.inf]
-    np.testing.assert_allclose(list(found.errors.values()), expected, rtol=0.02)
+    expected = [np.inf, *errors_by_scipy(decay, measured, (2, 1, 0))[0][1:], np.inf]
+    np.testing.assert_allclose([found.errors[name] for name in "akcb"], expected, rtol=0.02)
+    # The search may leave a parameter without effect anywhere.
+    assert found.errors.get("idle") == np.inf or found.held == {"idle": "at its bound"}
 
 
 def test_a_parameter_at_its_bound_or_a_choice_is_held(fitted, measured):

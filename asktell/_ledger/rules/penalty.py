@@ -1,4 +1,4 @@
-"""Lets a strategy that knows nothing of rules search under them."""
+"""Constraint handling by repair and penalty, for strategies that know nothing of the space's rules."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ _TOLERATED_RATIO = 4  # strategies compare with old scores, so the weight change
 _LARGEST_VALUE = np.finfo(float).max
 
 
-class Detours(Stateful):
+class RepairPenalty(Stateful):
     """A sample that breaks a rule is evaluated at its repair. The strategy gets its own genes back.
 
     Given the repaired genes, a population would collapse onto a face of the region and never leave it. Given only
@@ -30,7 +30,7 @@ class Detours(Stateful):
         self.widest, self.ceiling = 0.0, np.inf
 
     def repaired(self, genes: np.ndarray, tags: np.ndarray, run: Run) -> tuple[np.ndarray, np.ndarray]:
-        """The sampled genes go in front of the tags."""
+        """The repaired genes, and the tags with the sampled genes in front of them."""
         moved = self.rules.repair(genes, run.rng)
         if len(self.starts.x):  # the user's own points may keep an equality to fewer digits
             rows = list(self.starts.find(self.rules.coding.decode(genes)))
@@ -39,21 +39,22 @@ class Detours(Stateful):
         return moved, np.hstack([genes, tags])
 
     def as_sampled(self, results: Results, run: Run) -> Results:
+        """The results with the strategy's own genes and tags, and with penalised scores."""
         own, tags = (part.copy() for part in np.hsplit(results.tags, [run.dimension]))
         if run.n_objectives > 1:
             return Results(results.genes, tags, results.scores)
         scores, values = results.scores.copy(), values_of(results.scores)
         distances = np.square((own - results.genes) / self.width).sum(axis=1)
         with np.errstate(all="ignore"):
-            self._weigh(results, run)
+            self._adapt_weight(results, run)
             rows = (distances > 0) & np.isfinite(values)
             values_of(scores)[rows] = np.fmin(values + self.weight * distances, _LARGEST_VALUE)[rows]
             if run.n_constraints:
                 scores.real[rows] *= 1 + np.minimum(distances[rows], 1e100)
         return Results(own, tags, scores)
 
-    def _weigh(self, results: Results, run: Run) -> None:
-        """The weight is how the latest values rise with the squared distance from the best of them."""
+    def _adapt_weight(self, results: Results, run: Run) -> None:
+        """The weight is a curvature: the median rise of the latest values per squared distance from the best."""
         values, memory = values_of(results.scores), max(_LEAST_MEMORY, 2 * run.dimension)
         finite = np.isfinite(values)
         self.genes = np.concatenate([self.genes, results.genes[finite] / self.width])[-memory:]

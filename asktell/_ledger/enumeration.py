@@ -1,4 +1,4 @@
-"""The distinct points of a finite space, with its rules and conditions."""
+"""Counts and lists the distinct points of a finite space that keep its rules and conditions."""
 
 import math
 from graphlib import TopologicalSorter
@@ -15,12 +15,12 @@ MOST_POINTS = 200_000
 _MOST_NUMBERS = 10_000_000  # in a table of points
 
 
-class Census(NamedTuple):
+class Enumeration(NamedTuple):
     space: Box | Space | None
     core: np.ndarray | None
     """Every combination of the parameters that rules and conditions involve; None if they are too many."""
     counts: np.ndarray
-    """The number of values of each other column, and 1 for those."""
+    """The number of values of each column that is not in the core, and 1 for one that is."""
 
     @property
     def size(self) -> float:
@@ -37,8 +37,11 @@ class Census(NamedTuple):
         return x
 
 
-def take_census(space: Box | Space, logic: Logic, counts: np.ndarray) -> Census:
-    """Adds a parameter at a time, and applies each rule as early as it can. `counts` has the values per column."""
+def enumerate_points(space: Box | Space, logic: Logic, counts: np.ndarray) -> Enumeration:
+    """Breadth-first search with pruning: adds one parameter at a time, and applies each rule as early as it can.
+
+    `counts` has the number of values of each column.
+    """
     x, counts = space.lower[None], counts.copy()
     waiting = [part for rule in logic.rules.values() for part in conjuncts(rule)]
     placed: set[str] = set()
@@ -47,7 +50,7 @@ def take_census(space: Box | Space, logic: Logic, counts: np.ndarray) -> Census:
         active = logic.active(x)[:, j]
         if active.any():
             if active.sum() * counts[j] * x.shape[1] > _MOST_NUMBERS or len(x) > MOST_POINTS:
-                return Census(space, None, counts)
+                return Enumeration(space, None, counts)
             x = np.concatenate([x[~active], _with_each_value(x[active], j, int(counts[j]), space)])
         counts[j] = 1
         placed.add(name)
@@ -57,11 +60,11 @@ def take_census(space: Box | Space, logic: Logic, counts: np.ndarray) -> Census:
                 waiting = [other for other in waiting if other is not rule]
             else:
                 x = x[_can_hold(rule, x, placed, space)]
-    return Census(space, x, counts)
+    return Enumeration(space, x, counts)
 
 
 def _with_each_value(x: np.ndarray, j: int, count: int, space: Box | Space | None) -> np.ndarray:
-    """Column j must hold its lower bound."""
+    """Repeats each row with every value of column j, which must hold its lower bound."""
     steps = np.tile(np.arange(count), len(x))
     x = np.repeat(x, count, axis=0)
     grid = None if space is None else space._grids.get(j)

@@ -9,7 +9,7 @@ OUT, RELEASED, TOLD = 0, 1, 2
 
 
 class PointTable(Stateful):
-    """Rows in the order of their ids. A told row stays until `collect` passes it on."""
+    """Rows in the order of their ids. A told row stays until `collect` removes it for the strategy's update."""
 
     def __init__(self, n_parameters: int, run: Run) -> None:
         self.next_id = 0

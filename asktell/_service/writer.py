@@ -1,4 +1,4 @@
-"""The one thread that writes to a served study. Requests that wait together share one flush of the disk."""
+"""The one thread that writes to a served study. Waiting requests share one transaction (group commit)."""
 
 import contextlib
 import queue
@@ -13,19 +13,18 @@ from asktell._service.workers import Workers
 from asktell.study import Study
 
 _SWEEP_SECONDS = 0.5
-_GROUP_SECONDS = (
-    0.1  # after which a group is committed, so that slow asks do not hold up each other's replies
-)
+# A group is committed after this long, so that slow asks do not hold up each other's replies.
+_GROUP_SECONDS = 0.1
 
 Job = tuple[Request, Future[str]]
 
 
-class Keeper:
+class Writer:
     def __init__(self, study: Study, workers: Workers) -> None:
         self._study, self._workers = study, workers
         self._responder = Responder(study, workers)
         self._arrivals: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
-        self._thread = threading.Thread(target=self._run, name="asktell keeper", daemon=True)
+        self._thread = threading.Thread(target=self._run, name="asktell writer", daemon=True)
         self._thread.start()
 
     def submit(self, request: Request) -> Future[str]:
@@ -50,13 +49,13 @@ class Keeper:
                 return
             if time.monotonic() - swept >= _SWEEP_SECONDS:
                 swept = time.monotonic()
-                with contextlib.suppress(Exception):  # what is wrong with the file, each request reports
+                with contextlib.suppress(Exception):  # the next request reports a fault of the file
                     self._workers.sweep()
 
-    def _take(self, patience: float) -> list[Job | None]:
+    def _take(self, timeout: float) -> list[Job | None]:
         jobs = []
         with contextlib.suppress(queue.Empty):
-            jobs.append(self._arrivals.get(timeout=patience))
+            jobs.append(self._arrivals.get(timeout=timeout))
             while True:
                 jobs.append(self._arrivals.get_nowait())
         return jobs
@@ -73,7 +72,7 @@ class Keeper:
         except Exception as error:
             if len(group) == 1:
                 group[0][1].set_exception(error)
-            else:  # all is undone, and only the request at fault should hear of it
+            else:  # all is undone, and only the request at fault should get the error
                 for job in group:
                     self._commit(deque([job]))
             return
