@@ -29,7 +29,7 @@ class Pool:
         self._start = partial(
             loky.ProcessPoolExecutor,
             max_workers=1,
-            context=_Context(),
+            context=_KillableContext(),
             initializer=_prepare_worker,
             initargs=(pickled, os.getpid()),
             env={} if limited else dict.fromkeys(_THREAD_VARIABLES, threads),
@@ -90,14 +90,14 @@ def _with_timeout(call: Future[Any], seconds: float, pool: Any, loaded: Future[A
     return limited
 
 
-class _Process(LokyProcess):
+class _KillableProcess(LokyProcess):
     def kill(self) -> None:
         """loky calls this where it has neither psutil nor pgrep, but its own class lacks the method."""
         _kill_tree(self.pid)
 
 
-class _Context(LokyContext):
-    Process = _Process
+class _KillableContext(LokyContext):
+    Process = _KillableProcess
 
 
 def _kill_tree(pid: int) -> None:

@@ -102,7 +102,7 @@ def drop_truth(selection: ColumnSelection, truths: Sequence[np.ndarray]) -> None
 
 
 def _is_error(column: np.ndarray, predicted: np.ndarray, truth: np.ndarray) -> bool:
-    """Whether `column` is an error measure of `predicted`. If each fits the other, the worse predictor is."""
+    """Whether `column` is an error measure of `predicted`, and is also further from the truth."""
     with np.errstate(all="ignore"):
         error = np.abs(truth - predicted)
         forms = (error, error**2, error / np.abs(truth), -np.log(1 - error), error < 0.5, error == 0)

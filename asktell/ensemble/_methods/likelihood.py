@@ -58,7 +58,7 @@ def _tolerance(counts: np.ndarray) -> float:
 
 
 def _row_blocks(problem: BlendProblem) -> list[slice]:
-    """Smaller than usual, since several temporary arrays are in use at once."""
+    """The blocks are smaller than usual, since several temporary arrays are in use at once."""
     models, classes, rows = problem.outputs.shape
     return list(blocks(rows, 3 * models * min(classes, 30)))
 
