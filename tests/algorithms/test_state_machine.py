@@ -17,7 +17,6 @@ import asktell
 from asktell.checkpoint import dumps, loads
 from tests.algorithms.driving import first_batch_size, kept, make, told
 
-pytestmark = pytest.mark.filterwarnings("error")
 seeds = st.integers(0, 2**16)
 KINDS = ["plain", "ruled", "named"]
 

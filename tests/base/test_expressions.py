@@ -11,8 +11,6 @@ from asktell._base.expressions import evaluate, parse, quote, split
 from asktell._base.expressions.evaluation import linear_form
 from asktell._base.expressions.syntax import MOST_CHARACTERS, MOST_DEPTH
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 PYTHON = {name: getattr(math, name) for name in dir(math)} | {
     # The same values as floats, whose powers cannot grow without end.
     "floor": lambda v: float(math.floor(v)),

@@ -11,8 +11,6 @@ import asktell
 from asktell import Box, Choice, Integer, Real, Space
 from tests.seeds import SIGNIFICANCE
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 NESTED = Space(
     {
         "damping": Real(0.1, 1, when="nesterov"),

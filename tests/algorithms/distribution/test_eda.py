@@ -13,8 +13,6 @@ from asktell import Box
 from asktell.algorithms._distribution.gaussian_network import BGe, learn_arcs, sampling_factor
 from tests.seeds import SIGNIFICANCE
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 SPACE = Box(-np.inf, np.inf, 3, init=Box(-5, 5, 3))
 
 

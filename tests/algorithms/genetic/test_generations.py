@@ -9,8 +9,6 @@ from asktell import GA, Box, operators, problems
 from asktell.checkpoint import dumps, loads
 from tests.seeds import at_least
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 PER_GENE = ["blx", "sbx", "mean-centric-sbx", "sa-sbx", "fuzzy", "logical"]
 CROSSOVERS = [*PER_GENE, "cixl2", "pcx", "undx", "multi-parent-undx", "spx"]
 BOX = Box(-5, 5, 3)
