@@ -13,6 +13,7 @@ import pytest
 
 from asktell import Box, Choice, Integer, Real, Space, Study, minimize
 from asktell._driving import outages, stopping
+from tests.seeds import at_least
 
 BOX = Box(-5, 5, 2)
 QUICK = {"algorithm": "de", "seed": 1}
@@ -153,24 +154,37 @@ asktell.minimize(f, asktell.Box(0, 1, 1), x0=[[0], [1]], target=0, workers=2, al
     children.wait_until_gone(1)
 
 
+BEAM = Space({"w": Real(1, 10), "h": Real(1, 30)}, rules=["h <= 4 * w"])
+GOALS = {"objectives": "area", "constraints": "stress <= 250", "algorithm": "cmaes"}
+
+
+def beam(p):
+    return {"area": p["w"] * p["h"], "stress": 6000 / (p["w"] * p["h"] ** 2)}
+
+
+def test_named_outputs_lead_to_the_optimum_under_a_limit_and_a_rule(seed):
+    # In about 1 run of 6, CMA-ES is still far from the optimum, where the limit and the rule meet.
+    results = (minimize(beam, BEAM, budget=250, seed=run, **GOALS) for run in range(seed, seed + 20))
+    assert at_least(9, (result.value == pytest.approx(4 * 1.5 ** (2 / 3), rel=0.05) for result in results))
+
+
 @pytest.mark.parametrize("way", [{}, {"vectorized": True}, {"study": "s.db"}], ids=str)
-def test_named_outputs_with_a_limit_and_a_rule(way, tmp_path, monkeypatch, seed):
+def test_named_outputs_give_the_same_run_in_every_way(way, tmp_path, monkeypatch, seed):
     monkeypatch.chdir(tmp_path)
     outputs = {}  # returned again and again
 
     def f(p):
-        outputs.update(area=p["w"] * p["h"], stress=6000 / (p["w"] * p["h"] ** 2))
+        outputs.update(beam(p))
         return outputs
 
-    space = Space({"w": Real(1, 10), "h": Real(1, 30)}, rules=["h <= 4 * w"])
-    settings = {"objectives": "area", "constraints": "stress <= 250", "algorithm": "cmaes", "seed": seed}
-    result = minimize(f, space, budget=250, **settings, **way)
-    assert result.value == pytest.approx(4 * 1.5 ** (2 / 3), rel=0.05)
-    assert result.feasible and result.outputs == pytest.approx(f(result.params))
+    settings = {**GOALS, "seed": seed}
+    result = minimize(f, BEAM, budget=100, **settings, **way)
+    assert result.value == pytest.approx(minimize(beam, BEAM, budget=100, **settings).value)
+    assert result.feasible and result.outputs == pytest.approx(beam(result.params))
     if "study" in way:
-        assert minimize(f, space, budget=251, **settings, **way).evaluations == 251
+        assert minimize(f, BEAM, budget=101, **settings, **way).evaluations == 101
         with pytest.raises(ValueError, match="another problem"):
-            minimize(f, space, budget=300, **settings | {"constraints": "stress <= 200"}, **way)
+            minimize(f, BEAM, budget=300, **settings | {"constraints": "stress <= 200"}, **way)
 
 
 def test_a_dict_needs_objectives_and_a_missing_output_costs_no_budget(tmp_path):
