@@ -90,7 +90,8 @@ def test_no_sequence_of_operations_loses_a_cost_or_exceeds_the_budget(case, seed
         room = ledger.room()
         batch = opt.ask(2)
         assert len(batch) == min(2, room)
-        awaited |= {point.id: by_point.get(point.x.tobytes(), 1) for point in batch}
+        # DE may sample an enqueued point again, which then costs 1.
+        awaited |= {p.id: by_point.pop(p.x.tobytes(), 1) for p in batch if p.id not in awaited}
         for point in opt.pending[:3]:
             ids, action = np.array([point.id]), rng.choice(["tell", "reopen", "withdraw", "release"])
             if action == "tell":

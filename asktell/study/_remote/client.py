@@ -16,6 +16,7 @@ import numpy as np
 
 from asktell._base import checks
 from asktell._base.files import write_atomically
+from asktell._base.publishing import published
 from asktell._ledger.records import Batch
 from asktell.algorithms import ALGORITHMS
 from asktell.space import Box, Choice, Integer, Real, Space
@@ -44,6 +45,7 @@ _CACHED = (
 )
 
 
+@published("asktell.study._remote")
 class RemoteStudy(BaseStudy):
     """Every call is one request, which has an idempotency key and is retried until it is answered."""
 
