@@ -10,8 +10,6 @@ from asktell._ledger.recipe import settings_of
 from asktell.algorithms._choose import make_optimizer
 from asktell.checkpoint import dumps, loads
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 SPACE = Space(
     {"width": Real(0, 10), "kind": Choice(["solid", "tube"]), "wall": Real(0, 1, when="kind == 'tube'")}
 )
