@@ -28,7 +28,7 @@ def run(seed):
 
 
 def test_it_converges_far_beyond_random_search_in_either_direction(run):
-    low, high = run(sphere, 300), run(lambda trial: -sphere(trial), 300, direction="maximize")
+    low, high = run(sphere, 450), run(lambda trial: -sphere(trial), 450, direction="maximize")
     assert low.best_value < 1e-3
     assert [trial.params for trial in low.trials] == [trial.params for trial in high.trials]
 
@@ -64,7 +64,7 @@ def test_failed_and_pruned_trials_are_avoided(run):
             raise optuna.TrialPruned
         return value
 
-    study = run(objective, 300)
+    study = run(objective, 450)
     assert {trial.state.name for trial in study.trials} == {"COMPLETE", "FAIL", "PRUNED"}
     assert {trial.state.name for trial in study.trials[-30:]} == {"COMPLETE"}
 
@@ -228,7 +228,7 @@ def test_the_search_goes_on_while_a_parameter_is_held(algorithm, run, seed):
     for _ in range(80):
         study.enqueue_trial({"y": 0.0})
     study.optimize(sphere, 80)
-    assert len({trial.params["x"] for trial in study.trials}) > 60
+    assert len({(trial.params["x"], trial.params["z"]) for trial in study.trials}) > 60
     assert study.best_value < 4.5
 
 

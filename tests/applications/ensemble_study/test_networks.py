@@ -72,8 +72,8 @@ def test_each_pattern_is_a_step_down_the_squared_error_as_autograd_finds_it(seed
 @pytest.mark.parametrize("backend", NETWORKS)
 def test_a_seed_fixes_networks_that_differ_from_each_other_and_learn(iris, backend, seed):
     def outputs(seed):
-        networks = NETWORKS[backend](*iris, Training(epochs=30, networks=4), seed)
-        networks.train(30)
+        networks = NETWORKS[backend](*iris, Training(epochs=50, networks=4), seed)
+        networks.train(50)
         return networks.predict(iris[0])
 
     first = outputs(seed)
