@@ -223,14 +223,14 @@ class Optimizer(Stateful):
 
         Under noise `best` is a lucky draw. Without noise the two are the same point.
         """
-        from asktell.models._noise import best_after_noise
+        from asktell.models.noise import best_after_noise
 
         best = self.best
         if best is None or not best.feasible:
             return best
         ids, x, scores, constraints, named = self._ledger.best.recent.kept()
         values = values_of(scores)
-        i = best_after_noise(self._ledger.genes_of(x), values, self._coding.categories)
+        i = best_after_noise(self.space, x.clip(self.space.lower, self.space.upper), values)
         if values[i] == values.min():
             return best
         point_id = None if ids[i] < 0 else int(ids[i])

@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from asktell._base.state import Stateful
+from asktell.space import Box, Space
 
 _MAX_ONE_HOT = 16  # options
 _OPTION_DISTANCE = 0.6  # between two options, in ranges of an ordered variable
@@ -39,6 +40,30 @@ class InputEncoder(Stateful):
             index = np.rint(x[:, i]).astype(int).clip(0, count - 1)
             columns.append(_OPTION_DISTANCE * _option_codes(count)[index] * active[:, [i]])
         return np.hstack(columns)
+
+
+class ParameterEncoder:
+    """The `InputEncoder` of points in the user's units, over the ranges that they span in `x`.
+
+    Attributes:
+        varied: The parameters that vary in `x`. The others have no features.
+    """
+
+    def __init__(self, space: Box | Space, x: np.ndarray) -> None:
+        self.space, scaled = space, _on_their_scales(space, x)
+        self.varied = np.flatnonzero(scaled.min(axis=0) < scaled.max(axis=0))
+        scaled, options = scaled[:, self.varied], space._categories()[self.varied]
+        # Two options need only one column.
+        self._encoder = InputEncoder(scaled.min(axis=0), scaled.max(axis=0), options * (options > 2))
+        self.columns = self._encoder.columns
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        active = self.space._active(x)[:, self.varied]
+        return self._encoder(_on_their_scales(self.space, x)[:, self.varied], active)
+
+
+def _on_their_scales(space: Box | Space, x: np.ndarray) -> np.ndarray:
+    return np.log(x, out=x.copy(), where=space._logarithmic())
 
 
 @lru_cache(maxsize=32)

@@ -1,6 +1,7 @@
 """The regression model of one output: input encoder, output transform and Gaussian process."""
 
 from collections.abc import Callable, Sequence
+from operator import attrgetter
 
 import numpy as np
 
@@ -72,7 +73,7 @@ class Regression:
     Args:
         encoder: Gives the features of points, with a range of about 1.
         transforms: The output transforms, of which one is chosen by likelihood.
-        cache, time: For a model that is refitted as results come. Without them the fit starts from the prior.
+        cache, time: For a model that is refitted as results come. Without them the fit starts afresh.
 
     Attributes:
         x, y: The features and the transformed values.
@@ -89,12 +90,18 @@ class Regression:
         time: int = 0,
     ) -> None:
         self.encoder, self.x = encoder, encoder(points)
-        if cache is None:
-            cache = HyperparameterCache(self.x.shape[1])
-            if len(transforms) > 1:  # the choice needs fitted hyperparameters
-                self._fit(values, transforms, cache, time)
-                time += _LONG_AGO
-        self._fit(values, transforms, cache, time)
+        if cache is not None:
+            self._fit(values, transforms, cache, time)
+            return
+        # Started with much noise, a fit may take a wavy function for noise; started with none, the reverse.
+        noisy, noiseless = (HyperparameterCache(self.x.shape[1]) for _ in range(2))
+        noisy.hyperparameters = kernel.with_high_noise(noisy.prior_mode)
+        self._fit(values, transforms, noisy, 0)
+        if len(transforms) > 1:  # choose again, with fitted hyperparameters
+            self._fit(values, transforms, noisy, _LONG_AGO)
+        self.process = min(
+            self.process, noiseless.fit(self.x, self.y, 0), key=attrgetter("negative_log_posterior")
+        )
 
     def predict(self, points: np.ndarray, deviations: float = 0.0) -> np.ndarray:
         """The median of the function in the values' own units, or the quantile at so many standard deviations."""

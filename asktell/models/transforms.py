@@ -1,14 +1,15 @@
 """Output transforms: increasing, invertible maps that keep a few very bad values from dominating a model."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 LARGEST = 1e100  # models clip values to this, so that their squares stay finite
-LOG = 1e-6  # the Box-Cox power that stands for the logarithm
+_LOG = 1e-6  # the Box-Cox power that stands for the logarithm
 # The powers and shifts that are tried for an objective. The square suits a cone.
-_BOX_COX = ((1.0, 1.0), (LOG, 10.0), (LOG, 3.0), (LOG, 1.0), (LOG, 0.3), (0.5, 0.1), (2.0, 1.0))
+_BOX_COX = ((1.0, 1.0), (_LOG, 10.0), (_LOG, 3.0), (_LOG, 1.0), (_LOG, 0.3), (0.5, 0.1), (2.0, 1.0))
 
 
 @dataclass(frozen=True)
@@ -22,8 +23,11 @@ class Transform:
         return self.with_log_slopes(values)[0]
 
     def with_log_slopes(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The transformed values, and the logarithm of the warp's derivative at each."""
-        return self._warp(np.minimum((values.clip(-LARGEST, LARGEST) - self.origin) / self.unit, 1e30))
+        """The transformed values, and the logarithm of the transform's derivative at each."""
+        y, log_slopes = self._warp(
+            np.minimum((values.clip(-LARGEST, LARGEST) - self.origin) / self.unit, 1e30)
+        )
+        return y, log_slopes - math.log(self.unit)
 
     def inverse(self, y: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore"):
@@ -85,12 +89,10 @@ def median_gap_scaling(values: np.ndarray) -> Transform:
     return Transform(float(least), float(gaps[(len(gaps) - 1) // 2]) if len(gaps) else 1.0)
 
 
-def objective_transforms(
-    values: np.ndarray, shapes: Sequence[tuple[float, float]] = _BOX_COX
-) -> list[BoxCox]:
-    """Box-Cox transforms with these powers and shifts, after `median_gap_scaling`."""
+def objective_transforms(values: np.ndarray) -> list[BoxCox]:
+    """Seven Box-Cox transforms, each after `median_gap_scaling`."""
     scaling = median_gap_scaling(values)
-    return [BoxCox(scaling.origin, scaling.unit, power, shift) for power, shift in shapes]
+    return [BoxCox(scaling.origin, scaling.unit, power, shift) for power, shift in _BOX_COX]
 
 
 def constraint_transforms(values: np.ndarray) -> list[Transform]:
@@ -105,7 +107,7 @@ def constraint_transforms(values: np.ndarray) -> list[Transform]:
 def most_likely(transforms: Sequence[Transform], values: np.ndarray, whitener: np.ndarray) -> int:
     """The index of the transform under which `values` have the highest profile likelihood, Jacobian included.
 
-    The transforms share their unit. The first is the simplest, and is favoured by one unit of log likelihood.
+    The first is the simplest, and is favoured by one unit of log likelihood.
 
     Args:
         whitener: The `residual_whitener` of a Gaussian process at the values' points.

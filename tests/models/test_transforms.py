@@ -22,7 +22,7 @@ def test_each_transform_rises_has_an_inverse_and_knows_its_slope(transform):
     assert (np.diff(y) > 0).all()
     np.testing.assert_allclose(transform.inverse(y), values, rtol=1e-9)
     differences = (transform(values + 1e-6) - transform(values - 1e-6)) / 2e-6
-    np.testing.assert_allclose(np.exp(log_slopes) / transform.unit, differences, rtol=1e-5)
+    np.testing.assert_allclose(np.exp(log_slopes), differences, rtol=1e-5)
 
 
 @pytest.mark.parametrize("transform", objective_transforms(VALUES), ids=repr)

@@ -9,9 +9,8 @@ from asktell.algorithms._model_based.context import AskContext
 from asktell.algorithms._model_based.feasibility import FeasibilityCaches, FeasibilityModel, LocalCoordinates
 from asktell.algorithms._model_based.multi_objective.boxes import nondominated_boxes
 from asktell.algorithms._model_based.search_space import SearchSpace
-from asktell.models.gaussian_process import residual_whitener
-from asktell.models.regression import HyperparameterCache
-from asktell.models.transforms import ShiftedLog, median_gap_scaling, most_likely
+from asktell.models.regression import HyperparameterCache, Regression
+from asktell.models.transforms import ShiftedLog, median_gap_scaling
 from asktell.operators._survival import crowded_order
 from asktell.strategy import Run, values_of, violation_of
 
@@ -75,18 +74,17 @@ class HypervolumeStep(Stateful):
     def _acquisition(
         self, context: AskContext, feasibility: FeasibilityModel, front: np.ndarray
     ) -> LogExpectedHypervolumeImprovement:
-        archive, rng, x = context.archive, context.run.rng, feasibility.x
+        archive, rng, points = context.archive, context.run.rng, context.x[feasibility.rows]
         # Refits become rarer as results accumulate.
         time = archive.count - archive.count % 2 ** (archive.count // _RESULTS_PER_REFIT).bit_length()
-        n, processes, columns = len(x), [], []
+        n, processes, columns = len(points), [], []
         all_values = np.concatenate([archive.values[feasibility.rows], front])
         for values, cache in zip(all_values.T, self.objective_caches, strict=True):
             scaling = median_gap_scaling(values)
-            transforms = [ShiftedLog(scaling.origin, scaling.unit, shift) for shift in _SHIFTS]
-            whitener = residual_whitener(x, cache.hyperparameters, np.ones((n, 1)))
-            logs = np.log1p(scaling(values) / _SHIFTS[most_likely(transforms, values[:n], whitener)])
-            processes.append(cache.fit(x, logs[:n], time))
-            columns.append(np.exp(logs))
+            transforms = [ShiftedLog(scaling.origin, shift * scaling.unit, 1.0) for shift in _SHIFTS]
+            model = Regression(feasibility.local, points, values[:n], transforms, cache, time)
+            processes.append(model.process)
+            columns.append(np.exp(model.transform(values)))
         observed, front = np.split(np.column_stack(columns), [n])
         reference = _reference_point(front, observed, rng)
         # Kriging believer: pending points join the front at their predictions, and failed ones lose their variance.
