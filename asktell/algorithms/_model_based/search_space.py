@@ -38,8 +38,9 @@ class SearchSpace(InputEncoder):
         # A start at 0 has no size. It is taken to be like the others, or else about 1.
         if wide.any() and wide[linear & (sizes > 0)].all():
             sizes = np.where(sizes > 0, sizes, np.median((sizes / self.widths)[wide]) * self.widths)
-        sizes = np.where(sizes > 0, sizes, 10 * coding.stretch)
-        wide = linear & (self.widths > _TOO_WIDE * sizes)
+        # That guess errs on the small side, since ranges widen quickly and never narrow again.
+        wide = linear & (self.widths > _TOO_WIDE * np.where(sizes > 0, sizes, 10 * coding.stretch))
+        sizes = np.where(sizes > 0, sizes, coding.stretch)
         if wide.sum() > 1:  # one of them may be small by chance
             sizes = np.maximum(sizes, np.median((sizes / self.widths)[wide]) * self.widths / 4)
         middle, reach = genes.mean(axis=0), _RANGE_PER_VALUE * sizes / 2
