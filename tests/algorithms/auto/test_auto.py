@@ -10,8 +10,6 @@ import asktell
 from asktell import Auto, Box, Choice, Integer, Real, Space, problems
 from asktell.checkpoint import dumps, loads
 
-SEEDS = range(3)
-
 
 def moved(problem, seed):
     offset = np.random.default_rng([seed, 77]).uniform(-2, 2, problem.space.dimension)
@@ -46,23 +44,25 @@ def test_it_is_the_default_for_one_objective_and_for_several():
     assert type(one.optimizer) is type(two.optimizer) is Auto
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_a_smooth_problem_costs_under_a_quarter_of_cma_es(seed):
+@pytest.mark.parametrize("run", range(3))
+def test_a_smooth_problem_costs_under_a_quarter_of_cma_es(seed, run):
+    seed += run
     objective = ellipsoid(5, seed)
     assert cost(Auto, objective, seed) < cost(asktell.CMAES, objective, seed) / 4
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_a_separable_multimodal_problem_is_solved_axis_by_axis(seed):
+@pytest.mark.parametrize("run", range(3))
+def test_a_separable_multimodal_problem_is_solved_axis_by_axis(seed, run):
+    seed += run
     problem = moved(problems.cixl2("rastrigin", 10), seed)
     opt = Auto(problem.space, budget=2000, target=1e-8, seed=seed)
     finish(opt, problem)
     assert opt.best.value <= 1e-8 and "coordinate" in opt.activity
 
 
-def test_a_rotated_problem_is_not_taken_for_separable():
-    problem = moved(problems.cixl2("rastrigin", 5).rotated(1), 0)
-    opt, activities = Auto(problem.space, budget=500, seed=0), []
+def test_a_rotated_problem_is_not_taken_for_separable(seed):
+    problem = moved(problems.cixl2("rastrigin", 5).rotated(1), seed)
+    opt, activities = Auto(problem.space, budget=500, seed=seed), []
     while batch := opt.ask():
         activities.append(opt.activity)
         opt.tell(batch, problem(batch.x))
@@ -71,51 +71,54 @@ def test_a_rotated_problem_is_not_taken_for_separable():
 
 
 @pytest.mark.parametrize("spoil", ["noise", "rounding", "failures"])
-def test_where_differences_mislead_it_is_no_slower_than_cma_es(spoil):
+def test_where_differences_mislead_it_is_no_slower_than_cma_es(spoil, seed):
     def costs(algorithm):
-        for seed in SEEDS:
-            clean, rng = ellipsoid(5, seed), np.random.default_rng([seed, 79])
+        for each in range(seed, seed + 3):
+            clean, rng = ellipsoid(5, each), np.random.default_rng([each, 79])
             spoiled = {
                 "noise": lambda y, rng=rng: y * (1 + 0.01 * rng.standard_normal(len(y))),
                 "rounding": lambda y: [float(f"{value:.3e}") for value in y],
                 "failures": lambda y, rng=rng: np.where(rng.random(len(y)) < 0.2, np.nan, y),
             }[spoil]
-            yield cost(algorithm, lambda x, clean=clean, spoiled=spoiled: spoiled(clean(x)), seed)
+            yield cost(algorithm, lambda x, clean=clean, spoiled=spoiled: spoiled(clean(x)), each)
 
     assert sum(costs(Auto)) < sum(costs(asktell.CMAES))
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_it_finds_an_optimum_on_a_curved_constraint(seed):
+@pytest.mark.parametrize("run", range(3))
+def test_it_finds_an_optimum_on_a_curved_constraint(seed, run):
+    seed += run
     # The least sum over the ball of radius 2 about 1 is d - 2√d.
     opt = Auto(Box(-5, 5, 4), budget=600, target=1e-5, n_constraints=1, seed=seed)
     finish(opt, lambda x: x.sum(axis=1), lambda x: ((x - 1) ** 2).sum(axis=1) - 4)
     assert opt.best.feasible and opt.best.value == pytest.approx(0, abs=1e-5)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_it_finds_an_optimum_in_a_corner(seed):
+@pytest.mark.parametrize("run", range(3))
+def test_it_finds_an_optimum_in_a_corner(seed, run):
+    seed += run
     opt = Auto(Box(-5, 5, 6), budget=200, seed=seed)
     finish(opt, lambda x: np.abs(x - np.resize([7, -9], 6)).sum(axis=1) ** 2)
     np.testing.assert_allclose(opt.best.x, np.resize([5, -5], 6), atol=1e-6)
 
 
 @pytest.mark.parametrize("n_objectives", [1, 2])
-def test_a_small_discrete_space_is_exhausted_before_any_point_is_repeated(n_objectives):
+def test_a_small_discrete_space_is_exhausted_before_any_point_is_repeated(n_objectives, seed):
     space = Space({"n": Integer(1, 6), "k": Integer(1, 4, log=True), "c": Choice(list("abc"))})
-    opt = Auto(space, budget=80, n_objectives=n_objectives, seed=0)
+    opt = Auto(space, budget=80, n_objectives=n_objectives, seed=seed)
     asked = finish(opt, lambda x: (x[:, 0] - 2) ** 2 if n_objectives == 1 else x[:, :2] * [1, -1])
     assert set(map(tuple, asked[:72])) == set(itertools.product(range(1, 7), range(1, 5), range(3)))
 
 
-def test_observed_points_are_not_asked_for_again():
-    opt = Auto(Space({"n": Integer(0, 19)}), budget=10, seed=0)
+def test_observed_points_are_not_asked_for_again(seed):
+    opt = Auto(Space({"n": Integer(0, 19)}), budget=10, seed=seed)
     opt.observe(np.arange(0.0, 20, 2)[:, None], np.arange(10))
     assert sorted(finish(opt, lambda x: x[:, 0])[:, 0]) == list(range(1, 20, 2))
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_a_mixed_space_is_solved_without_a_repeat(seed):
+@pytest.mark.parametrize("run", range(3))
+def test_a_mixed_space_is_solved_without_a_repeat(seed, run):
+    seed += run
     space = Space({"x": Real(-5, 5), "y": Real(-5, 5), "n": Integer(0, 20), "c": Choice(list("abcde"))})
     penalties = np.array([3, 0, 4, 1, 2])
 
@@ -138,9 +141,9 @@ def test_a_mixed_space_is_solved_without_a_repeat(seed):
     }
 
 
-def test_a_long_run_goes_through_every_stage_and_resumes_exactly_from_each():
-    problem = moved(problems.cixl2("rastrigin", 2).rotated(1), 0)
-    opt, stages = Auto(problem.space, budget=2000, seed=0), set()
+def test_a_long_run_goes_through_every_stage_and_resumes_exactly_from_each(seed):
+    problem = moved(problems.cixl2("rastrigin", 2).rotated(1), seed)
+    opt, stages = Auto(problem.space, budget=2000, seed=seed), set()
     while batch := opt.ask():
         new = {part.split(",")[0].rstrip("0123456789 ") for part in opt.activity.split("; ")} - stages
         stages |= new
@@ -155,11 +158,11 @@ def test_a_long_run_goes_through_every_stage_and_resumes_exactly_from_each():
 @pytest.mark.parametrize(
     "kind", [Auto, lambda *space, **settings: asktell.CMAES(*space, diagonal=True, **settings)]
 )
-def test_a_thousand_variables_need_no_square_matrix(kind):
+def test_a_thousand_variables_need_no_square_matrix(kind, seed):
     d = 1000
     centre = np.random.default_rng(80).uniform(-3, 3, d)
     tracemalloc.start()
-    opt = kind(Box(-5, 5, d), budget=4000, seed=0)
+    opt = kind(Box(-5, 5, d), budget=4000, seed=seed)
     first = None
     while batch := opt.ask():
         opt.tell(batch, ((batch.x - centre) ** 2).sum(axis=1))
@@ -169,27 +172,28 @@ def test_a_thousand_variables_need_no_square_matrix(kind):
     assert peak < 8 * d * d and opt.best.value < first * 0.7
 
 
-def test_diagonal_cma_es_learns_the_scales_of_a_separable_ellipsoid():
+def test_diagonal_cma_es_learns_the_scales_of_a_separable_ellipsoid(seed):
     def objective(x):
         return (x - 1.5) ** 2 @ np.logspace(0, 6, 20)
 
     spent = {}
     for diagonal in (True, False):
-        opt = asktell.CMAES(Box(-5, 5, 20), diagonal=diagonal, budget=30_000, target=1e-8, seed=0)
+        opt = asktell.CMAES(Box(-5, 5, 20), diagonal=diagonal, budget=30_000, target=1e-8, seed=seed)
         spent[diagonal] = len(finish(opt, objective))
     assert spent[True] < spent[False] / 2
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_a_sharp_ridge_is_followed_to_the_end_by_the_first_descents(seed):
+@pytest.mark.parametrize("run", range(3))
+def test_a_sharp_ridge_is_followed_to_the_end_by_the_first_descents(seed, run):
+    seed += run
     problem = moved(problems.sasbx("ridge", 5).rotated(seed), seed)
     opt = Auto(Box(-5, 5, 5), budget=1500, target=1e-9, seed=seed)
     finish(opt, problem)
     assert opt.best.value <= 1e-9
 
 
-def test_the_opening_has_time_for_a_long_valley_in_many_variables():
+def test_the_first_descent_has_time_for_a_long_valley_in_many_variables(seed):
     problem = problems.cixl2("rosenbrock", 20).rotated(1)
-    opt = Auto(problem.space, budget=4000, target=1e-6, seed=0)
+    opt = Auto(problem.space, budget=4000, target=1e-6, seed=seed)
     finish(opt, problem)
     assert opt.best.value <= 1e-6 and opt.activity.startswith("quasi-Newton")

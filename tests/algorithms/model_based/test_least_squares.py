@@ -31,10 +31,10 @@ def least(**limits):
     ).fun
 
 
-def fit(target, budget, space=None, residuals=misfit, workers=1, limit=None, **settings):
+def fit(seed, target, budget, space=None, residuals=misfit, workers=1, limit=None, **settings):
     """Runs until the sum of squares is within 0.01% of `target`, and fails if the budget does not do."""
     settings = {"n_residuals": len(T), "n_constraints": int(limit is not None), **settings}
-    opt = Auto(space or Space(RANGES), budget=budget, seed=1, target=target * 1.0001, **settings)
+    opt = Auto(space or Space(RANGES), budget=budget, seed=seed, target=target * 1.0001, **settings)
     return finish(opt, residuals, workers, limit)
 
 
@@ -46,82 +46,82 @@ def finish(opt, residuals=misfit, workers=1, limit=None):
     return opt
 
 
-def test_a_fit_takes_few_evaluations():
-    assert "residuals" in fit(least(), 30).activity
+def test_a_fit_takes_few_evaluations(seed):
+    assert "residuals" in fit(seed, least(), 30).activity
 
 
-def test_eight_workers_take_few_rounds():
-    fit(least(), 8 * 8, workers=8)
+def test_eight_workers_take_few_rounds(seed):
+    fit(seed, least(), 8 * 8, workers=8)
 
 
-def test_six_digits_are_enough():
-    fit(least(), 30, residuals=lambda **p: np.array([float(f"{y:.6g}") for y in curve(**p)]) - MEASURED)
+def test_six_digits_are_enough(seed):
+    fit(seed, least(), 30, residuals=lambda **p: np.array([float(f"{y:.6g}") for y in curve(**p)]) - MEASURED)
 
 
-def test_random_failures_cost_little():
-    rng = np.random.default_rng(0)
-    assert fit(least(), 50, residuals=lambda **p: None if rng.random() < 0.2 else misfit(**p)).failures
+def test_random_failures_cost_little(seed):
+    rng = np.random.default_rng(seed)
+    assert fit(seed, least(), 50, residuals=lambda **p: None if rng.random() < 0.2 else misfit(**p)).failures
 
 
 @pytest.mark.parametrize("beyond", [None, np.full(40, 1e10)], ids=["fails", "blows up"])
-def test_the_best_fit_may_lie_beside_a_region_without_results(beyond):
-    fit(least(), 120, residuals=lambda **p: misfit(**p) if p["w"] < 1.4 and p["a"] < 3 else beyond)
+def test_the_best_fit_may_lie_beside_a_region_without_results(beyond, seed):
+    fit(seed, least(), 120, residuals=lambda **p: misfit(**p) if p["w"] < 1.4 and p["a"] < 3 else beyond)
 
 
-def test_noise_is_averaged():
-    rng, opt = np.random.default_rng(0), Auto(Space(RANGES), budget=60, seed=1, n_residuals=40)
+def test_noise_is_averaged(seed):
+    rng, opt = np.random.default_rng(seed), Auto(Space(RANGES), budget=60, seed=seed, n_residuals=40)
     while not opt.done:
         (point,) = opt.ask()
         opt.tell(point, misfit(**point.params) + rng.normal(0, 0.002, 40))
     assert (misfit(**opt.best.params) ** 2).sum() < 1.01 * least()
 
 
-def test_a_fit_ends_on_a_bound_exactly():
+def test_a_fit_ends_on_a_bound_exactly(seed):
     target = least(bounds=[(0, 1.7)] + [(None, None)] * 3)
-    assert fit(target, 30, Space(RANGES | {"a": Real(0.1, 1.7)})).best.params["a"] == 1.7
+    assert fit(seed, target, 30, Space(RANGES | {"a": Real(0.1, 1.7)})).best.params["a"] == 1.7
 
 
-def test_a_fit_follows_rules_and_constraints():
+def test_a_fit_follows_rules_and_constraints(seed):
     curved = least(constraints={"type": "ineq", "fun": lambda x: 0.6 - x[0] * x[1]})
-    fit(curved, 50, Space(RANGES, rules=["a * k <= 0.6"]))
-    fit(curved, 60, limit=lambda a, k, **_: a * k - 0.6)
+    fit(seed, curved, 50, Space(RANGES, rules=["a * k <= 0.6"]))
+    fit(seed, curved, 60, limit=lambda a, k, **_: a * k - 0.6)
     level = least(constraints={"type": "eq", "fun": lambda x: 2.3 - x[0] - x[3]})
-    fit(level, 50, Space(RANGES, rules=["a + c == 2.3"]))
+    fit(seed, level, 50, Space(RANGES, rules=["a + c == 2.3"]))
 
 
-def test_integers_choices_and_conditions_are_fitted_too():
+def test_integers_choices_and_conditions_are_fitted_too(seed):
     space = Space(RANGES | {"a": Integer(1, 9), "m": Choice([0, 1, 2]), "z": Real(0, 1, when="m == 1")})
 
     def residuals(m, z=0, **params):
         return misfit(**params) + [0.1, z - 0.3, 0.2][m] * np.sin((3 + m) * T)
 
-    best = fit(least(bounds=[(2, 2)] + [(None, None)] * 3), 90, space, residuals).best
+    best = fit(seed, least(bounds=[(2, 2)] + [(None, None)] * 3), 90, space, residuals).best
     assert (best.params["a"], best.params["m"]) == (2, 1)
 
 
-def test_a_start_gives_the_scale_where_ranges_are_far_too_wide():
-    fit(least(), 40, Space(dict.fromkeys(RANGES, Real(0, 1e6))), x0=dict.fromkeys(RANGES, 1))
+def test_a_start_gives_the_scale_where_ranges_are_far_too_wide(seed):
+    fit(seed, least(), 40, Space(dict.fromkeys(RANGES, Real(0, 1e6))), x0=dict.fromkeys(RANGES, 1))
 
 
-def test_a_restart_leaves_a_local_minimum():
+def test_a_restart_leaves_a_local_minimum(seed):
     x0, truth = [4.0, 1], np.sin(1.1 * T)
     assert least_squares(lambda x: x[1] * np.sin(x[0] * T) - truth, x0).cost > 1
-    fit(1e-12, 150, Box([0.5, 0], [5, 2]), lambda x0, x1: x1 * np.sin(x0 * T) - truth, x0=x0)
+    fit(seed, 1e-12, 150, Box([0.5, 0], [5, 2]), lambda x0, x1: x1 * np.sin(x0 * T) - truth, x0=x0)
 
 
-def test_observed_results_serve_as_its_own():
-    space, rng = Space(RANGES), np.random.default_rng(0)
+def test_observed_results_serve_as_its_own(seed):
+    space, rng = Space(RANGES), np.random.default_rng(seed)
     points = space.to_params(np.array(TRUTH) * rng.uniform(0.8, 1.2, (300, 4)))
-    opt = Auto(space, budget=4, seed=1, n_residuals=40, target=least() * 1.0001)
+    opt = Auto(space, budget=4, seed=seed, n_residuals=40, target=least() * 1.0001)
     opt.observe(points, [misfit(**params) for params in points])
     finish(opt)
 
 
-def test_ten_thousand_residuals_leave_a_small_checkpoint():
+def test_ten_thousand_residuals_leave_a_small_checkpoint(seed):
     t = np.linspace(0, 8, 10_000)
-    measured = curve(*TRUTH, t) + np.random.default_rng(0).normal(0, 0.02, len(t))
+    measured = curve(*TRUTH, t) + np.random.default_rng(seed).normal(0, 0.02, len(t))
     target = 2 * least_squares(lambda x: curve(*x, t) - measured, TRUTH).cost
-    opt = fit(target, 30, residuals=lambda **p: curve(**p, t=t) - measured, n_residuals=len(t))
+    opt = fit(seed, target, 30, residuals=lambda **p: curve(**p, t=t) - measured, n_residuals=len(t))
     opt.target, opt.budget = None, 70
     while not opt.done:
         batch = opt.ask()
@@ -130,7 +130,7 @@ def test_ten_thousand_residuals_leave_a_small_checkpoint():
 
 
 @pytest.mark.parametrize("length", [3, 2000])
-def test_it_resumes_exactly_with_points_out_and_whatever_the_order_of_a_batch(length):
+def test_it_resumes_exactly_with_points_out_and_whatever_the_order_of_a_batch(length, seed):
     t = np.linspace(0, 8, length)
 
     def go_on(opt, rounds):
@@ -143,7 +143,7 @@ def test_it_resumes_exactly_with_points_out_and_whatever_the_order_of_a_batch(le
             )
         return np.concatenate(asked)
 
-    opt = Auto(Space(RANGES), seed=2, n_residuals=length)
+    opt = Auto(Space(RANGES), seed=seed, n_residuals=length)
     opt.ask(2)
     go_on(opt, 7)
     twins = checkpoint.loads(checkpoint.dumps(opt)), pickle.loads(pickle.dumps(opt)), copy.deepcopy(opt)
@@ -152,8 +152,8 @@ def test_it_resumes_exactly_with_points_out_and_whatever_the_order_of_a_batch(le
         np.testing.assert_array_equal(go_on(twin, 4), expected)
 
 
-def test_asking_far_ahead_gives_fresh_points():
-    opt = fit(least(), 30)
+def test_asking_far_ahead_gives_fresh_points(seed):
+    opt = fit(seed, least(), 30)
     opt.target = opt.budget = None
     assert len(np.unique(opt.ask(200).x, axis=0)) == 200
 
@@ -180,9 +180,9 @@ ODD_RESIDUALS = {
     ("space", "residuals"),
     [(name, "plain") for name in ODD_SPACES] + [("one fixed", name) for name in list(ODD_RESIDUALS)[1:]],
 )
-def test_odd_spaces_and_results_give_no_warning(space, residuals):
+def test_odd_spaces_and_results_give_no_warning(space, residuals, seed):
     space = ODD_SPACES[space]
-    opt = Auto(space, budget=24, seed=0, n_residuals=space.dimension + 1)
+    opt = Auto(space, budget=24, seed=seed, n_residuals=space.dimension + 1)
     while not opt.done:
         batch = opt.ask(1 + opt.evaluations % 3)
         assert ((space.lower <= batch.x) & (batch.x <= space.upper)).all()
@@ -190,8 +190,9 @@ def test_odd_spaces_and_results_give_no_warning(space, residuals):
     assert not opt.failures
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_plateaus_failures_and_late_results_together_break_nothing(seed):
+@pytest.mark.parametrize("run", range(4))
+def test_plateaus_failures_and_late_results_together_break_nothing(seed, run):
+    seed += run
     rng, opt = (
         np.random.default_rng(seed),
         Auto(Box(-3, 3, 1), budget=40, seed=seed, n_residuals=2, n_constraints=1),

@@ -41,24 +41,24 @@ def early_transition(monkeypatch):
 
 
 @pytest.mark.parametrize("batch", [1, 8])
-def test_forty_evaluations_trace_a_smooth_front(batch):
-    opt = Auto(Box(-2, 2, 4), n_objectives=2, budget=40, seed=0)
+def test_forty_evaluations_trace_a_smooth_front(batch, seed):
+    opt = Auto(Box(-2, 2, 4), n_objectives=2, budget=40, seed=seed)
     finish(opt, two_bowls, batch)
     assert opt.activity == MODELS
     assert missing(opt.front.values) < 0.05
 
 
-def test_the_front_keeps_every_result_that_none_dominates(early_transition):
-    opt = Auto(Box(-2, 2, 2), n_objectives=2, budget=300, seed=0)
+def test_the_front_keeps_every_result_that_none_dominates(early_transition, seed):
+    opt = Auto(Box(-2, 2, 2), n_objectives=2, budget=300, seed=seed)
     values = two_bowls(finish(opt, two_bowls))
     assert opt.activity == "SMSEMOA with 10 members"
     assert len(opt.front) > 50
     np.testing.assert_array_equal(opt.front.values, np.unique(moocore.filter_dominated(values), axis=0))
 
 
-def test_a_front_of_thousands_is_thinned_evenly_and_keeps_its_ends():
-    x = np.column_stack([0.3 + np.random.default_rng(0).random(3000) ** 3, np.full(3000, 0.8)])
-    opt = Auto(Box(-2, 2, 2), n_objectives=2, seed=0)
+def test_a_front_of_thousands_is_thinned_evenly_and_keeps_its_ends(seed):
+    x = np.column_stack([0.3 + np.random.default_rng(seed).random(3000) ** 3, np.full(3000, 0.8)])
+    opt = Auto(Box(-2, 2, 2), n_objectives=2, seed=seed)
     for part in np.split(x, 10):
         opt.observe(part, two_bowls(part))
     values = opt.front.values
@@ -68,22 +68,22 @@ def test_a_front_of_thousands_is_thinned_evenly_and_keeps_its_ends():
     assert gaps.max() < 5 * gaps.mean()
 
 
-def test_a_front_on_a_curved_limit_is_followed():
-    opt = Auto(Box(0, 2, 2), n_objectives=2, n_constraints=1, budget=40, seed=0)
+def test_a_front_on_a_curved_limit_is_followed(seed):
+    opt = Auto(Box(0, 2, 2), n_objectives=2, n_constraints=1, budget=40, seed=seed)
     finish(opt, lambda x: x, constraints=lambda x: 1 - np.square(x).sum(axis=1))
     radii = np.hypot(*opt.front.x.T)
     assert np.count_nonzero((radii >= 1) & (radii < 1.01)) >= 20
 
 
-def test_a_failing_region_is_avoided():
-    opt = Auto(Box(-2, 2, 3), n_objectives=2, budget=50, seed=0)
+def test_a_failing_region_is_avoided(seed):
+    opt = Auto(Box(-2, 2, 3), n_objectives=2, budget=50, seed=seed)
     finish(opt, lambda x: np.where(x[:, :1] > 0.9, np.nan, two_bowls(x)))
     assert opt.failures < 15
     assert opt.front.x[:, 0].max() > 0.8
     assert np.median(np.abs(opt.front.x[:, 1:] - 0.8)) < 0.02
 
 
-def test_a_mixed_space_with_rules_gets_valid_points_and_none_twice():
+def test_a_mixed_space_with_rules_gets_valid_points_and_none_twice(seed):
     parameters = {
         "share": Real(0, 2),
         "rate": Real(1e-3, 10, log=True),
@@ -97,51 +97,51 @@ def test_a_mixed_space_with_rules_gets_valid_points_and_none_twice():
         away = np.square(np.log10(x[:, 1])) + np.abs(x[:, 2] - 3) / 4 + (x[:, 3] != 1)
         return np.column_stack([x[:, 0] + away, np.square(2 - x[:, 0]) + away])
 
-    opt = Auto(space, n_objectives=2, budget=50, seed=0)
+    opt = Auto(space, n_objectives=2, budget=50, seed=seed)
     asked = finish(opt, objectives)
     assert len(np.unique(space.to_x(asked), axis=0)) == 50
     assert sum((point["kind"], point["layers"]) == ("b", 3) for point in opt.front.params) >= 10
 
 
-def test_a_table_of_earlier_results_saves_the_first_points():
-    x = np.random.default_rng(0).uniform(-2, 2, (30, 4))
-    opt = Auto(Box(-2, 2, 4), n_objectives=2, budget=15, seed=0)
+def test_a_table_of_earlier_results_saves_the_first_points(seed):
+    x = np.random.default_rng(seed).uniform(-2, 2, (30, 4))
+    opt = Auto(Box(-2, 2, 4), n_objectives=2, budget=15, seed=seed)
     opt.observe(x, two_bowls(x))
     finish(opt, two_bowls)
     assert missing(opt.front.values) < 0.06
 
 
-def test_bounds_that_are_far_too_wide_around_a_start_do_not_ruin_the_run():
-    opt = Auto(Box(-1e6, 1e6, 3), n_objectives=2, x0=[0.6, 1.1, 0.5], budget=40, seed=0)
+def test_bounds_that_are_far_too_wide_around_a_start_do_not_ruin_the_run(seed):
+    opt = Auto(Box(-1e6, 1e6, 3), n_objectives=2, x0=[0.6, 1.1, 0.5], budget=40, seed=seed)
     finish(opt, two_bowls)
     assert missing(opt.front.values) < 0.05
 
 
-def test_five_objectives_beat_nsga2_at_ten_times_the_budget():
-    centres = np.random.default_rng(0).uniform(-1, 1.5, (5, 6))
+def test_five_objectives_beat_nsga2_at_ten_times_the_budget(seed):
+    centres = np.random.default_rng(seed).uniform(-1, 1.5, (5, 6))
 
     def bowls(x):
         return np.square(x[:, None] - centres).sum(axis=2)
 
-    ours = Auto(Box(-2, 2, 6), n_objectives=5, budget=50, seed=0)
-    rival = NSGA2(Box(-2, 2, 6), n_objectives=5, budget=500, population_size=20, seed=0)
+    ours = Auto(Box(-2, 2, 6), n_objectives=5, budget=50, seed=seed)
+    rival = NSGA2(Box(-2, 2, 6), n_objectives=5, budget=500, population_size=20, seed=seed)
     corner = 1.1 * bowls(centres).max(axis=0)
     volumes = [moocore.hypervolume(bowls(finish(opt, bowls))[-100:], ref=corner) for opt in (ours, rival)]
     assert volumes[0] > volumes[1]
 
 
 @pytest.mark.parametrize(("n_objectives", "choice"), [(2, "SMSEMOA"), (3, "SMSEMOA"), (5, "NSGA2")])
-def test_a_population_that_suits_the_objectives_takes_over(n_objectives, choice, early_transition):
+def test_a_population_that_suits_the_objectives_takes_over(n_objectives, choice, early_transition, seed):
     problem = multi.dtlz(2, n_objectives, n=n_objectives + 19)
-    opt = Auto(problem.space, n_objectives=n_objectives, budget=600, seed=0)
+    opt = Auto(problem.space, n_objectives=n_objectives, budget=600, seed=seed)
     finish(opt, problem)
     assert opt.activity == f"{choice} with 20 members"
     # A random point lies 20 / 12 beyond the unit sphere, on average.
     assert np.linalg.norm(opt.front.values, axis=1).min() - 1 < 20 / 12 / (3 if n_objectives <= 3 else 1)
 
 
-def test_models_that_add_nothing_to_the_front_are_dropped_and_late_results_still_count():
-    opt, rng = Auto(Box(-2, 2, 2), n_objectives=2, budget=900, seed=0), np.random.default_rng(0)
+def test_models_that_add_nothing_to_the_front_are_dropped_and_late_results_still_count(seed):
+    opt, rng = Auto(Box(-2, 2, 2), n_objectives=2, budget=900, seed=seed), np.random.default_rng(seed)
     late = opt.ask(1)
     for level in range(4):
         assert "members" not in opt.activity
@@ -177,16 +177,16 @@ def test_the_contract_holds_across_the_hand_over(check, early_transition):
 
 
 @pytest.mark.parametrize("steered", [False, True])
-def test_in_a_long_run_the_population_first_searches_on_its_own(steered):
-    opt = Auto(Box(-2, 2, 4), n_objectives=2, budget=20_000, seed=0, x0=[1, 1, 1, 1] if steered else None)
+def test_in_a_long_run_the_population_first_searches_on_its_own(steered, seed):
+    opt = Auto(Box(-2, 2, 4), n_objectives=2, budget=20_000, seed=seed, x0=[1, 1, 1, 1] if steered else None)
     for n in [1] * 15 + [90, 100]:
         batch = opt.ask(n)
         opt.tell(batch, two_bowls(batch.x))
     assert (np.median(np.abs(batch.x[:, 1:] - 0.8)) < 0.6) == steered
 
 
-def test_models_stay_while_each_result_pushes_the_last_out_of_the_front():
-    opt = Auto(Box(-2, 2, 2), n_objectives=2, budget=900, seed=0)
+def test_models_stay_while_each_result_pushes_the_last_out_of_the_front(seed):
+    opt = Auto(Box(-2, 2, 2), n_objectives=2, budget=900, seed=seed)
     opt.tell(opt.ask(95), np.arange(1, 191).reshape(95, 2))
     for level in range(10):
         opt.tell(opt.ask(1), [[-level, -level]])
@@ -194,8 +194,8 @@ def test_models_stay_while_each_result_pushes_the_last_out_of_the_front():
     assert "members" not in opt.activity
 
 
-def test_a_hundred_evaluations_find_most_of_the_front_of_zdt1():
+def test_a_hundred_evaluations_find_most_of_the_front_of_zdt1(seed):
     problem = multi.zdt(1)
-    opt = Auto(problem.space, n_objectives=2, budget=100, seed=0)
+    opt = Auto(problem.space, n_objectives=2, budget=100, seed=seed)
     finish(opt, problem)
     assert moocore.hypervolume(opt.front.values, ref=[1.1, 1.1]) > 0.9 * (0.21 + 2 / 3)

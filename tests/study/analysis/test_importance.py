@@ -10,17 +10,17 @@ def uniform(n, d, seed=1):
     return np.random.default_rng(seed).random((n, d))
 
 
-def test_the_shares_of_the_ishigami_function_are_the_known_ones():
-    x = (uniform(600, 4) - 0.5) * 2 * np.pi
+def test_the_shares_of_the_ishigami_function_are_the_known_ones(seed):
+    x = (uniform(600, 4, seed) - 0.5) * 2 * np.pi
     y = np.sin(x[:, 0]) + 7 * np.sin(x[:, 1]) ** 2 + 0.1 * x[:, 2] ** 4 * np.sin(x[:, 0])
     found = importance(Box(-np.pi, np.pi, 4), x, y)
     assert found.shares == pytest.approx([0.558, 0.442, 0.244, 0], abs=0.12)
     assert (abs(found.shares - [0.558, 0.442, 0.244, 0]) < found.margins + 0.01).all()
 
 
-def test_a_search_that_crowds_around_its_best_does_not_distort_them():
+def test_a_search_that_crowds_around_its_best_does_not_distort_them(seed):
     weights, points = np.array([3, 0, 1, 0.0]), []
-    optimizer = asktell.CMAES(Box(0, 1, 4), budget=300, seed=1)
+    optimizer = asktell.CMAES(Box(0, 1, 4), budget=300, seed=seed)
     while batch := optimizer.ask():
         optimizer.tell(batch, batch.x @ weights)
         points.append(batch.x)
@@ -31,24 +31,24 @@ def test_a_search_that_crowds_around_its_best_does_not_distort_them():
     )
 
 
-def test_log_scales_choices_and_fixed_parameters():
+def test_log_scales_choices_and_fixed_parameters(seed):
     space = Space(
         {"lr": Real(1e-6, 1, log=True), "c": Choice(list("abcd")), "f": Real(2, 2), "z": Real(0, 1)}
     )
-    u = uniform(80, 3)
+    u = uniform(80, 3, seed)
     x = np.column_stack([1e-6 ** u[:, 0], np.floor(4 * u[:, 1]), np.full(80, 2), u[:, 2]])
     shares = importance(space, x, u[:, 0] * 12**0.5 + (x[:, 1] == 1) / (3 / 16) ** 0.5).shares
     assert shares == pytest.approx([0.5, 0.5, 0, 0], abs=0.1)
 
 
-def test_a_few_huge_values_do_not_hide_the_rest():
-    x = uniform(100, 3)
+def test_a_few_huge_values_do_not_hide_the_rest(seed):
+    x = uniform(100, 3, seed)
     found = importance(Box(0, 1, 3), x, np.exp(40 * x[:, 1] ** 4))
     assert found.shares[1] > 0.85 and found.shares[[0, 2]].max() < 0.1
 
 
-def test_it_says_when_it_cannot_tell():
-    noise = np.random.default_rng(2).normal(size=60)
+def test_it_says_when_it_cannot_tell(seed):
+    noise = np.random.default_rng(seed + 2).normal(size=60)
     for x, y, reason in [
         (uniform(60, 3), noise, "predicts only"),
         (uniform(14, 5), noise[:14], "takes 15 results"),
