@@ -11,6 +11,7 @@ from asktell.strategy import Run
 REPLICATE_DISTANCE = 3e-4  # results that are closer than this count as replicates
 _MAX_PENDING = 64  # the latest ones are allowed for
 _MAX_REPLICATES = 5  # pairs
+_REACH = 20  # ranges
 
 
 class AskContext:
@@ -44,6 +45,10 @@ class AskContext:
         first, second = np.nonzero(np.tril(distances < REPLICATE_DISTANCE, -1))
         pairs = distances[first, second].argsort(kind="stable")[:_MAX_REPLICATES]
         return np.abs(values[first[pairs]] - values[second[pairs]])
+
+    def is_in_reach(self, row: int) -> np.ndarray:
+        """Which results are on the scale of the ranges around a row. A sample of very wide bounds is not."""
+        return np.abs(self.x - self.x[row]).max(axis=1) < _REACH
 
     def distance_to_known(self, x: np.ndarray) -> np.ndarray:
         """From each row of features to the nearest evaluated or pending point."""

@@ -81,7 +81,7 @@ class SingleObjectiveSearch(ModelBasedSearch):
         self.space.widen(archive.genes[archive.scores.argmin()], run)
         context = self._context(run)
         apart, best = context.ranking[context.nearest_better > BASIN_DISTANCE / 2], context.ranking[0]
-        self.spread = median_gap_scaling(archive.values[apart]).unit
+        self.spread = median_gap_scaling(archive.values[apart[context.is_in_reach(best)[apart]]]).unit
         return self._schedule(
             context, n, archive.exhausted[best] or self.converged or self._has_stalled(best, run)
         )

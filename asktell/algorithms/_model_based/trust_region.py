@@ -128,8 +128,7 @@ class TrustRegionStep(Stateful):
         )
         enough = np.searchsorted(np.cumsum(~context.archive.failed[order]), count) + 1
         rows = order[: min(enough, count + _MAX_FAILURES)]
-        # A rare sample from very wide bounds would swamp all the others.
-        rows = rows[(np.abs(x[rows]).max(axis=1) < 20) | (np.arange(len(rows)) < 3)]
+        rows = rows[context.is_in_reach(row)[rows] | (np.arange(len(rows)) < 3)]
         scale = math.sqrt(np.square(x[rows]).sum(axis=1).mean() / d) / _LOCAL_SPREAD + 1e-30
         feasibility = FeasibilityModel(context, rows, LocalCoordinates(context.x[row], scale), self.caches)
         objective = fit_objective(context, feasibility, self.objective_cache)
