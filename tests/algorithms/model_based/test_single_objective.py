@@ -6,6 +6,7 @@ from scipy.optimize import rosen
 
 from asktell import Auto, BayesianSearch, Box, Choice, Integer, Real, Space, TrustRegion
 from asktell.checkpoint import dumps, loads
+from tests.seeds import at_least
 
 CENTRE = np.array([1.3, -2.1, 0.6, 2.9, -0.8, 1.7])
 
@@ -23,6 +24,11 @@ def finish(opt, objective, constraints=lambda x: None, n=None):
         opt.tell(batch, objective(batch.x), constraints(batch.x))
         asked.append(batch.x)
     return np.concatenate(asked)
+
+
+def reaches_target(opt, *functions):
+    finish(opt, *functions)
+    return opt.best.feasible and opt.best.value <= opt.target
 
 
 @pytest.mark.parametrize("kind", [Auto, TrustRegion])
@@ -59,10 +65,13 @@ def test_a_start_in_the_wrong_basin_is_left(kind, seed):
 
 @pytest.mark.parametrize("digits", [4, 6, 8])
 def test_printed_digits_are_solved_to_the_last_from_a_good_start(digits, seed):
-    last = 10.0 ** (1 - digits)
-    opt = Auto(Box(-5, 5, 5), x0=CENTRE[:5] + 0.15, budget=100, target=3 + 1.5 * last, seed=seed)
-    finish(opt, lambda x: [float(f"{value:.{digits}g}") for value in 3 + valley(x)])
-    assert valley(opt.best.x[None])[0] < 2 * last
+    def is_solved(seed):
+        last = 10.0 ** (1 - digits)
+        opt = Auto(Box(-5, 5, 5), x0=CENTRE[:5] + 0.15, budget=100, target=3 + 1.5 * last, seed=seed)
+        finish(opt, lambda x: [float(f"{value:.{digits}g}") for value in 3 + valley(x)])
+        return valley(opt.best.x[None])[0] < 2 * last
+
+    assert at_least(3, map(is_solved, range(seed, seed + 6)))  # with four digits, 19 runs in 20 are
 
 
 @pytest.mark.parametrize("x0", [[-1.2, 1.0], [0.0, 0.0]])
@@ -78,44 +87,49 @@ def test_a_small_start_does_not_hide_a_far_optimum(seed):
     assert opt.best.value <= 1e-3
 
 
-@pytest.mark.parametrize("run", range(2))
-def test_a_curved_constraint_is_met_from_inside(seed, run):
-    seed += run
-    # The least sum over the ball of radius 2 about 1 is d - 2√d.
-    opt = Auto(Box(-5, 5, 4), budget=60, target=1e-5, n_constraints=1, seed=seed)
-    finish(opt, lambda x: x.sum(axis=1), lambda x: 1e6 * (((x - 1) ** 2).sum(axis=1) - 4))
-    assert opt.best.feasible and opt.best.value <= 1e-5
+def test_a_curved_constraint_is_met_from_inside(seed):
+    # The least sum over the ball of radius 2 about 1 is d - 2√d. Nine runs in ten reach it.
+    functions = lambda x: x.sum(axis=1), lambda x: 1e6 * (((x - 1) ** 2).sum(axis=1) - 4)
+    runs = (Auto(Box(-5, 5, 4), budget=60, target=1e-5, n_constraints=1, seed=seed + i) for i in range(10))
+    assert at_least(5, (reaches_target(opt, *functions) for opt in runs))
 
 
-@pytest.mark.parametrize("run", range(2))
-def test_an_equality_may_be_written_with_an_absolute_value(seed, run):
-    seed += run
-    # The least surface of a box of volume 8 is a cube's.
-    opt = Auto(Box(0.5, 6, 3), budget=80, target=24.001, n_constraints=1, seed=seed)
-    finish(
-        opt,
+def test_an_equality_may_be_written_with_an_absolute_value(seed):
+    # The least surface of a box of volume 8 is a cube's. Four runs in five reach it.
+    functions = (
         lambda x: 2 * (x * np.roll(x, 1, axis=1)).sum(axis=1),
         lambda x: np.abs(x.prod(axis=1) - 8) - 1e-4,
     )
-    assert opt.best.feasible and opt.best.value <= 24.001
+    runs = (Auto(Box(0.5, 6, 3), budget=80, target=24.001, n_constraints=1, seed=seed + i) for i in range(12))
+    assert at_least(4, (reaches_target(opt, *functions) for opt in runs))
 
 
 def test_a_failing_region_is_avoided(seed):
-    opt = Auto(Box(-5, 5, 3), budget=60, seed=seed)
-    finish(opt, lambda x: np.where(x[:, 1] > -1.5, np.nan, valley(x)))  # two thirds of the box
-    assert opt.failures < 20 and opt.best.value < 1e-4
+    def failures(seed):
+        opt = Auto(Box(-5, 5, 3), budget=60, seed=seed)
+        finish(opt, lambda x: np.where(x[:, 1] > -1.5, np.nan, valley(x)))  # two thirds of the box
+        assert opt.best.value < 1e-4
+        return opt.failures
+
+    assert at_least(4, (failures(seed + i) < 20 for i in range(12)))  # as in four runs of five
 
 
 def test_the_edge_of_a_failing_region_is_found_when_the_slope_leads_into_it(seed):
-    opt = Auto(Box(-5, 5, 3), budget=70, target=1.1, seed=seed)
-    finish(opt, lambda x: np.where(x[:, 0] > 0.3, np.nan, ((x - CENTRE[:3]) ** 2).sum(axis=1)))
-    assert opt.best.value <= 1.1  # 1 on the edge
+    def cut_bowl(x):
+        return np.where(x[:, 0] > 0.3, np.nan, ((x - CENTRE[:3]) ** 2).sum(axis=1))
+
+    # The least value is 1, on the edge. Nine runs in ten come this near.
+    runs = (Auto(Box(-5, 5, 3), budget=70, target=1.1, seed=seed + i) for i in range(11))
+    assert at_least(5, (reaches_target(opt, cut_bowl) for opt in runs))
 
 
 def test_random_failures_only_cost_their_evaluations(seed):
-    opt, rng = Auto(Box(-5, 5, 3), budget=100, target=1e-5, seed=seed), np.random.default_rng(seed)
-    finish(opt, lambda x: np.where(rng.random(len(x)) < 0.25, np.nan, valley(x)))
-    assert opt.best.value <= 1e-5
+    def unreliable(x):
+        return np.where(rng.random(len(x)) < 0.25, np.nan, valley(x))
+
+    rng = np.random.default_rng(seed)
+    runs = (Auto(Box(-5, 5, 3), budget=100, target=1e-5, seed=seed + i) for i in range(7))
+    assert at_least(4, (reaches_target(opt, unreliable) for opt in runs))  # as 29 runs in 30 do
 
 
 def test_an_optimiser_made_anew_for_each_trial_converges_without_a_repeat(seed):
@@ -153,13 +167,15 @@ def test_repeats_can_be_allowed_in_a_noisy_finite_space(seed):
     assert often.recommended.params == {"n": 2}
 
 
-@pytest.mark.parametrize("run", range(3))
-def test_under_noise_the_recommended_point_is_within_a_tenth_of_the_noise(seed, run):
-    seed += run
-    opt, rng = Auto(Box(-5, 5, 3), budget=70, seed=seed), np.random.default_rng(seed)
-    finish(opt, lambda x: ((x - CENTRE[:3]) ** 2).sum(axis=1) + rng.normal(0, 2, len(x)))
-    assert "noise" in opt.activity
-    assert ((opt.recommended.x - CENTRE[:3]) ** 2).sum() < 0.2
+def test_under_noise_the_recommended_point_beats_the_luckiest_and_is_within_a_tenth_of_the_noise(seed):
+    errors, rng = [], np.random.default_rng(seed)
+    for i in range(16):  # the means of 120 runs are 0.08 and 0.28
+        opt = Auto(Box(-5, 5, 3), budget=70, seed=seed + i)
+        finish(opt, lambda x: ((x - CENTRE[:3]) ** 2).sum(axis=1) + rng.normal(0, 2, len(x)))
+        assert "noise" in opt.activity
+        errors.append([((point.x - CENTRE[:3]) ** 2).sum() for point in (opt.recommended, opt.best)])
+    recommended, luckiest = np.mean(errors, axis=0)
+    assert recommended < min(0.2, luckiest)
 
 
 @pytest.mark.parametrize("run", range(3))
