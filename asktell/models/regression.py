@@ -80,6 +80,8 @@ class Regression:
         process: The Gaussian process of y at x.
     """
 
+    process: GaussianProcess
+
     def __init__(
         self,
         encoder: Callable[[np.ndarray], np.ndarray],

@@ -51,7 +51,8 @@ def is_fitted(opt):
 
 
 def fit(*arguments, **settings):
-    assert is_fitted(opt := attempt(*arguments, **settings))
+    opt = attempt(*arguments, **settings)
+    assert is_fitted(opt)
     return opt
 
 
