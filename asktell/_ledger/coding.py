@@ -56,4 +56,4 @@ class Coding(GeneMap):
 
     @cached_property
     def _enumeration(self) -> Enumeration:
-        return self.census()
+        return self.enumeration()

@@ -114,7 +114,7 @@ class GeneMap(Caching):
             return np.ones(genes.shape, bool)
         return self.space._active(self.decode(genes))[:, self.free]
 
-    def census(self, logic: Logic | None = None) -> Enumeration:
+    def enumeration(self, logic: Logic | None = None) -> Enumeration:
         """The points that keep the rules of `logic`, by default the space's own."""
         counts = np.ones(len(self.template))
         counts[self.free] = self.counts[: len(self.free)]

@@ -106,10 +106,8 @@ class Goals(Caching):
         columns = known.columns
         if self.n_residuals:
             columns = {name: column[:, None] for name, column in columns.items()}
-            vectors = [name for name in roots[0].names() if name in self.needs]
-            columns |= {
-                name: told.vectors(results, name, self.n_residuals, self._logic.index) for name in vectors
-            }
+            for name in (name for name in roots[0].names() if name in self.needs):
+                columns[name] = told.vectors(results, name, self.n_residuals, self._logic.index)
             residuals = numbers(evaluate(roots[0], columns))
             if residuals.shape[1] != self.n_residuals:
                 raise ValueError(f"{roots[0].text} is one number, but n_residuals is {self.n_residuals}")
@@ -122,9 +120,8 @@ class Goals(Caching):
         for name in parameters:
             if name not in self._logic.options:
                 j = self._logic.index[name]
-                told.check_repeated_parameter(
-                    results, name, known.columns[name], self.space.upper[j] - self.space.lower[j]
-                )
+                span = self.space.upper[j] - self.space.lower[j]
+                told.check_repeated_parameter(results, name, known.columns[name], span)
         limited = {name for text in self.constraints for name in parse(text).names}
         for name in self.needs:
             if name in limited or not self.n_residuals:
@@ -140,15 +137,14 @@ class Goals(Caching):
     def _check_objective(self, expression: Expression) -> None:
         root = expression.root
         if root.is_condition():
-            raise expression.mistake(
-                root, "an objective is a quantity; a limit belongs among the constraints"
-            )
-        if not any(node.kind == "if" for node in root.walk()):
-            for node in root.walk():
-                if node.kind == "name" and node.value in self._logic.conditions:
-                    when = self._logic.parameters[node.value].when
-                    advice = f"write ({node.text} if {when} else 0)"
-                    raise expression.mistake(node, f"{node.text} is not always active: {advice}")
+            advice = "a limit belongs among the constraints"
+            raise expression.mistake(root, f"an objective is a quantity; {advice}")
+        if any(node.kind == "if" for node in root.walk()):
+            return
+        for node in root.walk():
+            if node.kind == "name" and node.value in self._logic.conditions:
+                advice = f"write ({node.text} if {self._logic.parameters[node.value].when} else 0)"
+                raise expression.mistake(node, f"{node.text} is not always active: {advice}")
 
     @cached_property
     def _logic(self) -> Logic:
@@ -189,10 +185,8 @@ class Scales(Stateful):
         for j in np.flatnonzero(~self.known):
             sizes = np.abs(excess[:, j])
             if len(sizes := sizes[(sizes > _TIE) & (sizes < np.inf)]):
-                self.scales[j], self.known[j] = (
-                    max(self.scales[j], np.sort(sizes)[(len(sizes) - 1) // 2]),
-                    True,
-                )
+                median = np.sort(sizes)[(len(sizes) - 1) // 2]
+                self.scales[j], self.known[j] = max(self.scales[j], median), True
 
     def apply(self, excess: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore"):

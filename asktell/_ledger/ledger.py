@@ -165,12 +165,9 @@ class Ledger(Stateful):
         goals, n = self.goals, len(x)
         if goals is None:
             return self.read(values, constraints, n)
-        if hasattr(values, "columns"):  # a data frame
-            values = values.to_dict("records")
-        if outputs.are_named(values):
+        if (named := outputs.read_named(values, n, goals.needs, goals.n_residuals)) is not None:
             if goals.limits and constraints is not None:
                 raise ValueError("the constraints are computed from the outputs: tell only the dicts")
-            named = outputs.per_point(values, n, goals.needs, int(goals.n_residuals > 0))
             values, excess = goals.measure(named, x)
             return self.read(values, excess if goals.limits else constraints, n)._replace(outputs=named)
         # A number for `fc >= 1000` could be fc or its excess, so only failures may come without names.

@@ -32,10 +32,9 @@ class Outcomes(NamedTuple):
 
     def details(self, run: Run) -> np.ndarray:
         """The constraint values and then the residuals, a row for each result."""
-        n = len(self.scores)
-        constraints = (
-            np.full((n, run.n_constraints), np.nan) if self.constraints is None else self.constraints
-        )
+        constraints = self.constraints
+        if constraints is None:
+            constraints = np.full((len(self.scores), run.n_constraints), np.nan)
         return constraints.copy() if self.residuals is None else np.hstack([constraints, self.residuals])
 
 

@@ -20,11 +20,15 @@ def are_named(values: Any) -> bool:
     return not isinstance(values, float) and isinstance(values, Mapping)
 
 
-def per_point(values: Any, n: int, needs: Collection[str], rank: int) -> list[Outputs | None]:
-    """A dict for each of `n` points, from a list of them or from one dict of columns.
+def read_named(values: Any, n: int, needs: Collection[str], n_residuals: int) -> list[Outputs | None] | None:
+    """A dict for each of `n` points, from a list of them, a data frame or one dict of columns.
 
-    `rank` is 1 if needed outputs may be vectors, and else 0.
+    None if `values` are plain numbers. With residuals, the needed outputs may be vectors.
     """
+    if hasattr(values, "columns"):
+        values = values.to_dict("records")
+    elif not are_named(values):
+        return None
     if not isinstance(values, Mapping):
         if len(values) != n:
             raise ValueError(f"{len(values)} results were told for {n} point(s)")
@@ -35,7 +39,8 @@ def per_point(values: Any, n: int, needs: Collection[str], rank: int) -> list[Ou
                 )
         return [value if isinstance(value, Mapping) else None for value in values]
     needed = {name: values[name] for name in needs if name in values}
-    if n == 1 and not any(_length(v) == 1 and (not rank or _length(next(iter(v)))) for v in needed.values()):
+    singles = [next(iter(value)) for value in needed.values() if _length(value) == 1]
+    if n == 1 and not any(not n_residuals or _length(item) for item in singles):
         return [values]
     for name, value in needed.items():
         if _length(value) != n:
@@ -64,11 +69,8 @@ def column(
 ) -> np.ndarray:
     """One output of each result. The error for a missing one also suggests a name among the `parameters`."""
     values = [_look_up(result, name, parameters) for result in results]
-    if may_be_text and any(isinstance(value, str) for value in values):
-        return np.array(
-            [value if isinstance(value, str) else _number(name, value) for value in values], object
-        )
-    return np.array([_number(name, value) for value in values])
+    cells = [value if may_be_text and isinstance(value, str) else _number(name, value) for value in values]
+    return np.array(cells, object if may_be_text and any(isinstance(cell, str) for cell in cells) else float)
 
 
 def vectors(results: Sequence[Outputs], name: str, width: int, parameters: Collection[str]) -> np.ndarray:
@@ -83,11 +85,10 @@ def vectors(results: Sequence[Outputs], name: str, width: int, parameters: Colle
 
 def check_repeated_parameter(results: Sequence[Outputs], name: str, values: np.ndarray, span: float) -> None:
     """An output with a parameter's name must have its value, or an expression with that name is ambiguous."""
+    span = span if span < math.inf else 1
     for result, value in zip(results, values.tolist(), strict=True):
         output = result.get(name)
-        if isinstance(output, Real) and abs(output - value) > 0.01 * max(
-            span if span < math.inf else 1, abs(value)
-        ):
+        if isinstance(output, Real) and abs(output - value) > 0.01 * max(span, abs(value)):
             raise ValueError(f"{name!r} is both a parameter ({value:g}) and an output ({output}): rename one")
 
 
@@ -122,6 +123,6 @@ def plain(value: Any, depth: int = 0) -> Any:
         return {str(key): plain(item, depth + 1) for key, item in value.items()}
     if depth < _MOST_DEPTH and isinstance(value, list | tuple):
         return [plain(item, depth + 1) for item in value]
-    return (
-        plain(value.tolist(), depth + 1) if depth < _MOST_DEPTH and hasattr(value, "tolist") else repr(value)
-    )
+    if depth < _MOST_DEPTH and hasattr(value, "tolist"):
+        return plain(value.tolist(), depth + 1)
+    return repr(value)

@@ -66,17 +66,14 @@ class Recent(Stateful):
         if constrained:  # failures may come without constraint values
             width = max((piece.shape[1] for piece in constraints if piece is not None), default=0)
             pairs = zip(ids, constraints, strict=True)
-            g = np.concatenate(
-                [np.zeros((len(i), width)) if c is None or not c.size else c for i, c in pairs]
-            )[rows]
+            filled = [np.zeros((len(i), width)) if c is None or not c.size else c for i, c in pairs]
+            g = np.concatenate(filled)[rows]
         if any(outputs):
-            texts = [
-                text for i, piece in zip(ids, outputs, strict=True) for text in piece or ["null"] * len(i)
-            ]
+            packed = zip(ids, outputs, strict=True)
+            texts = [text for i, piece in packed for text in piece or ["null"] * len(i)]
             texts = [texts[row] for row in rows]
-        return RecentResults(
-            np.concatenate(ids)[rows], np.concatenate(x).take(rows, axis=0), scores, g, texts
-        )
+        kept_x = np.concatenate(x).take(rows, axis=0)
+        return RecentResults(np.concatenate(ids)[rows], kept_x, scores, g, texts)
 
     def _chosen(self, values: np.ndarray) -> np.ndarray:
         """A mask of the best values, for half of the capacity, and of the latest others."""

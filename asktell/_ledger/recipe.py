@@ -18,11 +18,6 @@ class Recipe(Stateful):
         return {name: _own_copy(value) for name, value in vars(self).items()}
 
 
-def options_of(optimizer: Any) -> dict[str, Any]:
-    """The algorithm's own arguments, and `init`."""
-    return optimizer._recipe.arguments()
-
-
 def settings_of(optimizer: Any) -> dict[str, Any]:
     """The common arguments of a successor, with a seed of its own and the starting points that are left."""
     ledger = optimizer._ledger

@@ -58,9 +58,8 @@ class Batch:
         return Batch(self.ids[index], self.x[index], self._space)
 
     def __repr__(self) -> str:
-        return (
-            f"Batch(ids={np.array2string(self.ids, threshold=12, separator=', ')}, x of shape {self.x.shape})"
-        )
+        ids = np.array2string(self.ids, threshold=12, separator=", ")
+        return f"Batch(ids={ids}, x of shape {self.x.shape})"
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,14 +21,12 @@ def check_counts(goals: Goals, algorithm: str, n_objectives: int, n_constraints:
 
 def counting_objectives(constructor: Callable[..., None]) -> Callable[..., None]:
     """Wraps a constructor so that its `n_objectives` defaults to the number of named `objectives`."""
+    signature = inspect.signature(constructor)
 
     @functools.wraps(constructor)
     def construct(self: Any, *arguments: Any, **keywords: Any) -> None:
         named = checks.texts("objectives", keywords.get("objectives"))
-        if (
-            named
-            and "n_objectives" not in inspect.signature(constructor).bind_partial(self, *arguments).arguments
-        ):
+        if named and "n_objectives" not in signature.bind_partial(self, *arguments).arguments:
             keywords.setdefault("n_objectives", len(named))
         constructor(self, *arguments, **keywords)
 

@@ -24,8 +24,6 @@ class Stock(Stateful):
     def fill(self, n: int, strategy: Strategy, run: Run, penalty: RepairPenalty | None) -> None:
         """Sample until there are at least `n` points, or the strategy has none left."""
         have = len(self.genes)
-        if have >= n:
-            return
         pieces = [(self.genes, self.tags)] if have else []
         while have < n and strategy.points_left(run):
             genes, tags, self.keep = strategy.sample(run)

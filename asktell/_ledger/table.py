@@ -33,17 +33,11 @@ class PointTable(Stateful):
 
     def add(self, ids: np.ndarray, x: np.ndarray, genes: np.ndarray, tags: np.ndarray) -> None:
         """Enter points as handed out, and keep the arrays. Unless their ids are the highest, `sort` must follow."""
-        n = len(ids)
-        columns: list[np.ndarray] = [
-            ids,
-            np.zeros(n, np.int8),
-            x,
-            genes,
-            tags,
-            np.zeros((n, *self.scores.shape[1:]), self.scores.dtype),
-        ]
+        scores = np.zeros((len(ids), *self.scores.shape[1:]), self.scores.dtype)
+        columns = [ids, np.zeros(len(ids), np.int8), x, genes, tags, scores]
         if len(self.ids):
-            columns = [np.concatenate(pair) for pair in zip(self._columns(), columns, strict=True)]
+            present = self.ids, self.status, self.x, self.genes, self.tags, self.scores
+            columns = [np.concatenate(pair) for pair in zip(present, columns, strict=True)]
         self.ids, self.status, self.x, self.genes, self.tags, self.scores = columns
 
     def sort(self) -> None:
@@ -62,9 +56,8 @@ class PointTable(Stateful):
             return rows
         waiting = rows < len(self.ids)
         if len(self.ids):
-            waiting = (self.ids.take(rows, mode="clip") == ids) & (
-                self.status.take(rows, mode="clip") != TOLD
-            )
+            waiting &= self.ids.take(rows, mode="clip") == ids
+            waiting &= self.status.take(rows, mode="clip") != TOLD
         if not waiting.all():
             bad = ids[waiting.argmin()]
             fault = "already has a result" if 0 <= bad < self.next_id else "is unknown: it was never asked"
@@ -98,9 +91,8 @@ class PointTable(Stateful):
     def collect(self) -> Results:
         """Remove the told rows and return them."""
         results = Results(self.genes, self.tags, self.scores)
-        if self.n_told == len(self.ids):
-            waiting: slice | np.ndarray = slice(0)
-        else:
+        waiting: slice | np.ndarray = slice(0)
+        if self.n_told < len(self.ids):
             told = self.status == TOLD
             results, waiting = results.take(told), ~told
         self._keep(waiting)
@@ -113,6 +105,3 @@ class PointTable(Stateful):
     def _keep(self, rows: np.ndarray | slice) -> None:
         self.ids, self.status, self.x = self.ids[rows], self.status[rows], self.x[rows]
         self.genes, self.tags, self.scores = self.genes[rows], self.tags[rows], self.scores[rows]
-
-    def _columns(self) -> tuple[np.ndarray, ...]:
-        return self.ids, self.status, self.x, self.genes, self.tags, self.scores

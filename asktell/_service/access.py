@@ -41,14 +41,12 @@ class Tokens:
         with open(self.file, "a+", encoding="utf-8", errors="replace", opener=_open_private) as file:
             status = os.fstat(file.fileno())
             if sys.platform != "win32" and (status.st_uid != os.geteuid() or status.st_mode & 0o077):
-                raise ValueError(
-                    f"{self.file} is not yours alone: delete it, or set {' and '.join(names)} yourself"
-                )
+                advice = f"delete it, or set {' and '.join(names)} yourself"
+                raise ValueError(f"{self.file} is not yours alone: {advice}")
             file.seek(0)
             text = file.read().removeprefix("\ufeff")
-            lines = {
-                name.strip(): token for name, _, token in (line.partition("=") for line in text.splitlines())
-            }
+            pairs = (line.partition("=") for line in text.splitlines())
+            lines = {name.strip(): token for name, _, token in pairs}
             kept = {name: token for name in names if (token := token_from(lines, name))}
             fresh = {name: secrets.token_hex(24) for name in names if name not in kept}
             file.write("\n" if fresh and text and not text.endswith("\n") else "")

@@ -21,10 +21,8 @@ class LimitedConnection(H11Protocol):
         self._watch()
         if len(self.connections) > MOST_CONNECTIONS:
             # The one that has been idle longest goes, so that silent connections cannot keep workers out.
-            idle = [
-                other for other in self.connections if isinstance(other, LimitedConnection) and other._idle
-            ]
-            min(idle, key=lambda other: other._since)._drop()
+            ours = (other for other in self.connections if isinstance(other, LimitedConnection))
+            min((other for other in ours if other._idle), key=lambda other: other._since)._drop()
 
     def connection_lost(self, exc: Exception | None) -> None:
         if self._timer:

@@ -32,9 +32,8 @@ _THROTTLE = 10
 @cache
 def shell() -> tuple[str, str]:
     """The page, which holds nothing about the study, and the policy that lets only its own script run."""
-    html, css, script = (
-        (files(__package__) / "page" / f"page.{kind}").read_text("utf-8") for kind in ("html", "css", "js")
-    )
+    folder = files(__package__) / "page"
+    html, css, script = ((folder / f"page.{kind}").read_text("utf-8") for kind in ("html", "css", "js"))
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = (
         f"default-src 'none'; script-src 'sha256-{digest}'; style-src 'unsafe-inline'; img-src data:; "
@@ -98,10 +97,9 @@ class Tables(_Throttled):
             if study.n_objectives > 1:
                 tiles.append(("on the front", f"{study._front_size():,}"))
             else:
-                label = f"best {study.objective_names[0]}" + (
-                    ", infeasible" if best and not best.feasible else ""
-                )
-                tiles.append((label, cell(best.value) if best else "none yet"))
+                remark = ", infeasible" if best and not best.feasible else ""
+                value = cell(best.value) if best else "none yet"
+                tiles.append((f"best {study.objective_names[0]}{remark}", value))
             counts = {
                 "failed": study.failures,
                 "pending": len(study.pending),
@@ -134,43 +132,36 @@ class Tables(_Throttled):
             for key in self._columns
         ]
         hidden = max(history._space.dimension, len(history.outputs)) > _MOST_COLUMNS
-        return encoding.dumps(
-            {
-                "revision": history._revision,
-                "columns": columns,
-                "rows": [self._row(shown[i], row) for i, row in enumerate(places.tolist())],
-                "offset": offset,
-                "total": len(rows),
-                "page": _ROWS,
-                "remark": f"At most {_MOST_COLUMNS} parameters and outputs; `asktell export` has them all."
-                * hidden,
-            }
-        )
+        reply = {
+            "revision": history._revision,
+            "columns": columns,
+            "rows": [self._row(shown[i], row) for i, row in enumerate(places.tolist())],
+            "offset": offset,
+            "total": len(rows),
+            "page": _ROWS,
+            "remark": f"At most {_MOST_COLUMNS} parameters and outputs; `asktell export` has them all."
+            * hidden,
+        }
+        return encoding.dumps(reply)
 
     def _renew(self, history: History) -> None:
         space, ok = history._space, history.status == "ok"
         status = np.where(ok & ~history.feasible, "infeasible", history.status)
         self._status = np.where(ok & ~history.inside, "outside", status)
-        values = np.atleast_2d(history.values.T)
+        values = zip(history._measures.objectives, np.atleast_2d(history.values.T), strict=True)
         active = space._active(finite(history.x, space))
         x = np.where(active, history.x, np.nan).T[:_MOST_COLUMNS]
         self._columns: dict[str, np.ndarray] = {
             "own:id": history.ids,
             "own:status": self._status,
-            **{
-                f"value:{name}": column
-                for name, column in zip(history._measures.objectives, values, strict=True)
-            },
+            **{f"value:{name}": column for name, column in values},
             **{f"limit:{text}": quantity for text, quantity, _ in history.limits},
             **{f"parameter:{name}": column for name, column in zip(space.names, x, strict=False)},
             **{f"output:{name}": history.outputs[name] for name in other_outputs(history)[:_MOST_COLUMNS]},
             "own:seconds": (history.told - history.asked).round(3),
         }
-        self._choices = {
-            f"parameter:{name}"
-            for name, kind in zip(space.names, kinds(space), strict=True)
-            if type(kind) is Choice
-        }
+        parameters = zip(space.names, kinds(space), strict=True)
+        self._choices = {f"parameter:{name}" for name, kind in parameters if type(kind) is Choice}
         query = "SELECT holder, count(*) FROM points WHERE status IN ('ok', 'failed') AND holder NOTNULL GROUP BY 1"
         self._results = self._study._read(lambda: dict(self._study._database.execute(query).fetchall()))
 
@@ -206,11 +197,8 @@ class Tables(_Throttled):
             value = "" if start is None else repr(float(start[i])).removesuffix(".0")
             field = {"name": name, "range": searched, "start": value, "optional": bool(kind and kind.when)}
             if isinstance(kind, Choice):
-                field |= {
-                    "options": list(map(as_text, kind.options)),
-                    "range": kind.when or "",
-                    "start": value or 0,
-                }
+                options = list(map(as_text, kind.options))
+                field |= {"options": options, "range": kind.when or "", "start": value or 0}
             fields.append(field)
         return fields
 
@@ -225,9 +213,8 @@ def _editable(point: History) -> dict[str, Any] | None:
     fields = {name: outputs.get(name) for name in names}
     if any(isinstance(value, list) for value in fields.values()):
         return None
+    kept = json.loads(point._outputs[0] or "{}")
     return {
         "fields": [[name, "" if cell(value) == "" else as_text(value)] for name, value in fields.items()],
-        "others": {
-            name: value for name, value in json.loads(point._outputs[0] or "{}").items() if name not in names
-        },
+        "others": {name: value for name, value in kept.items() if name not in names},
     }

@@ -139,9 +139,8 @@ class Responder:
         # With expressions, plain numbers are the outputs that they name, which the study counts.
         is_plain = study.output_names == study.objective_names + study.constraint_names
         if is_plain and (len(values), len(limits)) != (m, k):
-            raise ValueError(
-                f"a result has {m} value(s) and {k} constraint(s), not {len(values)} and {len(limits)}"
-            )
+            given_counts = f"{len(values)} and {len(limits)}"
+            raise ValueError(f"a result has {m} value(s) and {k} constraint(s), not {given_counts}")
         return {"values": values, "constraints": limits or None, "outputs": outputs}
 
 
@@ -155,8 +154,7 @@ def _remarks(request: Request) -> dict[str, Any]:
 
 def _points(request: Request) -> dict[str, Any] | list[Any]:
     points = request["params"]
-    if isinstance(points, dict) or (
-        isinstance(points, list) and all(isinstance(p, dict | list) for p in points)
-    ):
+    is_list = isinstance(points, list) and all(isinstance(point, dict | list) for point in points)
+    if is_list or isinstance(points, dict):
         return points
     raise ValueError("params must be an object with a value for each parameter, or a list of points")

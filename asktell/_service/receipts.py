@@ -24,15 +24,12 @@ def once(study: Study, request: Request, answer: Callable[[], str]) -> str:
         return found[1]
     reply, now = answer(), time.time()
     holder = request.get("worker") if request["op"] == "ask" else None
-    number = execute(
-        "INSERT INTO receipts (key, request, reply, holder, time) VALUES (?, ?, ?, ?, ?)",
-        *(key, digest, reply, holder, now),
-    ).lastrowid
+    receipt = {"key": key, "request": digest, "reply": reply, "holder": holder, "time": now}
+    number = study._database.insert("receipts", receipt)
     if number and number % _PRUNED_EVERY == 0:
         recent = "SELECT number FROM receipts WHERE time > ? ORDER BY number LIMIT 1"
-        execute(
-            f"DELETE FROM receipts WHERE number < min(?, ({recent}))", number - KEPT_COUNT, now - KEPT_SECONDS
-        )
+        statement = f"DELETE FROM receipts WHERE number < min(?, ({recent}))"
+        execute(statement, number - KEPT_COUNT, now - KEPT_SECONDS)
     return reply
 
 

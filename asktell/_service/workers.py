@@ -12,6 +12,7 @@ from typing import Any
 from asktell._base import checks
 from asktell._service import receipts
 from asktell.study import Study
+from asktell.study._storage import tables
 
 LEASE = 60.0  # seconds
 _LONGEST_LEASE = 366 * 86400
@@ -95,9 +96,7 @@ class Workers:
 
     def _mark(self, ids: list[int], name: str, lease: float) -> None:
         for id in ids:
-            self._study._database.execute(
-                "UPDATE points SET holder = ?, lease = ? WHERE id = ?", name, lease, id
-            )
+            self._study._database.update("points", id, {"holder": name, "lease": lease})
 
     def _now(self) -> float:
         last, self._last_tick = self._last_tick, time.monotonic()
@@ -111,8 +110,7 @@ def _checked(lease: object) -> float:
 
 def _held_points(study: Study) -> list[tuple[int, str, float]]:
     """The id, the holder and the lease of each pending point that a worker holds."""
-    query = (
-        "SELECT id, holder, lease FROM points WHERE id IN (SELECT value FROM json_each(?)) AND holder NOTNULL"
-    )
     with study._reading():
-        return study._database.execute(query, str(study.pending.ids.tolist())).fetchall()
+        condition, ids = tables.among(study.pending.ids.tolist())
+        query = f"SELECT id, holder, lease FROM points WHERE {condition} AND holder NOTNULL"
+        return study._database.execute(query, ids).fetchall()

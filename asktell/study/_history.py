@@ -11,6 +11,7 @@ import numpy as np
 
 from asktell._base.extras import require
 from asktell._ledger import reading
+from asktell._ledger.front import non_dominated
 from asktell.space import Box, Space
 from asktell.study._problem.convert import finite, load_params
 from asktell.study._problem.measures import Measures, default_names
@@ -104,8 +105,6 @@ class History:
         usable = self[(self.status == "ok") & self.inside]
         if self.values.ndim == 1:
             return usable._ranked()[:1]
-        from asktell._ledger.front import non_dominated
-
         return usable[non_dominated(usable._scores())]
 
     @property
@@ -192,9 +191,7 @@ class History:
 
     def _followed_by(self, other: History) -> History:
         theirs = other._columns()
-        joined: dict[str, Any] = {
-            name: np.concatenate([ours, theirs[name]]) for name, ours in self._columns().items()
-        }
+        joined: Any = {name: np.concatenate([ours, theirs[name]]) for name, ours in self._columns().items()}
         return replace(other, **joined)
 
     def _merged(self, changes: History) -> History:
@@ -213,9 +210,8 @@ class History:
 
     @classmethod
     def _from_plain(cls, plain: dict[str, Any]) -> History:
-        given: dict[str, Any] = {
-            name: np.array(rows, object) if type(rows) is list else rows for name, rows in plain.items()
-        }
+        given: dict[str, Any]
+        given = {name: np.array(rows, object) if type(rows) is list else rows for name, rows in plain.items()}
         given["status"] = given["status"].astype("U9")
         given["_corrections"] = plain["_corrections"] and cls._from_plain(plain["_corrections"])
         return cls(**given)

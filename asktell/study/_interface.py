@@ -22,11 +22,32 @@ from asktell.study._writing.editing import Changes
 Messages = str | Sequence[str | None] | None
 
 
+def _current(name: str, writable: bool = False) -> Any:
+    """A property whose value is read from the study each time."""
+    setter = (lambda study, value: study._set(name, value)) if writable else None
+    return property(lambda study: study._get(name), setter)
+
+
 class BaseStudy(ABC):
     """The interface of `Study` and `RemoteStudy`. `Study` describes the abstract methods.
 
     What can be worked out from those, such as a model of the history, is written here, once for both.
     """
+
+    best: Best | None = _current("best")
+    done: bool = _current("done")
+    evaluations: int = _current("evaluations")
+    failures: int = _current("failures")
+    pending: Batch = _current("pending")
+    budget: int | None = _current("budget", writable=True)
+    target: float | None = _current("target", writable=True)
+    space: Box | Space = _current("space")
+    maximize: bool | tuple[bool, ...] = _current("maximize")
+    n_objectives: int = _current("n_objectives")
+    n_constraints: int = _current("n_constraints")
+    n_residuals: int = _current("n_residuals")
+    objective_names: tuple[str, ...] = _current("objective_names")
+    constraint_names: tuple[str, ...] = _current("constraint_names")
 
     _known_front: History | None = None
 
@@ -65,8 +86,6 @@ class BaseStudy(ABC):
     @abstractmethod
     def transaction(self) -> AbstractContextManager[Self]: ...
     @abstractmethod
-    def residuals(self, ids: Any) -> np.ndarray: ...
-    @abstractmethod
     def close(self) -> None: ...
     @abstractmethod
     def save(self, path: str | os.PathLike[str]) -> None: ...
@@ -87,9 +106,13 @@ class BaseStudy(ABC):
         Args:
             since: An earlier history of this study, so that only what has changed is read.
         """
-        return (
-            self._changes() if since is None else since._merged(self._changes(since._revision, since._epoch))
-        )
+        if since is None:
+            return self._changes()
+        return since._merged(self._changes(since._revision, since._epoch))
+
+    def residuals(self, ids: Any) -> np.ndarray:
+        """The (n, `n_residuals`) residuals of some points; NaN for one without a successful result."""
+        return self._get("residuals", read_ids(ids))
 
     def estimate(self) -> Estimate:
         """With residuals: the best point's standard errors, and the parameters that the data cannot tell apart.
@@ -98,10 +121,6 @@ class BaseStudy(ABC):
             ValueError: The results do not support an estimate. The message says why.
         """
         return estimate(self, self.history())
-
-    @property
-    def best(self) -> Best | None:
-        return self._get("best")
 
     @property
     def recommended(self) -> Best | None:
@@ -114,69 +133,9 @@ class BaseStudy(ABC):
         return self._get("front")
 
     @property
-    def done(self) -> bool:
-        return self._get("done")
-
-    @property
     def exhausted(self) -> bool:
         """Whether every point of a finite space has been handed out."""
         return self._get("exhausted")
-
-    @property
-    def evaluations(self) -> int:
-        return self._get("evaluations")
-
-    @property
-    def failures(self) -> int:
-        return self._get("failures")
-
-    @property
-    def pending(self) -> Batch:
-        return self._get("pending")
-
-    @property
-    def budget(self) -> int | None:
-        return self._get("budget")
-
-    @budget.setter
-    def budget(self, budget: int | None) -> None:
-        self._set("budget", budget)
-
-    @property
-    def target(self) -> float | None:
-        return self._get("target")
-
-    @target.setter
-    def target(self, target: float | None) -> None:
-        self._set("target", target)
-
-    @property
-    def space(self) -> Box | Space:
-        return self._get("space")
-
-    @property
-    def maximize(self) -> bool | tuple[bool, ...]:
-        return self._get("maximize")
-
-    @property
-    def n_objectives(self) -> int:
-        return self._get("n_objectives")
-
-    @property
-    def n_constraints(self) -> int:
-        return self._get("n_constraints")
-
-    @property
-    def n_residuals(self) -> int:
-        return self._get("n_residuals")
-
-    @property
-    def objective_names(self) -> tuple[str, ...]:
-        return self._get("objective_names")
-
-    @property
-    def constraint_names(self) -> tuple[str, ...]:
-        return self._get("constraint_names")
 
     @property
     def output_names(self) -> tuple[str, ...]:
@@ -211,33 +170,29 @@ class BaseStudy(ABC):
     def _front_size(self) -> int:
         return len(self._front())
 
-    @abstractmethod
     def _get_measures(self) -> Measures:
         """How named outputs become the objectives and constraints."""
+        return self._get("measures")
+
+    def _changes(self, revision: int = -1, epoch: int = 0) -> History:
+        """The rows that changed after `revision`; all of them after an edit, or in a file that does not say."""
+        return self._get("changes", revision, epoch)
+
+    def _summary(self) -> dict[str, Any]:
+        """What `status --json` prints."""
+        return self._get("summary")
+
+    def _attachment(self, name: str) -> bytes | None:
+        """Something that was stored with the study, such as its measurements."""
+        return self._get("attachment", name)
 
     @abstractmethod
-    def _get(self, name: str) -> Any:
-        """The present value of a property."""
+    def _get(self, name: str, *arguments: Any) -> Any:
+        """The present value of a property, or the answer to one of `wire.QUERIES`."""
 
     @abstractmethod
     def _set(self, name: str, value: Any) -> None:
         """Change the budget or the target."""
-
-    @abstractmethod
-    def _changes(self, revision: int = -1, epoch: int = 0) -> History:
-        """The rows that changed after `revision`; all of them after an edit, or in a file that does not say."""
-
-    @abstractmethod
-    def _summary(self) -> dict[str, Any]:
-        """What `status --json` prints."""
-
-    @abstractmethod
-    def _attachment(self, name: str) -> bytes | None:
-        """Something that was stored with the study, such as its measurements."""
-
-    @abstractmethod
-    def _checkpoint(self) -> bytes:
-        """The optimiser, as `asktell.checkpoint.dumps` gives it."""
 
 
 def read_ids(ids: Any) -> list[int]:

@@ -10,8 +10,6 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any, Self, Unpack, cast
 
-import numpy as np
-
 from asktell import checkpoint
 from asktell._base import checks
 from asktell._ledger import reading
@@ -20,7 +18,6 @@ from asktell.optimizer import Optimizer
 from asktell.space import Box, Space
 from asktell.study._address import is_url
 from asktell.study._analysis.summary import summarize
-from asktell.study._history import History
 from asktell.study._interface import BaseStudy, Messages, read_ids
 from asktell.study._problem.measurements import ATTACHMENT, Measurements
 from asktell.study._problem.measures import Measures
@@ -82,9 +79,8 @@ class Study(Stored, BaseStudy):
         checkpoint.loads(state, **functions)  # what cannot be opened again is not written
 
         def fill(database: Database) -> None:
-            database.execute(
-                "INSERT INTO study VALUES (0, ?, ?, ?, 1)", names, state, migration.new_identity()
-            )
+            identity = migration.new_identity()
+            database.execute("INSERT INTO study VALUES (0, ?, ?, ?, 1)", names, state, identity)
             for name, status in tables.AWAITED.items():
                 batch = optimizer._ledger.awaited(status)
                 tables.add(database, batch, optimizer._ledger.costs_of(batch.ids), name)
@@ -237,13 +233,6 @@ class Study(Stored, BaseStudy):
         with self._writing():
             yield self
 
-    def residuals(self, ids: Any) -> np.ndarray:
-        """The (n, `n_residuals`) residuals of some points; NaN for one without a successful result."""
-        ids = read_ids(ids)
-        return self._read(
-            lambda: tables.residuals(self._database, self._rows(ids).ids.tolist(), self.n_residuals)
-        )
-
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the optimiser, without the history, as a checkpoint for `asktell.load`."""
         if os.path.exists(path) and os.path.samefile(path, self.path):
@@ -264,29 +253,32 @@ class Study(Stored, BaseStudy):
     def __repr__(self) -> str:
         return f"<Study {self._database.name!r} of {type(self._optimizer).__name__}>"
 
-    def _get(self, name: str) -> Any:
-        return self._read(lambda: self._value(name))
+    def _get(self, name: str, *arguments: Any) -> Any:
+        return self._read(lambda: self._query(name, *arguments))
+
+    def _query(self, name: str, *arguments: Any) -> Any:
+        """The arguments may come from a client of a server, so they are checked here."""
+        match name, *arguments:
+            case ["changes", revision, epoch]:
+                revision = checks.integer("revision", revision, -1, 2**62)
+                is_same_epoch = 0 < checks.integer("epoch", epoch) == self._epoch
+                return self._changed_since(revision if is_same_epoch else -1)
+            case ["summary"]:
+                return summarize(self, self._front() if self.n_objectives > 1 else None)
+            case ["residuals", ids]:
+                known = self._rows(read_ids(ids)).ids.tolist()
+                return tables.residuals(self._database, known, self.n_residuals)
+            case ["attachment", title]:
+                query = "SELECT content FROM attachments WHERE name = ?"
+                rows = self._database.select(query, str(title)).fetchall()
+                return rows[0][0] if rows else None
+            case ["checkpoint"]:
+                return checkpoint.dumps(self._optimizer)
+        return self._value(name)
 
     def _set(self, name: str, value: Any) -> None:
         with self._writing(always=True) as optimizer:
             setattr(optimizer, name, value)
-
-    def _changes(self, revision: int = -1, epoch: int = 0) -> History:
-        return self._read(lambda: self._changed_since(revision if 0 < epoch == self._epoch else -1))
-
-    def _summary(self) -> dict[str, Any]:
-        return self._read(lambda: summarize(self, self._front() if self.n_objectives > 1 else None))
-
-    def _attachment(self, name: str) -> bytes | None:
-        query = "SELECT content FROM attachments WHERE name = ?"
-        rows = self._read(lambda: self._database.select(query, name).fetchall())
-        return rows[0][0] if rows else None
-
-    def _get_measures(self) -> Measures:
-        return self._read(lambda: self._measures)
-
-    def _checkpoint(self) -> bytes:
-        return self._read(lambda: checkpoint.dumps(self._optimizer))
 
     def _migrate(self) -> None:
         migration.migrate(self)
@@ -300,11 +292,10 @@ class Study(Stored, BaseStudy):
 
     def _reclaim(self, age: float | None) -> list[int]:
         is_dead, now = cache(partial(has_ended, self.path)), time.time()
-        ids = [
-            id
-            for id, asked, worker in tables.holders(self._database, self._optimizer.pending.ids.tolist())
-            if (worker is not None and is_dead(worker))
-            or (age is not None and (not age or now - asked > age))
-        ]
+        ids = []
+        for id, asked, worker in tables.holders(self._database, self._optimizer.pending.ids.tolist()):
+            is_overdue = age is not None and (not age or now - asked > age)
+            if (worker is not None and is_dead(worker)) or is_overdue:
+                ids.append(id)
         self._release(ids)
         return ids

@@ -80,9 +80,8 @@ class Rules(Caching):
         rules = list(self.space._logic.rules)
         for rule in [*rules][::-1] if 1 < len(rules) <= _MOST_RULES_TO_FILTER else ():
             if others := [other for other in rules if other != rule]:
-                functions = RuleFunctions(
-                    self.coding, self.space._logic.keeping(others), self._functions.start
-                )
+                logic = self.space._logic.keeping(others)
+                functions = RuleFunctions(self.coding, logic, self._functions.start)
                 if not len(sampling.search(Repair(functions, *self.init), rng)):
                     rules = others
         named = f"the rule {rules[0]!r:.300}"

@@ -128,22 +128,18 @@ class RuleFunctions:
         return np.array([not c.names.isdisjoint(self.logic.logarithmic) for c in self.comparisons])
 
     def _join(self, condition: Condition, sizes: np.ndarray, both: np.ufunc) -> np.ndarray:
-        return fold(
-            condition,
-            lambda c: sizes[:, self.place[c]],
-            lambda every, a, b: both(a, b) if every else np.fmin(a, b),
-        )
+        def join(every: bool, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+            return both(a, b) if every else np.fmin(a, b)
 
-    def _is_equality(self, condition: Condition) -> bool:
-        return (
-            isinstance(condition, Relation) and condition.sign == "==" and not self._is_yes_or_no(condition)
-        )
+        return fold(condition, lambda comparison: sizes[:, self.place[comparison]], join)
+
+    def _is_equality(self, part: Condition) -> bool:
+        return isinstance(part, Relation) and part.sign == "==" and not self._is_yes_or_no(part)
 
     def _is_yes_or_no(self, comparison: Relation) -> bool:
+        options = self.logic.options
         names = [side.value for side in (comparison.left, comparison.right) if side.kind == "name"]
-        has_text = any(
-            name in self.logic.options and self.logic.options[name].dtype == object for name in names
-        )
+        has_text = any(name in options and options[name].dtype == object for name in names)
         return comparison.is_yes_or_no or (comparison.sign == "==" and has_text)
 
     def _sides(self, genes: np.ndarray, relaxed: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -186,7 +182,6 @@ class RuleFunctions:
             return None
         factors, row = np.array([form.get(name, 0.0) for name in logic.index]), np.zeros(len(self.width) + 1)
         row[: len(coding.free)] = factors[coding.free] / coding.stretch
-        row[-1] = form.get("", 0.0) + np.delete(factors, coding.free) @ np.delete(
-            coding.template, coding.free
-        )
+        fixed = np.delete(factors, coding.free) @ np.delete(coding.template, coding.free)
+        row[-1] = form.get("", 0.0) + fixed
         return row / self.scale[self.place[comparison]] if np.isfinite(row).all() else None

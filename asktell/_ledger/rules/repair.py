@@ -81,9 +81,8 @@ class Repair:
             n_infeasible[rows] += infeasible
             if not relaxed:
                 holds[rows] = functions.holds(after)
-            rows = rows[
-                ~holds[rows] & (change > 1e-6 * relaxed) & (n_infeasible[rows] < _MOST_INFEASIBLE_STEPS)
-            ]
+            goes_on = (change > 1e-6 * relaxed) & (n_infeasible[rows] < _MOST_INFEASIBLE_STEPS)
+            rows = rows[~holds[rows] & goes_on]
         return holds
 
     def _newton_steps(
@@ -123,11 +122,8 @@ class Repair:
         for chance in (1, 0.5, 0.2):
             columns = rng.choice(functions.columns, n)
             width, step = functions.width[columns], self._local_steps(trials[rows, columns], columns)
-            lengths = np.where(
-                rng.random(n) < 0.6 * coding.whole[columns],
-                step,
-                np.maximum(step, width * 100 ** -rng.random(n)),
-            )
+            is_single_step = rng.random(n) < 0.6 * coding.whole[columns]
+            lengths = np.where(is_single_step, step, np.maximum(step, width * 100 ** -rng.random(n)))
             moves = lengths * rng.choice([-1, 1], n) * (rng.random(n) < chance)
             moved = (trials[rows, columns] + moves).clip(self.lower[columns], self.upper[columns])
             trials[rows, columns] = np.where(moves == 0, trials[rows, columns], moved)

@@ -45,7 +45,7 @@ def search(repair: Repair, rng: np.random.Generator) -> np.ndarray:
     genes = _random(_TRIES, repair, rng)
     least_broken = genes[functions.violation(genes).argsort()[: _STARTS // 2]]
     genes, holds = repair.attempt(np.concatenate([least_broken, genes[: _STARTS // 2]]), rng, _SEARCH_ROUNDS)
-    if holds.any() or (x := coding.census(functions.logic).core) is None:
+    if holds.any() or (x := coding.enumeration(functions.logic).core) is None:
         return genes[holds]
     listed, columns = coding.encode(rng.permutation(x)), functions.columns
     genes = np.tile(genes[0], (len(listed), 1))
@@ -60,9 +60,8 @@ def uniform(
     if share >= _LEAST_SHARE:
         found, missing = [anchors[:0]], n
         while missing > 0:
-            genes = _random(
-                min(int(1.5 * missing / share) + 4, _MOST_NUMBERS // anchors.shape[1] + 1), repair, rng
-            )
+            count = min(int(1.5 * missing / share) + 4, _MOST_NUMBERS // anchors.shape[1] + 1)
+            genes = _random(count, repair, rng)
             found.append(genes[functions.holds(genes)][:missing])
             missing -= len(found[-1])
         return np.concatenate(found)

@@ -54,9 +54,8 @@ class Measurements:
         along, simulated_time = _pair(time or "")
         if isinstance(table, str | os.PathLike):
             names = [*([along] if along else _TIMES), *(name for name, _ in pairs)]
-            table = read_series(
-                read_text(table, encoding), source_name(table), names, decimal, among_logs=False
-            )
+            text = read_text(table, encoding)
+            table = read_series(text, source_name(table), names, decimal, among_logs=False)
         else:
             table = as_table(table, "the table of measurements")
         if not len(table):
@@ -72,9 +71,8 @@ class Measurements:
             raise table.error(int(timeless.argmax()), clock, "a measurement needs a number here")
         if not (counts := measured.sum(axis=1)).all():
             raise TableError(f"{table.name}: the column {self._titles[1 + counts.argmin()]!r} is empty")
-        self._sigmas = np.array(
-            [_sigmas(table, *each) for each in zip(columns, sigmas, self._values, strict=True)]
-        )
+        per_column = zip(columns, sigmas, self._values, strict=True)
+        self._sigmas = np.array([_sigmas(table, *each) for each in per_column])
         self._weights = [None if given is None else _spelt(table, given) for given in sigmas]
         used = {clock, *columns, *(given for given in sigmas if type(given) is int)}
         self._unused = [title for i, title in enumerate(table.header) if i not in used and title]
@@ -109,21 +107,19 @@ class Measurements:
 
     def _describe(self) -> list[str]:
         """How the table was understood, for the user to check."""
-        times = self._times[~np.isnan(self._values).all(axis=0)]
+        times, along = self._times[~np.isnan(self._values).all(axis=0)], self._titles[0]
         columns = [
             f"{title} ({np.count_nonzero(~np.isnan(values))} values{f', ± {weight}' if weight else ''})"
             for title, values, weight in zip(self._titles[1:], self._values, self._weights, strict=True)
         ]
         lines = [
-            f"Fitting {', '.join(columns)} along {self._titles[0]}, from {times.min():g} to {times.max():g}.",
+            f"Fitting {', '.join(columns)} along {along}, from {times.min():g} to {times.max():g}.",
             f"A result is a table with the columns {', '.join(self._outputs)}.",
         ]
         if self._unused:
             lines.append(f"Not used: {', '.join(self._unused)}.")
         if repeats := len(times) - len(np.unique(times)):
-            lines.append(
-                f"{repeats} row(s) repeat a value of {self._titles[0]}, and count as further measurements."
-            )
+            lines.append(f"{repeats} row(s) repeat a value of {along}, and count as further measurements.")
         spreads = np.nanstd(self._values, axis=1)
         if not any(self._weights) and spreads.max() > _UNLIKE * spreads.min():
             lines.append(
@@ -156,18 +152,14 @@ def _pair(text: str) -> tuple[str, str]:
 
 
 def _find_time(table: Table) -> int:
+    # Only `time` is matched in any case, since T is a temperature more often than a time.
     stems = [name_and_unit(title)[0] for title in table.header]
-    # T is a temperature more often than a time.
-    ranks = [
-        [i for i, stem in enumerate(stems) if name == (fold(stem) if name == "time" else stem)]
-        for name in _TIMES
-    ]
-    found = ranks[0] + ranks[1] or ranks[2]
+    found = [i for i, stem in enumerate(stems) if fold(stem) == "time" or stem == "t"]
+    found = found or [i for i, stem in enumerate(stems) if stem == "x"]
     if len(found) != 1:
         titles = ", ".join(map(repr, table.header[:30]))
-        raise TableError(
-            f"{table.name}: say with --time along which of its columns the others vary: {titles}"
-        )
+        advice = "say with --time along which of its columns the others vary"
+        raise TableError(f"{table.name}: {advice}: {titles}")
     return found[0]
 
 
@@ -183,9 +175,8 @@ def _choose(table: Table, clock: int, names: list[str], sigma: Any) -> tuple[lis
     beside = {}  # for each column, the column of its uncertainties
     for i in (i for i, stem in enumerate(stems) if re.search(_SIGMA, stem)):
         for j, stem in enumerate(map(re.escape, stems)):
-            if i != j and re.fullmatch(
-                rf"{stem}[_.-]{_SIGMA}|{_SIGMA}(?:[_.-]{stem}|_?\({stem}\))", stems[i]
-            ):
+            pattern = rf"{stem}[_.-]{_SIGMA}|{_SIGMA}(?:[_.-]{stem}|_?\({stem}\))"
+            if i != j and re.fullmatch(pattern, stems[i]):
                 beside[j] = i
     bare = [i for i, stem in enumerate(stems) if re.fullmatch(_SIGMA, stem) and _has_numbers(table, i)]
     taken = {clock, *beside.values(), *(spec for spec in given.values() if type(spec) is int)}
@@ -214,9 +205,8 @@ def _choose(table: Table, clock: int, names: list[str], sigma: Any) -> tuple[lis
 
 def _has_numbers(table: Table, column: int) -> bool:
     """One mistyped cell must not make a column of numbers pass for one of remarks."""
-    cells = [
-        cell for cell, missing in zip(table.text(column), table.missing(column), strict=True) if not missing
-    ]
+    pairs = zip(table.text(column), table.missing(column), strict=True)
+    cells = [cell for cell, missing in pairs if not missing]
     return bool(cells) and 2 * sum(is_number(re.sub(r"[.,\s]", "", cell)) for cell in cells) >= len(cells)
 
 
@@ -230,9 +220,9 @@ def _read_sigma(table: Table, spec: Any) -> float | str | int:
 
 
 def _spelt(table: Table, sigma: float | str | int) -> str:
-    return (
-        table.header[sigma] if isinstance(sigma, int) else sigma if isinstance(sigma, str) else f"{sigma:g}"
-    )
+    if isinstance(sigma, int):
+        return table.header[sigma]
+    return sigma if isinstance(sigma, str) else f"{sigma:g}"
 
 
 def _finite(table: Table, column: int) -> np.ndarray:
@@ -245,10 +235,8 @@ def _finite(table: Table, column: int) -> np.ndarray:
 def _sigmas(table: Table, column: int, sigma: float | str | int | None, values: np.ndarray) -> np.ndarray:
     if isinstance(sigma, int):
         sigmas, column, problem = _finite(table, sigma), sigma, "an uncertainty above 0 is needed"
-        if name_and_unit(table.header[column])[1] == "%":
-            raise TableError(
-                f"{table.name}: {table.header[column]!r} must be in the measurements' unit, not in %"
-            )
+        if name_and_unit(title := table.header[column])[1] == "%":
+            raise TableError(f"{table.name}: {title!r} must be in the measurements' unit, not in %")
     elif isinstance(sigma, str):
         sigmas, problem = abs(values) * parse_number(sigma[:-1]) / 100, f"{sigma} of 0 is no uncertainty"
     else:

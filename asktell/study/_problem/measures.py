@@ -41,22 +41,17 @@ class Measures(Stateful):
         cls, optimizer: Optimizer, objectives: Sequence[str] | None, constraints: Sequence[str] | None
     ) -> Measures:
         """With these names, or by default with the optimiser's."""
-        goals, defaults = (
-            optimizer._ledger.goals,
-            default_names(optimizer.n_objectives, optimizer.n_constraints),
-        )
-        objectives = _read_names("objectives", objectives, goals.objectives if goals else defaults[0])
-        constraints = _read_names(
-            "constraints", constraints, goals.limits if goals and goals.limits else defaults[1]
-        )
+        goals = optimizer._ledger.goals
+        defaults = default_names(optimizer.n_objectives, optimizer.n_constraints)
+        objectives = _read_names("objectives", objectives, optimizer.objectives or defaults[0])
+        constraints = _read_names("constraints", constraints, (goals and goals.limits) or defaults[1])
         if goals and constraints and not goals.limits:  # constraints as numbers beside named objectives
             goals = Goals(optimizer.space, goals.objectives, list(map(quote, constraints)), goals.n_residuals)
         return cls(optimizer.space, objectives, constraints, goals, optimizer.n_residuals)
 
     def dumps(self) -> str:
-        return json.dumps(
-            {"objectives": self.objectives, "constraints": self.constraints, "earlier": self.earlier}
-        )
+        names = {"objectives": self.objectives, "constraints": self.constraints, "earlier": self.earlier}
+        return json.dumps(names)
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -67,11 +62,9 @@ class Measures(Stateful):
     def needs(self) -> tuple[str, ...]:
         if self.goals:
             return tuple(self.goals.needs)
-        return (
-            ("residuals", *self.constraints)
-            if self.n_residuals and self.objectives == ("value",)
-            else self.labels
-        )
+        if self.n_residuals and self.objectives == ("value",):
+            return ("residuals", *self.constraints)
+        return self.labels
 
     @property
     def texts(self) -> set[str]:
@@ -116,9 +109,8 @@ class Measures(Stateful):
         for goals in [*self._goals(), None]:
             rows = [row for row in left if goals is None or set(goals.needs) <= set(outputs[row] or ())]
             if rows:
-                measured, excess[rows] = (goals or self.goals).measure(
-                    [outputs[row] for row in rows], x[rows]
-                )
+                told = [outputs[row] for row in rows]
+                measured, excess[rows] = (goals or self.goals).measure(told, x[rows])
                 values[rows], left = measured.reshape(len(rows), -1), sorted(set(left) - set(rows))
         return values, excess
 
@@ -137,23 +129,18 @@ class Measures(Stateful):
             quantities = limits + signs * excess
             # Taking the limit off and putting it back has spoiled the last digits.
             scale = 10 ** (13 - np.floor(np.log10(np.maximum(abs(limits), abs(quantities)))))
-            return np.where(
-                (limits != 0) & (scale > 1) & (scale < 1e22), np.rint(quantities * scale) / scale, quantities
-            )
+            can_round = (limits != 0) & (scale > 1) & (scale < 1e22)
+            return np.where(can_round, np.rint(quantities * scale) / scale, quantities)
 
     def subjects(self) -> list[str | None]:
         """For each constraint, the output that it compares with a constant, if it is that simple."""
         if not self.goals:
             return [None] * len(self.constraints)
-        compared = [
-            [side for side in (limit.left, limit.right) if side.names()]
-            if isinstance(limit, Relation)
-            else []
-            for limit in self.goals._limits
-        ]
-        names = [
-            sides[0].value if len(sides) == 1 and sides[0].kind == "name" else None for sides in compared
-        ]
+        names = []
+        for limit in self.goals._limits:
+            sides = (limit.left, limit.right) if isinstance(limit, Relation) else ()
+            varying = [side for side in sides if side.names()]
+            names.append(varying[0].value if len(varying) == 1 and varying[0].kind == "name" else None)
         return [name if name in self.needs else None for name in names]
 
     def _goals(self) -> list[Goals]:

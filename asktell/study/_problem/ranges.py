@@ -34,9 +34,8 @@ def read_parameters(
             vector = key not in (present or {}) and re.fullmatch(r"(.+)\[(\d+)\]", key)
             for name in numbered(vector[1], int(vector[2]), 0) if vector else [key]:
                 old = (present or {}).get(name)
-                if name in parameters or (
-                    old is None and (re.search(r"[{}]", name) or not name.isprintable())
-                ):
+                is_unusable = old is None and (re.search(r"[{}]", name) or not name.isprintable())
+                if name in parameters or is_unusable:
                     raise ValueError(f"the name {name!r} is taken, or holds braces or control characters")
                 parameters[name] = _read_parameter(spec, old)
         except ValueError as error:
@@ -108,9 +107,8 @@ def _range(text: str, old: Parameter | None, when: str | None) -> Parameter:
         try:
             return dataclasses.replace(old, **bounds)
         except ValueError as error:
-            raise ValueError(
-                f"{error}. It is {spell(old)} now, and stays of that kind unless you add :real"
-            ) from None
+            advice = f"It is {spell(old)} now, and stays of that kind unless you add :real"
+            raise ValueError(f"{error}. {advice}") from None
     kind: Any = Integer if "int" in words else Real
     return kind(**bounds, log="log" in words, step=parse_number(steps[0]) if steps else None)
 
@@ -127,13 +125,10 @@ def _refuse_range(text: str, words: list[str]) -> None:
     if any(with_colon) and not all(with_colon):
         raise ValueError(f"{text!r} seems to have decimal commas or thousands marks: write 0.5:1000")
     numbers = [is_number(word) for word in words]
+    bracketed = [word for word in words if set("()[]{}") & set(word)]
     signs = [
         any(_RANGE_PART.fullmatch(word) for word in words if len(word) < 100),
-        any(
-            sum(map(word.count, "([{<")) != sum(map(word.count, ")]}>"))
-            for word in words
-            if set("()[]{}") & set(word)
-        ),
+        any(sum(map(word.count, "([{<")) != sum(map(word.count, ")]}>")) for word in bracketed),
         re.fullmatch(rf"<\s*{_NUMBER}\s*,\s*{_NUMBER}\s*>", text.strip()),
         all(numbers[:2]) and any(re.fullmatch(_FLAG, word, re.IGNORECASE) for word in words[2:]),
         re.search(r"(?<![\d.])[1-9]\d{0,2},000(?!\d)", text),
@@ -180,9 +175,6 @@ def position(choice: Choice, word: str) -> int:
         return texts.index(word)
     found = [i for i, text in enumerate(texts) if fold(text) == fold(word)]
     if not found and is_number(number := word.replace(",", ".")):
-        found = [
-            i
-            for i, text in enumerate(texts)
-            if is_number(text) and parse_number(text) == parse_number(number)
-        ]
+        value = parse_number(number)
+        found = [i for i, text in enumerate(texts) if is_number(text) and parse_number(text) == value]
     return found[0] if len(found) == 1 else -1

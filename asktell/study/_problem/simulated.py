@@ -10,7 +10,7 @@ import numpy as np
 from asktell._base.series import name_and_unit, need_column, read_bare_rows, read_series
 from asktell._base.tables import Table, TableError
 
-_TIME_ROUNDING = 5e-6  # of a time that is printed with six
+_TIME_ROUNDING = 5e-6  # the relative error of a time that is printed with six digits
 _SLACK = 1e-4  # of the simulated span, at the most
 _FAR_TOO_LONG = 20  # times the span of the measurements
 
@@ -28,9 +28,8 @@ def as_table(columns: Any, source: str) -> Table:
     if len({len(cells) for cells in arrays.values()}) != 1:
         lengths = ", ".join(f"{title} has {len(cells)}" for title, cells in arrays.items())
         raise TableError(f"{source} needs columns of one length: {lengths or 'it has none'}")
-    texts: list[Sequence[str]] = [
-        [str(cell).replace("<NA>", "") for cell in cells] for cells in arrays.values()
-    ]
+    texts: list[Sequence[str]]
+    texts = [[str(cell).replace("<NA>", "") for cell in cells] for cells in arrays.values()]
     return Table(source, list(arrays), texts, list(range(1, len(texts[0]) + 1)), ".")
 
 
@@ -52,9 +51,8 @@ def output_table(
         raise TableError(f"{error} (init's --time and --fit take MEASURED=SIMULATED)") from None
     for i, column in enumerate(columns):
         if names[first := columns.index(column)] != names[i]:
-            raise TableError(
-                f"{source} has only {table.header[column]!r} for both {names[first]!r} and {names[i]!r}"
-            )
+            both = f"both {names[first]!r} and {names[i]!r}"
+            raise TableError(f"{source} has only {table.header[column]!r} for {both}")
     return table, columns
 
 

@@ -12,9 +12,8 @@ from asktell.study._problem.ranges import numbered
 
 Listed = int | str | Sequence[Any]
 
-_DIRECTIONS = dict.fromkeys(("min", "minimize", "minimise"), False) | dict.fromkeys(
-    ("max", "maximize", "maximise"), True
-)
+_MAXIMIZING = ("max", "maximize", "maximise")
+_DIRECTIONS = dict.fromkeys(("min", "minimize", "minimise"), False) | dict.fromkeys(_MAXIMIZING, True)
 
 
 class Statement(NamedTuple):

@@ -20,12 +20,12 @@ from asktell._base.publishing import published
 from asktell._ledger.records import Batch
 from asktell.algorithms import ALGORITHMS
 from asktell.space import Box, Choice, Integer, Real, Space
-from asktell.study._history import History
 from asktell.study._interface import BaseStudy, Messages, read_ids
 from asktell.study._problem.measures import Measures
 from asktell.study._remote import wire
 from asktell.study._remote.link import Link, log
 from asktell.study._remote.outbox import Outbox
+from asktell.study._writing.editing import check_none_removed
 
 # Seconds for which a server may be away. Within `working` there is no limit.
 _OPENING_TIMEOUT = 3.0
@@ -34,15 +34,7 @@ _HEARTBEATS_PER_LEASE = 4
 _LONGEST_HEARTBEAT = 15.0
 # A worker reads these between an evaluation and its tell. While the server is away it gets their last values, so
 # that it reaches the tell, which puts the result in a safe place.
-_CACHED = (
-    "done",
-    "evaluations",
-    "failures",
-    "n_objectives",
-    "n_constraints",
-    "n_residuals",
-    "output_names",
-)
+_CACHED = ("done", "evaluations", "failures", "n_objectives", "n_constraints", "n_residuals", "output_names")
 
 
 @published("asktell.study._remote")
@@ -109,9 +101,8 @@ class RemoteStudy(BaseStudy):
 
     def observe(self, x: Any, values: Any, constraints: Any = None, *, outputs: Any = None) -> None:
         values = math.nan if values is None else values
-        self._write(
-            "observe", params=self.space.to_x(x), values=values, constraints=constraints, outputs=outputs
-        )
+        params = self.space.to_x(x)
+        self._write("observe", params=params, values=values, constraints=constraints, outputs=outputs)
 
     def enqueue(self, points: Any) -> None:
         self._write("enqueue", params=self.space.to_x(points))
@@ -129,14 +120,9 @@ class RemoteStudy(BaseStudy):
         if isinstance(algorithm := changes.get("algorithm"), type):
             names = [name for name, known in ALGORITHMS.items() if known is algorithm]
             changes["algorithm"] = names[0] if names else algorithm.__name__
-        given = {
-            name: value
-            for name, value in changes.items()
-            if value is not None or name in ("budget", "target")
-        }
-        self._send(
-            {"op": "edit", "key": _new_key(), **given, **({} if params is None else {"params": params})}
-        )
+        fields, limits = {**changes, "params": params}, ("budget", "target")  # where None means no limit
+        given = {name: value for name, value in fields.items() if value is not None or name in limits}
+        self._send({"op": "edit", "key": _new_key(), **given})
 
     def release(self, ids: Any) -> None:
         ids = read_ids(ids)
@@ -170,11 +156,8 @@ class RemoteStudy(BaseStudy):
         """Each call still stands alone: a worker that vanished must not hold the study locked."""
         yield self
 
-    def residuals(self, ids: Any) -> np.ndarray:
-        return self._get("residuals", read_ids(ids))
-
     def save(self, path: str | os.PathLike[str]) -> None:
-        write_atomically(path, self._checkpoint())
+        write_atomically(path, self._get("checkpoint"))
 
     def close(self) -> None:
         self._link.close()
@@ -201,29 +184,16 @@ class RemoteStudy(BaseStudy):
     def _set(self, name: str, value: Any) -> None:
         self.edit(**{name: value})
 
-    def _changes(self, revision: int = -1, epoch: int = 0) -> History:
-        return self._get("changes", revision, epoch)
-
-    def _summary(self) -> dict[str, Any]:
-        return self._get("summary")
-
-    def _attachment(self, name: str) -> bytes | None:
-        return self._get("attachment", name)
-
     def _get_measures(self) -> Measures:
         with contextlib.suppress(ValueError):  # an older server gives them only with the history
             return self._get("measures")
         return self.history()._measures
 
-    def _checkpoint(self) -> bytes:
-        return self._get("checkpoint")
-
     def _expects_points(self) -> bool:
         """Whether points may still come back from other workers, or have just done so."""
         workers = self._send({"op": "workers"})["workers"]
-        return any(w["ids"] and w["name"] != self._worker for w in workers) or (
-            not self.done and not len(self.pending)
-        )
+        others_hold_some = any(worker["ids"] and worker["name"] != self._worker for worker in workers)
+        return others_hold_some or (not self.done and not len(self.pending))
 
     def _forward(self, request: dict[str, Any]) -> dict[str, Any]:
         """Pass on a pipe's request as it is, with its key."""
@@ -264,8 +234,7 @@ def _new_key() -> str:
 
 
 def _differences(old: Box | Space, new: Box | Space) -> dict[str, Any]:
-    for name in set(old.names) - set(new.names):
-        raise ValueError(f"the new space lacks {name}; to stop varying a parameter, fix it at a value")
+    check_none_removed(old, new)
     before = _parameters(old)
     return {name: parameter for name, parameter in _parameters(new).items() if parameter != before.get(name)}
 

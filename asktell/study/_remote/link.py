@@ -137,11 +137,10 @@ class Link:
         try:
             return self._idle.pop()
         except IndexError:
+            host, port = self._host, self._port
             if self._tls is None:
-                return http.client.HTTPConnection(self._host, self._port, _REPLY_SECONDS)
-            return http.client.HTTPSConnection(
-                self._host, self._port, timeout=_REPLY_SECONDS, context=self._tls
-            )
+                return http.client.HTTPConnection(host, port, _REPLY_SECONDS)
+            return http.client.HTTPSConnection(host, port, timeout=_REPLY_SECONDS, context=self._tls)
 
     def _accept(self, status: int, reply: Any) -> Any:
         if reply is None:
@@ -166,9 +165,8 @@ def _is_misaddressed(error: Exception) -> bool:
 
 def _describe(error: Exception) -> str:
     if isinstance(error, ssl.SSLCertVerificationError):
-        return (
-            f"its certificate is not trusted ({error.verify_message}); SSL_CERT_FILE can name one of your own"
-        )
+        advice = "SSL_CERT_FILE can name one of your own"
+        return f"its certificate is not trusted ({error.verify_message}); {advice}"
     if isinstance(error, ssl.SSLError):
         return f"TLS failed ({error.reason}); is the URL http://?"
     if isinstance(error, ConnectionRefusedError):

@@ -4,36 +4,19 @@ It is encoded like a checkpoint, so decoding it runs no code. Nothing travels th
 """
 
 import base64
-import dataclasses
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from asktell._base import checks
 from asktell._base.state import Decoder, Encoder
 from asktell._ledger.records import Batch, Best, Front
 from asktell.study._history import History
 from asktell.study._interface import BaseStudy
 
-
-def _changes(study: BaseStudy, revision: object, epoch: object) -> History:
-    return study._changes(checks.integer("revision", revision, -1, 2**62), checks.integer("epoch", epoch))
-
-
 # The path is the server's own business.
-PROPERTIES = [
-    name for name, value in vars(BaseStudy).items() if isinstance(value, property) and name != "path"
-]
+PROPERTIES = {name for name, value in vars(BaseStudy).items() if isinstance(value, property)} - {"path"}
 # What else can be read, with the number of its arguments.
-_READINGS: dict[str, tuple[Callable[..., Any], int]] = {
-    "changes": (_changes, 2),
-    "summary": (lambda study: study._summary(), 0),
-    "residuals": (lambda study, ids: study.residuals(ids), 1),
-    "attachment": (lambda study, name: study._attachment(str(name)), 1),
-    "checkpoint": (lambda study: study._checkpoint(), 0),
-    "measures": (lambda study: study._get_measures(), 0),
-}
+QUERIES = {"changes": 2, "summary": 0, "residuals": 1, "attachment": 1, "checkpoint": 0, "measures": 0}
 
 
 def read(study: BaseStudy, name: str, arguments: list[Any]) -> dict[str, Any]:
@@ -43,9 +26,9 @@ def read(study: BaseStudy, name: str, arguments: list[Any]) -> dict[str, Any]:
             return _encode(study._get(name))
         except AttributeError as error:  # no best with several objectives, and no front with one
             return {"missing": str(error)}
-    if name not in _READINGS or len(arguments) != _READINGS[name][1]:
+    if len(arguments) != QUERIES.get(name):
         raise ValueError(f"this server cannot read {name!r:.80}: use the same asktell on both sides")
-    return _encode(_READINGS[name][0](study, *arguments))
+    return _encode(study._get(name, *arguments))
 
 
 def _encode(value: Any) -> dict[str, Any]:
@@ -55,7 +38,7 @@ def _encode(value: Any) -> dict[str, Any]:
     elif isinstance(value, Batch):
         value = value.ids, value.x, value._space, value._params
     elif isinstance(value, Best | Front):
-        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        value = vars(value)
     elif isinstance(value, bytes):
         value = np.frombuffer(value, np.uint8)
     encoder = Encoder()
@@ -70,9 +53,8 @@ def _encode(value: Any) -> dict[str, Any]:
 def decode(encoded: dict[str, Any]) -> Any:
     if "missing" in encoded:
         raise AttributeError(encoded["missing"])
-    arrays = {
-        dtype: np.frombuffer(base64.b64decode(text), f"<{dtype}") for dtype, text in encoded["arrays"].items()
-    }
+    texts = encoded["arrays"]
+    arrays = {dtype: np.frombuffer(base64.b64decode(text), f"<{dtype}") for dtype, text in texts.items()}
     value = Decoder(arrays, {}, lambda name: None).decode(encoded["tree"])
     match encoded["kind"]:
         case "History":

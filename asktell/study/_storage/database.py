@@ -56,9 +56,8 @@ class Database:
         try:
             os.close(os.open(self.path, os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o666))
         except FileExistsError:
-            raise FileExistsError(
-                errno.EEXIST, "exists already, and is never overwritten", self.name
-            ) from None
+            problem = "exists already, and is never overwritten"
+            raise FileExistsError(errno.EEXIST, problem, self.name) from None
         try:
             # The side files of a deleted study would be replayed into this one.
             self._remove("-wal", "-shm", "-journal")
@@ -172,6 +171,16 @@ class Database:
         """Run a query that is written for the present format, on a file of any format."""
         return self.execute(schema.VIEWS.get(self.format, "") + query, *arguments)
 
+    def insert(self, table: str, columns: dict[str, Any], replace: bool = False) -> int | None:
+        """Returns the new row's number."""
+        verb, marks = "REPLACE" if replace else "INSERT", ", ".join("?" * len(columns))
+        statement = f"{verb} INTO {table} ({', '.join(columns)}) VALUES ({marks})"
+        return self.execute(statement, *columns.values()).lastrowid
+
+    def update(self, table: str, rowid: int, columns: dict[str, Any]) -> None:
+        assignments = ", ".join(f"{name} = ?" for name in columns)
+        self.execute(f"UPDATE {table} SET {assignments} WHERE rowid = ?", *columns.values(), rowid)
+
     def _pragma(self, name: str) -> Any:
         return self.execute(f"PRAGMA {name}").fetchall()[0][0]
 
@@ -238,12 +247,9 @@ class Database:
             raise self.damaged("its schema is unreadable") from None
 
     def _connect(self, mode: str) -> sqlite3.Connection:
-        self._connection = connection = sqlite3.connect(
-            f"{file_uri(self.path)}?{mode}",
-            uri=True,
-            timeout=0.25,
-            isolation_level=None,
-            check_same_thread=False,
+        uri = f"{file_uri(self.path)}?{mode}"
+        self._connection = sqlite3.connect(
+            uri, uri=True, timeout=0.25, isolation_level=None, check_same_thread=False
         )
         try:
             # A rollback journal commits by being removed, which only EXTRA flushes.
@@ -252,7 +258,7 @@ class Database:
         except BaseException:
             self.close()
             raise
-        return connection
+        return self._connection
 
     def _describe(self, error: sqlite3.Error) -> Exception:
         match _code(error):

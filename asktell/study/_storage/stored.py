@@ -108,9 +108,8 @@ class Stored:
     def _refresh(self) -> None:
         database = self._database
         database.check_format()
-        if self._revision >= 0 and database.execute("SELECT revision FROM study").fetchall() == [
-            (self._revision,)
-        ]:
+        known = self._revision
+        if known >= 0 and database.execute("SELECT revision FROM study").fetchall() == [(known,)]:
             return
         query = "SELECT revision, names, optimizer, identity, epoch FROM study"
         revision, names, state, identity, epoch = database.select(query).fetchone() or [None] * 5
@@ -157,6 +156,8 @@ class Stored:
     def _value(self, name: str) -> Any:
         """A property of the study."""
         match name:
+            case "measures":
+                return self._measures
             case "objective_names":
                 return self._measures.objectives
             case "constraint_names":

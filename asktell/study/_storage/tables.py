@@ -55,22 +55,16 @@ def rows_of(outcomes: Outcomes, optimizer: Optimizer) -> list[Row]:
 
 
 def add(database: Database, batch: Batch, costs: np.ndarray, status: str, worker: int | None = None) -> None:
-    now = time.time()
+    shared = {"status": status, "asked": time.time(), "worker": worker, "changed": database.next_revision}
     for id, x, cost in zip(batch.ids.tolist(), batch.x, costs.tolist(), strict=True):
-        database.execute(
-            "INSERT OR REPLACE INTO points (id, status, x, cost, asked, worker, changed) "
-            "VALUES (?, ?, ?, ?, ?, ?, ?)",
-            *(id, status, pack(x), cost, now, worker, database.next_revision),
-        )
+        database.insert("points", {"id": id, "x": pack(x), "cost": cost, **shared}, replace=True)
 
 
 def add_unasked(database: Database, x: np.ndarray, id: int | None = None) -> int:
     """Make a row for `record` to fill, by default under the next negative id."""
     if id is None:
         id = min(database.execute("SELECT min(id) FROM points").fetchone()[0] or 0, 0) - 1
-    database.execute(
-        "INSERT INTO points (id, status, x, cost) VALUES (?, 'pending', ?, ?)", id, pack(x), id >= 0
-    )
+    database.insert("points", {"id": id, "status": "pending", "x": pack(x), "cost": id >= 0})
     return id
 
 
@@ -81,17 +75,11 @@ def record(database: Database, id: int, row: Row) -> None:
 
 
 def store_vector(database: Database, id: int, name: str, numbers: np.ndarray) -> None:
-    database.execute("INSERT OR REPLACE INTO vectors VALUES (?, ?, ?)", id, name, pack(numbers))
+    database.insert("vectors", {"id": id, "name": name, "numbers": pack(numbers)}, replace=True)
 
 
 def update(database: Database, id: int, columns: dict[str, Any]) -> None:
-    assignments = "".join(f"{name} = ?, " for name in columns)
-    database.execute(
-        f"UPDATE points SET {assignments}changed = ? WHERE id = ?",
-        *columns.values(),
-        database.next_revision,
-        id,
-    )
+    database.update("points", id, {**columns, "changed": database.next_revision})
 
 
 def release(database: Database, ids: Iterable[int]) -> None:
@@ -143,14 +131,13 @@ def columns(
     database: Database, table: str, condition: str, argument: Any, d: int, m: int, k: int
 ) -> dict[str, Any]:
     """The columns of a `History`, for `d` parameters, `m` objectives and `k` constraints."""
-    rows = database.select(
-        f"SELECT id, status, x, ifnull(result, ?), ifnull(message, ''), asked, told, NOT outside, "
-        f"ifnull(revision, {NO_RESULT}), outputs, params, proposed FROM {table} WHERE {condition}",
-        *(pack(np.full(m + k, np.nan)), argument),
-    ).fetchall()
-    ids, status, x, results, messages, asked, told, inside, arrival, *texts = (
-        list(zip(*rows, strict=True)) or [()] * 12
+    query = (
+        "SELECT id, status, x, ifnull(result, ?), ifnull(message, ''), asked, told, NOT outside, "
+        f"ifnull(revision, {NO_RESULT}), outputs, params, proposed FROM {table} WHERE {condition}"
     )
+    rows = database.select(query, pack(np.full(m + k, np.nan)), argument).fetchall()
+    cells = list(zip(*rows, strict=True)) or [()] * 12
+    ids, status, x, results, messages, asked, told, inside, arrival, outputs, params, proposed = cells
     numbers, points = unpack(database, results, m + k), unpack(database, x, d)
     try:
         return {
@@ -164,10 +151,9 @@ def columns(
             "told": np.array(told, float),
             "inside": np.array(inside, bool),
             "_arrival": np.array(arrival, np.int64),
-            **{
-                name: np.array(column, object)
-                for name, column in zip(("_outputs", "_params", "_proposed"), texts, strict=True)
-            },
+            "_outputs": np.array(outputs, object),
+            "_params": np.array(params, object),
+            "_proposed": np.array(proposed, object),
         }
     except (TypeError, ValueError) as error:
         raise database.damaged(f"its history is unreadable ({error})") from None

@@ -76,9 +76,8 @@ def edit(study: Stored, params: Box | Space | Mapping[str, Any] | None, changes:
         raise ValueError(f"{name} is the name of an output, so a new parameter needs another")
     # Points that are yet to be handed out carry over, if they are still in the space.
     ledger = old._ledger
-    given_starts, queue = (
-        convert(old.space.to_params(x), space, earlier) for x in (ledger.starts.x, ledger.queue)
-    )
+    given_starts = convert(old.space.to_params(ledger.starts.x), space, earlier)
+    queue = convert(old.space.to_params(ledger.queue), space, earlier)
     starts = given_starts.x[given_starts.inside]
     new = successor(old, space, x0=starts, **settings)
     checkpoint.loads(checkpoint.dumps(new), **study._functions)  # what cannot be opened again is not written
@@ -107,8 +106,7 @@ def _limits(old: Optimizer, changes: Changes) -> dict[str, Any]:
 
 def _new_space(old: Box | Space, params: Any, rules: str | Sequence[str] | None) -> Box | Space:
     if isinstance(params, Box | Space):
-        for name in set(old.names) - set(params.names):
-            raise ValueError(f"the new space lacks {name}; to stop varying a parameter, fix it at a value")
+        check_none_removed(old, params)
         old, params = params, None
     if not isinstance(params or {}, Mapping) or not all(isinstance(name, str) for name in params or {}):
         raise ValueError(f"params must be a space, or a dict of names and ranges, not {params!r:.80}")
@@ -125,6 +123,11 @@ def _new_space(old: Box | Space, params: Any, rules: str | Sequence[str] | None)
     with contextlib.suppress(ValueError):  # the start region may no longer fit
         return Box(lower, upper, init=old.init, rules=rules)
     return Box(lower, upper, rules=rules)
+
+
+def check_none_removed(old: Box | Space, new: Box | Space) -> None:
+    for name in set(old.names) - set(new.names):
+        raise ValueError(f"the new space lacks {name}; to stop varying a parameter, fix it at a value")
 
 
 def _is_plain(parameter: Parameter) -> bool:

@@ -21,12 +21,9 @@ def set_aside(database: Database, optimizer: Optimizer, history: History | None 
     ids, x, outcomes = optimizer._ledger.remembered()
     for id, point, row in zip(ids.tolist(), x, tables.rows_of(outcomes, optimizer), strict=True):
         if row.numbers[:m].tobytes() not in known:
-            residuals = row.vectors.get(tables.RESIDUALS)
-            database.execute(
-                "INSERT INTO inherited VALUES (?, ?, ?, ?, ?)",
-                *(id if id >= 0 else None, pack(point), row.columns["result"], row.columns["outputs"]),
-                None if residuals is None else pack(residuals),
-            )
+            residuals = pack(row.vectors[tables.RESIDUALS]) if tables.RESIDUALS in row.vectors else None
+            columns = {"id": id if id >= 0 else None, "x": pack(point), "residuals": residuals}
+            database.insert("inherited", columns | {key: row.columns[key] for key in ("result", "outputs")})
 
 
 def adopt(study: Stored) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from asktell._ledger.recipe import options_of, settings_of
+from asktell._ledger.recipe import settings_of
 from asktell.algorithms._choose import Algorithm, _arguments, make_optimizer
 from asktell.optimizer import Optimizer
 from asktell.space import Box, Space, _start_region
@@ -30,12 +30,10 @@ def successor(
     **changes: Any,
 ) -> Optimizer:
     """An optimiser that has asked nothing yet, and is otherwise like `old`. An option of None is left out."""
-    arguments = options_of(old)
+    arguments, options = old._recipe.arguments(), options or {}
     settings = {**settings_of(old), "init": _still_valid(arguments.pop("init", None), space), **changes}
-    arguments = {**({} if algorithm else arguments), **(options or {})}
-    arguments = {
-        name: value for name, value in arguments.items() if name not in (options or {}) or value is not None
-    }
+    given = {**({} if algorithm else arguments), **options}
+    arguments = {name: value for name, value in given.items() if name not in options or value is not None}
     # A user's own class need not take the settings that it was never given.
     settings = {name: value for name, value in settings.items() if not _is_default(name, value)}
     kind = algorithm or type(old)

@@ -8,7 +8,7 @@ import numpy as np
 from asktell._base import checks
 from asktell._ledger import reading
 from asktell._ledger.outcomes import Outcomes
-from asktell._ledger.outputs import Outputs, are_named, per_point
+from asktell._ledger.outputs import Outputs, read_named
 from asktell.optimizer import Optimizer
 from asktell.study._problem.measures import Measures
 from asktell.study._storage.columns import storable
@@ -25,15 +25,14 @@ def read_results(
 ) -> Outcomes:
     """The record of what is told about the points `x`, with all outputs, also those that nothing needs."""
     n, k = len(x), optimizer.n_constraints
-    named, kept = _read_named(values, n, measures), read_each("outputs", outputs, n)
+    named = read_named(values, n, measures.needs, measures.n_residuals)
+    kept = read_each("outputs", outputs, n)
     if named is not None and constraints is not None and np.size(constraints):
         if optimizer.constraints:
             raise ValueError("the constraints are computed from the outputs: tell only the dicts")
-        limits = np.asarray(reading.read_constraints(constraints, n, k)).tolist()
-        named = [
-            a and {**a, **dict(zip(measures.constraints, g, strict=True))}
-            for a, g in zip(named, limits, strict=True)
-        ]
+        rows = np.asarray(reading.read_constraints(constraints, n, k)).tolist()
+        limits = [dict(zip(measures.constraints, row, strict=True)) for row in rows]
+        named = [result and {**result, **limit} for result, limit in zip(named, limits, strict=True)]
     if named is None and (measures.goals or measures.numberings() != [measures.needs]):
         named = _name_numbers(measures, values, constraints, n)
     if named is None:
@@ -53,13 +52,6 @@ def measure(
     values, excess = measures.measure(outputs, x)
     values = values[:, 0] if values.shape[1] == 1 else values
     return optimizer._ledger.read(values, excess if optimizer.n_constraints else None, len(x))
-
-
-def _read_named(values: Any, n: int, measures: Measures) -> list[Outputs | None] | None:
-    """A dict for each point, or None if `values` are plain numbers."""
-    if hasattr(values, "columns"):  # a data frame
-        values = values.to_dict("records")
-    return per_point(values, n, measures.needs, int(measures.n_residuals > 0)) if are_named(values) else None
 
 
 def read_each(name: str, given: Any, n: int) -> list[Outputs | None]:
@@ -97,17 +89,14 @@ def _name_numbers(measures: Measures, values: Any, constraints: Any, n: int) -> 
     is_failure = np.isnan(rows).all(axis=1) & (rows.shape[1] > 0)
     if is_failure.all():
         return [None] * n
-    r, numberings = measures.n_residuals, measures.numberings()
-    for names in numberings:
-        if rows.shape[1] == len(names) + max(r - 1, 0):
-            cells = [[row[:r], *row[r:].tolist()] if r else row.tolist() for row in rows]
-            return [
-                None if bad else dict(zip(names, row, strict=True))
-                for row, bad in zip(cells, is_failure, strict=True)
-            ]
-    names = numberings[0]
-    count = len(names) + max(r - 1, 0)
-    raise ValueError(f"a result is {count} number(s) ({', '.join(names)}), not {rows.shape[1]}")
+    r = measures.n_residuals
+    by_count = {len(names) + max(r - 1, 0): names for names in measures.numberings()}
+    if rows.shape[1] not in by_count:
+        count, names = next(iter(by_count.items()))
+        raise ValueError(f"a result is {count} number(s) ({', '.join(names)}), not {rows.shape[1]}")
+    cells = [[row[:r], *row[r:].tolist()] if r else row.tolist() for row in rows]
+    named = [dict(zip(by_count[rows.shape[1]], row, strict=True)) for row in cells]
+    return [None if failed else outputs for outputs, failed in zip(named, is_failure, strict=True)]
 
 
 def _read_messages(message: object, n: int) -> list[str | None]:

@@ -36,10 +36,7 @@ def move_points(
     shown = space.to_params(finite(x, space))
     for row, key in enumerate(keys):
         exact = None if params[row] == shown[row] else dump_params(params[row])
-        database.execute(
-            f"UPDATE {table} SET x = ?, params = ?, outside = ? WHERE rowid = ?",
-            *(pack(x[row]), exact, not inside[row], key),
-        )
+        database.update(table, key, {"x": pack(x[row]), "params": exact, "outside": not inside[row]})
     return x
 
 
@@ -63,10 +60,7 @@ def remeasure(
     for start in range(0, len(told), _AT_ONCE):
         chunk = told[start : start + _AT_ONCE]
         kept = [_outputs_of(database if is_current else None, rows, row) for row in chunk]
-        usable = [
-            outputs if any(names <= outputs.keys() for names in readings) and outputs else None
-            for outputs in kept
-        ]
+        usable = [given if given and any(map(set(given).issuperset, readings)) else None for given in kept]
         results = tables.rows_of(measure(new, measures, usable, x[chunk])._replace(outputs=kept), new)
         n_measured += len(usable) - usable.count(None)
         for i, row in enumerate(chunk):
@@ -74,10 +68,8 @@ def remeasure(
                 lacking = row
             _, columns, vectors = results[i]
             status = columns["status"] if is_current else rows.status[row]
-            database.execute(
-                f"UPDATE {table} SET status = ?, result = ?, outputs = ? WHERE rowid = ?",
-                *(status, columns["result"], columns["outputs"], keys[row]),
-            )
+            changed = {"status": status, "result": columns["result"], "outputs": columns["outputs"]}
+            database.update(table, keys[row], changed)
             if is_current and new.n_residuals:  # a failure must not keep those that it had before
                 vectors.setdefault(tables.RESIDUALS, np.full(new.n_residuals, np.nan))
             for name, numbers in vectors.items() if is_current else ():
@@ -90,9 +82,8 @@ def _outputs_of(database: Database | None, rows: History, row: int) -> dict[str,
     """All that is kept of a result, by name."""
     measures = rows._measures
     numbers = np.append(rows.values[row], rows.constraints[row])
-    outputs: dict[str, Any] = (
-        {} if np.isnan(numbers).any() else dict(zip(measures.labels, numbers.tolist(), strict=False))
-    )
+    labels = () if np.isnan(numbers).any() else measures.labels
+    outputs: dict[str, Any] = dict(zip(labels, numbers.tolist(), strict=False))
     vectors = {} if database is None else tables.vectors(database, int(rows.ids[row]))
     residuals = vectors.pop(tables.RESIDUALS, None)
     if measures.n_residuals and not measures.goals:

@@ -29,10 +29,8 @@ def tell(
     if replace:
         inherited.adopt(study)
     database, optimizer, before = study._database, study._optimizer, study._rows(ids)
-    moved = [
-        _as_received(before, row, given)
-        for row, given in enumerate(read_each("received", received, len(ids)))
-    ]
+    received_each = read_each("received", received, len(ids))
+    moved = [_as_received(before, row, given) for row, given in enumerate(received_each)]
     x = np.array([point for point, _ in moved]).reshape(before.x.shape)
     outcomes = read_results(optimizer, study._measures, finite(x, optimizer.space), *told)
     results = tables.rows_of(outcomes, optimizer)
@@ -92,10 +90,8 @@ def _changed_rows(before: History, results: list[tables.Row], x: np.ndarray, rep
         result, status = results[row].numbers, before.status[row]
         if first.setdefault(id, row) != row:
             if not _same(earlier := results[first[id]].numbers, result):
-                raise ValueError(
-                    f"id {id} is given twice, with different results: {_show(before, earlier)}, "
-                    f"not {_show(before, result)}"
-                )
+                shown = f"{_show(before, earlier)}, not {_show(before, result)}"
+                raise ValueError(f"id {id} is given twice, with different results: {shown}")
         elif status in _AWAITED or (status == "forgotten" and replace):
             changed.append(row)
         elif status == "forgotten":
@@ -103,16 +99,13 @@ def _changed_rows(before: History, results: list[tables.Row], x: np.ndarray, rep
         elif replace:
             _, told, vectors = results[row]
             is_same = _same(stored[row], result) and _same(before.x[row], x[row]) and not vectors
-            if (
-                not is_same
-                or told["outputs"] != before._outputs[row]
-                or told["message"] not in (None, before.messages[row])
-            ):
+            has_same_message = told["message"] in (None, before.messages[row])
+            if not (is_same and has_same_message and told["outputs"] == before._outputs[row]):
                 changed.append(row)
         elif not _same(stored[row], result):
+            shown = f"{_show(before, stored[row])}, not {_show(before, result)}"
             raise ValueError(
-                f"id {id} already has a different result: {_show(before, stored[row])}, not {_show(before, result)}. "
-                f"To correct it, {_HOW_TO_REPLACE}"
+                f"id {id} already has a different result: {shown}. To correct it, {_HOW_TO_REPLACE}"
             )
     return changed
 

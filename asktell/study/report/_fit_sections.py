@@ -38,12 +38,11 @@ def fitted_curves(page: Page, contents: Contents) -> None:
     panels = figure.subfigures(down, across, squeeze=False).ravel()
     for i in range(shown_count):
         _draw(panels[i], measurements, i, curves[i])
+    remark = f" The first {shown_count} of {count} columns." if shown_count < count else ""
     page.plot(
         figure,
         "The measurements, and the best simulation at their times, joined by straight lines. Below are its residuals: "
-        "a pattern in them is something that the model or the fit misses."
-        + f" The first {shown_count} of {count} columns."
-        * (shown_count < count),
+        f"a pattern in them is something that the model or the fit misses.{remark}",
     )
 
 
@@ -56,12 +55,8 @@ def _draw(panel: object, measurements: Measurements, i: int, curve: np.ndarray) 
     # A loop has several values at one time, and is drawn in the order of its rows.
     is_loop = ((np.diff(times[order]) == 0) & ~np.isclose(curve[order][1:], curve[order][:-1], 1e-4, 0)).any()
     rows = rows if is_loop else order
-    times, values, sigmas, curve = (
-        times[rows],
-        measurements._values[i, rows],
-        measurements._sigmas[i, rows],
-        curve[rows],
-    )
+    times, curve = times[rows], curve[rows]
+    values, sigmas = measurements._values[i, rows], measurements._sigmas[i, rows]
     weighted, size = bool(measurements._weights[i]), 4 if len(rows) <= _MOST_BARS else 1.5
     bars = sigmas if weighted and len(rows) <= _MOST_BARS else None
     above.errorbar(times, values, bars, fmt="o", color=_BLUE, markersize=size, elinewidth=1, label="measured")
@@ -86,24 +81,16 @@ def standard_errors(page: Page, contents: Contents) -> None:
     except CannotTell as reason:
         page.paragraph(f"There are no standard errors: {reason}.")
         return
-    rows = [
-        [
-            name,
-            cell(value) if isinstance(value, float) else as_text(value),
-            error_text(found, name),
-            _partner(found, name),
-        ]
-        for name, value in contents.front.params[0].items()
-    ]
+    rows = []
+    for name, value in contents.front.params[0].items():
+        best = cell(value) if isinstance(value, float) else as_text(value)
+        rows.append([name, best, error_text(found, name), _partner(found, name)])
     page.table(["parameter", "best", "standard error", "most correlated with"], rows)
-    for group in found.confounded:
-        page.paragraph(
-            f"The data cannot tell apart {', '.join(group)}. Fix one of them, or measure something else."
-        )
+    for names in map(", ".join, found.confounded):
+        page.paragraph(f"The data cannot tell apart {names}. Fix one of them, or measure something else.")
     measurements = Measurements._of(contents.study)
-    expected = ", where right uncertainties and a right model give about 1" * bool(
-        measurements and any(measurements._weights)
-    )
+    is_weighted = measurements and any(measurements._weights)
+    expected = ", where right uncertainties and a right model give about 1" if is_weighted else ""
     page.paragraph(
         f"The residuals scatter by {found.scatter:.3g}{expected}. The errors are scaled by that. They hold for a "
         "right model and independent residuals, and are rough where they are not small beside the value."

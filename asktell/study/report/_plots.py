@@ -8,9 +8,9 @@ import numpy as np
 
 from asktell._base.html import new_figure, plot_label
 from asktell._base.text import as_text
-from asktell.space import Choice, Integer, Space
+from asktell.space import Choice, Integer
 from asktell.study._history import History
-from asktell.study._problem.convert import finite
+from asktell.study._problem.convert import finite, kinds
 
 MOST_OBJECTIVES = 12
 _MOST_DOTS = 3000  # of each kind in a panel
@@ -78,10 +78,8 @@ class Plots:
         self._outside = ~self._failed & ~results.inside
         self._infeasible = ~self._failed & ~self._feasible & ~self._outside
         self._several = results.values.ndim > 1
-        names, columns = (
-            results._measures.objectives[:MOST_OBJECTIVES],
-            results.values.reshape(len(results), -1).T,
-        )
+        names = results._measures.objectives[:MOST_OBJECTIVES]
+        columns = results.values.reshape(len(results), -1).T
         self.objectives = [
             Objective(name, values, bool(up), values[self._on_front], not self._several)
             for name, values, up in zip(names, columns, np.atleast_1d(results._maximize), strict=False)
@@ -96,15 +94,12 @@ class Plots:
             best = so_far.accumulate(np.where(self._feasible, objective.values, np.nan))
             if self._feasible.any():
                 steps = _steps(best)
-                axes.step(
-                    spent[steps], best[steps], where="post", color=_ORANGE, linewidth=2, label="best so far"
-                )
+                style = {"where": "post", "color": _ORANGE, "linewidth": 2, "label": "best so far"}
+                axes.step(spent[steps], best[steps], **style)
             axes.set_xlabel("evaluations")
             axes.locator_params(axis="x", integer=True)
             objective.as_y(axes)
-        return self._with_legend(figure), self._caption(
-            "Each result in the order of arrival.", self.objectives
-        )
+        return self._annotated(figure, "Each result in the order of arrival.", self.objectives)
 
     def hypervolume(self) -> tuple[Any, str]:
         import moocore
@@ -130,13 +125,11 @@ class Plots:
         )
 
     def parameters(self, objective: Objective, count: int) -> tuple[Any, str]:
-        figure, panels = self._grid(
-            count, 2 if count == 4 else 3 if count < 10 else 4, 2.7 if count < 10 else 2.1
-        )
-        active = self._space._active(finite(self._results.x, self._space))
-        for column, (axes, name) in enumerate(zip(panels, self._space.names, strict=False)):
-            x = np.where(active[:, column], self._results.x[:, column], np.nan)
-            parameter = self._space.parameters[name] if isinstance(self._space, Space) else None
+        across = 2 if count == 4 else 3 if count < 10 else 4
+        figure, panels = self._grid(count, across, 2.7 if count < 10 else 2.1)
+        space, points = self._space, self._results.x
+        columns = np.where(space._active(finite(points, space)), points, np.nan).T
+        for axes, name, parameter, x in zip(panels, space.names, kinds(space), columns, strict=False):
             if isinstance(parameter, Choice):
                 x = x + np.random.default_rng(0).uniform(-0.2, 0.2, len(x))  # jitter
                 ticks = spread(len(parameter.options), _MOST_TICKS)
@@ -154,9 +147,7 @@ class Plots:
             axes.set_xlabel(_label(name) + condition)
             if not axes.get_subplotspec().is_first_col():
                 axes.set_ylabel("")
-        return self._with_legend(figure), self._caption(
-            f"{objective.name} against each parameter.", [objective]
-        )
+        return self._annotated(figure, f"{objective.name} against each parameter.", [objective])
 
     def front(self) -> tuple[Any, str]:
         if len(self.objectives) > _MOST_PAIRED_OBJECTIVES:
@@ -170,19 +161,15 @@ class Plots:
             self._scatter(axes, first.values, second.values, failures=False)
             axes.set(xlabel=_goal(first), ylabel=_goal(second))
         if len(pairs) > 1:
-            return self._with_legend(figure), self._caption("Each pair of objectives.", self.objectives)
+            return self._annotated(figure, "Each pair of objectives.", self.objectives)
         for axis, objective in zip("xy", pairs[0], strict=True):
-            values, scale = (
-                objective.values[self._on_front],
-                getattr(panels[1], f"{axis}axis").get_transform(),
-            )
+            values = objective.values[self._on_front]
+            scale = getattr(panels[1], f"{axis}axis").get_transform()
             least, most = scale.transform(np.array([values.min(), values.max()]))
             if margin := 0.06 * (most - least):
                 ends = scale.inverted().transform(np.array([least - margin, most + margin]))
                 panels[1].set(**{f"{axis}lim": ends})
-        return self._with_legend(figure), self._caption(
-            "All results, and a close view of the front.", self.objectives
-        )
+        return self._annotated(figure, "All results, and a close view of the front.", self.objectives)
 
     def _parallel_coordinates(self) -> tuple[Any, str]:
         figure, (axes,) = self._grid(1, 1, 4.2)
@@ -191,14 +178,11 @@ class Plots:
         shares = (values - lowest) / np.where(ranges > 0, ranges, 1)
         shares = np.where([objective.maximize for objective in self.objectives], 1 - shares, shares)
         axes.plot(shares[spread(len(shares), _MOST_LINES)].T, color=_ORANGE, alpha=0.35, linewidth=1)
-        axes.set_xticks(
-            range(len(self.objectives)), [_label(objective.name, 12) for objective in self.objectives]
-        )
+        labels = [_label(objective.name, 12) for objective in self.objectives]
+        axes.set_xticks(range(len(labels)), labels)
         axes.set_yticks([0, 1], ["best", "worst"])
-        return (
-            figure,
-            f"A line for each point of the front, or {_MOST_LINES} of them, over the front's own ranges.",
-        )
+        text = f"A line for each point of the front, or {_MOST_LINES} of them, over the front's own ranges."
+        return figure, text
 
     def _scatter(
         self, axes: Any, x: np.ndarray, y: np.ndarray, front: bool = True, failures: bool = True
@@ -222,10 +206,14 @@ class Plots:
             draw(self._recommended, y, "D", color=_GREEN, markeredgecolor="black", label="recommended")
         axes.grid(alpha=0.25)
 
-    def _caption(self, text: str, objectives: list[Objective]) -> str:
+    def _annotated(self, figure: Any, caption: str, objectives: list[Objective]) -> tuple[Any, str]:
+        """The figure with a legend, and its caption with remarks on what is left out."""
+        handles = {line.get_label(): line for axes in figure.axes for line in axes.lines}
+        columns = 3 if self._narrow else max(1, len(handles))
+        figure.legend(handles=list(handles.values()), loc="outside upper right", ncols=columns, frameon=False)
         if max(self._feasible.sum(), self._infeasible.sum(), self._failed.sum()) > _MOST_DOTS:
-            text += f" The dots are an even sample of at most {_MOST_DOTS:,} of each kind."
-        return text + "".join(objective.remark for objective in objectives)
+            caption += f" The dots are an even sample of at most {_MOST_DOTS:,} of each kind."
+        return figure, caption + "".join(objective.remark for objective in objectives)
 
     def _grid(self, n: int, most_columns: int, height: float) -> tuple[Any, list[Any]]:
         columns = 1 if self._narrow else min(n, most_columns)
@@ -234,19 +222,12 @@ class Plots:
         figure = new_figure(width, rows * height + 0.4)
         return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(n)]
 
-    def _with_legend(self, figure: Any) -> Any:
-        handles = {line.get_label(): line for axes in figure.axes for line in axes.lines}
-        columns = 3 if self._narrow else max(1, len(handles))
-        figure.legend(handles=list(handles.values()), loc="outside upper right", ncols=columns, frameon=False)
-        return figure
-
 
 def _steps(best: np.ndarray) -> np.ndarray:
     """The rows to draw of a step plot: all of a short one, and else only its steps and its end."""
     rows = np.arange(len(best))
-    return (
-        rows if len(best) <= _MOST_DOTS else rows[(np.diff(best, prepend=np.nan) != 0) | (rows == rows[-1])]
-    )
+    is_step = (np.diff(best, prepend=np.nan) != 0) | (rows == len(best) - 1)
+    return rows if len(best) <= _MOST_DOTS else rows[is_step]
 
 
 def _goal(objective: Objective) -> str:

@@ -16,6 +16,7 @@ from asktell._base.text import as_text
 from asktell.space import Box, Choice, Space
 from asktell.study._analysis.importance import CannotTell, importance
 from asktell.study._history import History
+from asktell.study._problem.convert import kinds
 from asktell.study._study import Study
 from asktell.study.report import _plots
 
@@ -65,13 +66,10 @@ def summary(page: Page, contents: Contents) -> None:
         "observed beforehand or elsewhere": len(results) - len(told),
         "forgotten": (history.status == "forgotten").sum(),
     }
-    lines = [
-        f"{study.algorithm}: "
-        + ", ".join(f"{'maximize' if up else 'minimize'} {name}" for name, up in goals),
-        f"{study.evaluations:,}{of_budget} evaluations"
-        + "".join(f", {count:,} {what}" for what, count in counts.items() if count)
-        + ("; finished" if study.done else ""),
-    ]
+    aims = ", ".join(f"{'maximize' if up else 'minimize'} {name}" for name, up in goals)
+    details = "".join(f", {count:,} {what}" for what, count in counts.items() if count)
+    ending = "; finished" if study.done else ""
+    lines = [f"{study.algorithm}: {aims}", f"{study.evaluations:,}{of_budget} evaluations{details}{ending}"]
     if (target := study.target) is not None:
         lines.append(f"Target {target!r}")
     if contents.space.rules:
@@ -80,10 +78,8 @@ def summary(page: Page, contents: Contents) -> None:
         lines.append(f"{outside:,} result(s) are outside the present space, and cannot be the best")
     if len(told := told[np.isfinite(told.asked)]):
         elapsed = datetime.timedelta(seconds=round(told.told.max() - told.asked.min()))
-        each = np.median(told.told - told.asked)
-        lines.append(
-            f"{elapsed} from the first ask to the last result; a median of {each:.3g} s from ask to result"
-        )
+        each = f"a median of {np.median(told.told - told.asked):.3g} s from ask to result"
+        lines.append(f"{elapsed} from the first ask to the last result; {each}")
     page.bullets(lines)
 
 
@@ -107,14 +103,10 @@ def result(page: Page, contents: Contents) -> None:
             row[0] += "" if set("<>=") & set(name) else " ≤ 0"
         page.table(["constraint", *shown, "results that meet it"], rows)
     if names := other_outputs(succeeded):
-        rows = [
-            [
-                name,
-                *(cell(point.outputs.get(name, [None])[0]) for point in shown.values()),
-                _span(succeeded, name),
-            ]
-            for name in names[:_MOST_OUTPUTS]
-        ]
+        rows = []
+        for name in names[:_MOST_OUTPUTS]:
+            cells = [cell(point.outputs.get(name, [None])[0]) for point in shown.values()]
+            rows.append([name, *cells, _span(succeeded, name)])
         more = f"The first {_MOST_OUTPUTS}; `asktell export` has them all." * (len(names) > _MOST_OUTPUTS)
         page.table(["output", *shown, "over all results"], rows, caption=more)
 
@@ -143,10 +135,8 @@ def _best(page: Page, contents: Contents) -> dict[str, History]:
 
 def _front(page: Page, contents: Contents) -> dict[str, History]:
     front, names = contents.front, contents.space.names
-    if len(contents.objectives) > _plots.MOST_OBJECTIVES:
-        page.paragraph(
-            f"The plots show the first {_plots.MOST_OBJECTIVES} of {len(contents.objectives)} objectives."
-        )
+    if (count := len(contents.objectives)) > _plots.MOST_OBJECTIVES:
+        page.paragraph(f"The plots show the first {_plots.MOST_OBJECTIVES} of {count} objectives.")
     page.plot(*contents.plots.front())
     shown = front[_plots.spread(len(front), _MOST_ROWS)]
     caption = f"{len(front):,} result(s) that no other dominates"
@@ -271,18 +261,16 @@ def _outcome(point: History) -> str:
 def ranges(space: Box | Space) -> dict[str, str]:
     """Where each parameter is searched, in words."""
     texts = {}
-    for name, lower, upper in zip(space.names, space.lower, space.upper, strict=True):
-        parameter = space.parameters[name] if isinstance(space, Space) else None
-        parts = [f"{lower:.10g} to {upper:.10g}" if lower < upper else f"fixed at {lower:.10g}"]
+    for name, parameter, low, high in zip(space.names, kinds(space), space.lower, space.upper, strict=True):
+        parts = [f"{low:.10g} to {high:.10g}" if low < high else f"fixed at {low:.10g}"]
         if isinstance(parameter, Choice):
             parts = [_shortened(", ".join(map(as_text, parameter.options)), 500)]
         elif parameter is not None:
             parts += ["log scale"] * parameter.log
             if parameter.step is not None and (parameter.step != 1 or isinstance(parameter.lower, float)):
                 parts.append(f"in steps of {parameter.step:.10g}")
-        texts[name] = ", ".join(parts) + (
-            f"; only where {parameter.when}" if parameter and parameter.when else ""
-        )
+        condition = f"; only where {parameter.when}" if parameter and parameter.when else ""
+        texts[name] = ", ".join(parts) + condition
     return texts
 
 
