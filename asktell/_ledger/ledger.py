@@ -25,7 +25,7 @@ from asktell._ledger.table import OUT, RELEASED, TOLD, PointTable
 from asktell.space import Box, Space
 from asktell.strategy import Evidence, Run, Strategy, failed, violation_of
 
-_ROUNDING = 1e-6  # that a sum of fractional costs may gather
+_ROUNDING = 1e-6  # allows for the rounding error of a sum of fractional costs
 
 
 class Ledger(Stateful):
@@ -296,11 +296,11 @@ class Ledger(Stateful):
         self.sampled.next_id, self.run.evaluations = old.sampled.next_id, old.run.evaluations
         self.spent, self.failures = old.spent, old.failures
 
-    def replace_strategy(self, make: Callable[[], Strategy]) -> np.ndarray:
+    def replace_strategy(self, make: Callable[[], Strategy]) -> None:
         """Search with `make()` from now on. The old strategy is not called.
 
         Its awaited points become given ones, its stock is dropped, and the results that waited for its next update
-        go to the new strategy. Returns their ids, so that the caller can `teach` the earlier results alone.
+        go to the new strategy.
         """
         old, run = self.sampled, self.run
         self.sampled, self.stock = PointTable(self.space.dimension, run), Stock(run)
@@ -320,7 +320,6 @@ class Ledger(Stateful):
                 self.strategy.absorb(self.genes_of(x[usable]), scores[usable], run)
         elif len(ids):
             self.teach(self.evidence(x, Outcomes(scores)))
-        return ids
 
     def _n_affordable(self, most: int) -> int:
         """How many of the first `most` enqueued points the budget allows."""

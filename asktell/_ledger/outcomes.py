@@ -23,7 +23,7 @@ class Outcomes(NamedTuple):
 
     @property
     def failed(self) -> np.ndarray:
-        """The status of each result."""
+        """Which results are failures."""
         return failed(self.scores)
 
     def take(self, rows: Any) -> "Outcomes":

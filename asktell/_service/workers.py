@@ -17,7 +17,7 @@ from asktell.study._storage import tables
 LEASE = 60.0  # seconds
 _LONGEST_LEASE = 366 * 86400
 _MOST_WORKERS = 10_000
-_MOST_ABSENT = 200  # that are remembered, for the list
+_MOST_ABSENT = 200  # workers that have left or vanished, and are still listed
 # The clock moves by at most this between two readings. Time in which the server was busy or suspended, and
 # could hear nobody, is not held against the workers.
 _LONGEST_TICK = 2.0
@@ -40,7 +40,7 @@ class Workers:
         self._workers = {name: _Worker(lease, 0.0) for _, name, lease in _held_points(study)}
 
     def heartbeat(self, name: str, lease: object = None) -> float:
-        """Note a sign of life. Returns the worker's lease."""
+        """Note that a worker is alive, and return its lease."""
         known = self._workers.get(name)
         if known is None and len(self._workers) >= _MOST_WORKERS:
             raise ValueError(f"a server is limited to {_MOST_WORKERS:,} workers; keep one name for each")

@@ -170,7 +170,7 @@ class History:
 
         def add_output(name: str) -> None:
             cells = others.pop(name).tolist()
-            table[_free(name, "output_", taken)] = [np.nan if cell is None else cell for cell in cells]
+            table[_unique(name, "output_", taken)] = [np.nan if cell is None else cell for cell in cells]
 
         subjects = [None] * len(measures.objectives) + measures.subjects()
         for i, (title, column, subject) in enumerate(zip(results, numbers, subjects, strict=True)):
@@ -184,7 +184,7 @@ class History:
         table["seconds"] = (self.told - self.asked).round(3).tolist()
         table["message"] = self.messages.tolist()
         if not self.inside.all():
-            table[_free("inside", "is_", taken)] = self.inside.tolist()
+            table[_unique("inside", "is_", taken)] = self.inside.tolist()
         for name in list(others):
             add_output(name)
         return table
@@ -229,11 +229,11 @@ def _of_format_1(state: dict[str, Any]) -> dict[str, Any]:
 def titles(parameters: tuple[str, ...], results: tuple[str, ...]) -> tuple[list[str], list[str]]:
     """The column titles of the parameters and of the results. A name that is in use gets a prefix."""
     taken = set(OWN_TITLES)
-    of_results = [_free(name, "result_", taken) for name in results]
-    return [_free(name, "param_", taken) for name in parameters], of_results
+    of_results = [_unique(name, "result_", taken) for name in results]
+    return [_unique(name, "param_", taken) for name in parameters], of_results
 
 
-def _free(name: str, prefix: str, taken: set[str]) -> str:
+def _unique(name: str, prefix: str, taken: set[str]) -> str:
     while name in taken:
         name = prefix + name
     taken.add(name)

@@ -128,7 +128,7 @@ def test_a_new_strategy_inherits_the_points_and_the_results_that_waited():
     opt.tell(batch[:3], [{"f": 1, "g": 0}, None, {"f": 3, "g": 8}])
     opt.release(batch[3])
     ledger, strategy = opt._ledger, Witness()
-    assert ledger.replace_strategy(lambda: strategy).tolist() == [0, 1, 2]
+    ledger.replace_strategy(lambda: strategy)
     (evidence,) = strategy.seen
     np.testing.assert_array_equal(evidence.genes, batch.x[:3])
     np.testing.assert_array_equal(evidence.constraints[[0, 2], 0], [-1, 1])

@@ -18,7 +18,7 @@ ATTACHMENT = "measurements"
 
 _TIMES = ("time", "t", "x")
 _SIGMA = "(?:sigma|σ|sd|std|stdev|se|sem|err|error|unc|uncertainty)"
-_UNLIKE = 30  # times the spread of another column
+_SPREAD_RATIO = 30  # between two columns, above which unweighted residuals get a warning
 
 Sigma = float | str
 
@@ -60,21 +60,21 @@ class Measurements:
             table = as_table(table, "the table of measurements")
         if not len(table):
             raise TableError(f"{table.name} has a header but no rows")
-        clock = need_column(along, table.header, table.name) if along else _find_time(table)
-        columns, sigmas = _choose(table, clock, [name for name, _ in pairs], sigma)
-        self._titles = [table.header[i] for i in (clock, *columns)]
+        time_column = need_column(along, table.header, table.name) if along else _find_time(table)
+        columns, sigmas = _to_fit(table, time_column, [name for name, _ in pairs], sigma)
+        self._titles = [table.header[i] for i in (time_column, *columns)]
         renamed = [simulated_time, *([name for _, name in pairs] or [""] * len(columns))]
         self._outputs = [name or title for name, title in zip(renamed, self._titles, strict=True)]
         self._values = np.array([_finite(table, column) for column in columns])
-        self._times, measured = _finite(table, clock), ~np.isnan(self._values)
+        self._times, measured = _finite(table, time_column), ~np.isnan(self._values)
         if (timeless := np.isnan(self._times) & measured.any(axis=0)).any():
-            raise table.error(int(timeless.argmax()), clock, "a measurement needs a number here")
+            raise table.error(int(timeless.argmax()), time_column, "a measurement needs a number here")
         if not (counts := measured.sum(axis=1)).all():
             raise TableError(f"{table.name}: the column {self._titles[1 + counts.argmin()]!r} is empty")
         per_column = zip(columns, sigmas, self._values, strict=True)
         self._sigmas = np.array([_sigmas(table, *each) for each in per_column])
-        self._weights = [None if given is None else _spelt(table, given) for given in sigmas]
-        used = {clock, *columns, *(given for given in sigmas if type(given) is int)}
+        self._weights = [None if given is None else _sigma_text(table, given) for given in sigmas]
+        used = {time_column, *columns, *(given for given in sigmas if type(given) is int)}
         self._unused = [title for i, title in enumerate(table.header) if i not in used and title]
 
     @property
@@ -121,7 +121,7 @@ class Measurements:
         if repeats := len(times) - len(np.unique(times)):
             lines.append(f"{repeats} row(s) repeat a value of {along}, and count as further measurements.")
         spreads = np.nanstd(self._values, axis=1)
-        if not any(self._weights) and spreads.max() > _UNLIKE * spreads.min():
+        if not any(self._weights) and spreads.max() > _SPREAD_RATIO * spreads.min():
             lines.append(
                 f"{self._titles[1 + spreads.argmax()]} varies far more than {self._titles[1 + spreads.argmin()]}, "
                 "and so will decide the fit. Give their uncertainties with --sigma."
@@ -163,7 +163,7 @@ def _find_time(table: Table) -> int:
     return found[0]
 
 
-def _choose(table: Table, clock: int, names: list[str], sigma: Any) -> tuple[list[int], list[Any]]:
+def _to_fit(table: Table, time_column: int, names: list[str], sigma: Any) -> tuple[list[int], list[Any]]:
     """The columns to fit, and each one's uncertainty: None, a float, a text that ends in %, or a column's position."""
     titles, source = table.header, table.name
     stated = dict(sigma) if isinstance(sigma, Mapping) else {} if sigma is None else {"": sigma}
@@ -179,7 +179,7 @@ def _choose(table: Table, clock: int, names: list[str], sigma: Any) -> tuple[lis
             if i != j and re.fullmatch(pattern, stems[i]):
                 beside[j] = i
     bare = [i for i, stem in enumerate(stems) if re.fullmatch(_SIGMA, stem) and _has_numbers(table, i)]
-    taken = {clock, *beside.values(), *(spec for spec in given.values() if type(spec) is int)}
+    taken = {time_column, *beside.values(), *(spec for spec in given.values() if type(spec) is int)}
     columns = [need_column(name, titles, source) for name in names]
     if not names:
         columns = [i for i, title in enumerate(titles) if title and i not in taken and _has_numbers(table, i)]
@@ -187,10 +187,10 @@ def _choose(table: Table, clock: int, names: list[str], sigma: Any) -> tuple[lis
     if len(columns) == len(bare) == 1 and bare != columns:
         beside.setdefault(columns[0], bare[0])
     if not columns:
-        raise TableError(f"{source} has no column of numbers to fit, besides {titles[clock]!r}")
+        raise TableError(f"{source} has no column of numbers to fit, besides {titles[time_column]!r}")
     for i in columns:
         find_column(titles[i], titles, source)  # refuses two of one name
-    if clock in columns or len(set(columns)) < len(columns):
+    if time_column in columns or len(set(columns)) < len(columns):
         raise ValueError(f"name each column once, as the time or to be fitted, not {', '.join(names)}")
     for column in given.keys() - {None, *columns}:
         raise ValueError(f"{titles[column or 0]!r} has an uncertainty, but is not fitted")
@@ -219,7 +219,7 @@ def _read_sigma(table: Table, spec: Any) -> float | str | int:
     return text if text.endswith("%") else parse_number(number)
 
 
-def _spelt(table: Table, sigma: float | str | int) -> str:
+def _sigma_text(table: Table, sigma: float | str | int) -> str:
     if isinstance(sigma, int):
         return table.header[sigma]
     return sigma if isinstance(sigma, str) else f"{sigma:g}"

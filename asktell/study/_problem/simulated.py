@@ -11,7 +11,7 @@ from asktell._base.series import name_and_unit, need_column, read_bare_rows, rea
 from asktell._base.tables import Table, TableError
 
 _TIME_ROUNDING = 5e-6  # the relative error of a time that is printed with six digits
-_SLACK = 1e-4  # of the simulated span, at the most
+_SLACK = 1e-4  # the largest tolerance on a time, as a share of the simulated span
 _FAR_TOO_LONG = 20  # times the span of the measurements
 
 
@@ -74,7 +74,7 @@ def interpolated(table: Table, columns: list[int], times: np.ndarray, wanted: np
         own, *curves = map(table.numbers, columns)
     except TableError as error:  # such as Fortran's asterisks
         raise Incomplete(str(error)) from None
-    clock = name_and_unit(table.header[columns[0]])[0]
+    title = name_and_unit(table.header[columns[0]])[0]
     if not np.isfinite(own).all():
         raise Incomplete(str(table.error(int(np.isfinite(own).argmin()), columns[0], "a number is needed")))
     slack = np.minimum(_TIME_ROUNDING * np.abs(times) + 1e-9 * np.ptp(own), _SLACK * np.ptp(own))
@@ -82,21 +82,21 @@ def interpolated(table: Table, columns: list[int], times: np.ndarray, wanted: np
         values = np.array(curves)  # row for row, so a loop or a sweep back and forth is matched too
     else:
         asked = wanted.any(axis=0)
-        order = _rising(table, columns[0], own, np.array(curves), times[asked])
+        order = _by_time(table, columns[0], own, np.array(curves), times[asked])
         first, last = own[order[[0, -1]]]
         if ((times < first - slack) | (times > last + slack))[asked].any():
             raise Incomplete(
-                f"the simulation covers {clock} from {first:g} to {last:g}, but the measurements go from "
+                f"the simulation covers {title} from {first:g} to {last:g}, but the measurements go from "
                 f"{times[asked].min():g} to {times[asked].max():g}"
             )
         with np.errstate(all="ignore"):
             values = np.array([np.interp(times, own[order], curve[order]) for curve in curves])
     for i, row in np.argwhere(wanted & ~np.isfinite(values))[:1]:
-        raise Incomplete(f"{table.header[columns[1 + i]]} is not finite at {clock} = {times[row]:g}")
+        raise Incomplete(f"{table.header[columns[1 + i]]} is not finite at {title} = {times[row]:g}")
     return values
 
 
-def _rising(table: Table, column: int, own: np.ndarray, curves: np.ndarray, times: np.ndarray) -> np.ndarray:
+def _by_time(table: Table, column: int, own: np.ndarray, curves: np.ndarray, times: np.ndarray) -> np.ndarray:
     """The rows in the order of time. A few may repeat a time, as solvers do at an event."""
     steps = np.diff(own)
     sign = -1 if np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0) else 1
@@ -115,9 +115,9 @@ def _rising(table: Table, column: int, own: np.ndarray, curves: np.ndarray, time
 
 def remark_on(table: Table, column: int, times: np.ndarray) -> str:
     """A warning if the simulation's times look wrong for the measurements."""
-    own, clock, distinct = table.numbers(column), table.header[column], len(np.unique(times))
+    own, title, distinct = table.numbers(column), table.header[column], len(np.unique(times))
     if np.ptp(own) > _FAR_TOO_LONG * max(np.ptp(times), np.abs(times - own.min()).max()) > 0:
-        return f"{clock} is simulated up to {own.max():g}, but measured up to {times.max():g}. Is the unit the same?"
+        return f"{title} is simulated up to {own.max():g}, but measured up to {times.max():g}. Is the unit the same?"
     within = np.count_nonzero((own >= times.min()) & (own <= times.max()))
     if 2 * (within + 1) < distinct:
         return f"Only {within} simulated rows lie among {distinct} measured times. Straight lines join them."
