@@ -42,11 +42,6 @@ class Cluster:
             self._threads, self._counted = sum(self.client.nthreads().values()), time.monotonic()
         return wanted or max(1, self._threads)
 
-    @staticmethod
-    def is_crash(error: BaseException) -> bool:
-        """Whether Dask gave up on a call, because every worker that tried it died."""
-        return isinstance(error, sys.modules["distributed"].KilledWorker)
-
 
 def _pickled_result(function: Callable[..., Any], *arguments: Any) -> bytes:
     """Pickle the result here, so that one which cannot be sent raises an ordinary error and stalls nothing."""
@@ -100,6 +95,11 @@ def open_cluster(where: Any) -> Iterator[Cluster]:
             raise ConnectionError(f"cannot reach the Dask scheduler {where}: {error}") from None
         with client:
             yield Cluster(client)
+
+
+def is_dask_crash(error: BaseException) -> bool:
+    """Whether Dask gave up on a call, because every worker that tried it died."""
+    return isinstance(error, sys.modules["distributed"].KilledWorker)
 
 
 def is_dask(executor: Any) -> bool:

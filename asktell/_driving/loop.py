@@ -55,15 +55,12 @@ class Loop:
                 result = result_of(optimizer, f"Stopped by {type(error).__name__}.")
                 error.result = result  # type: ignore[attr-defined]
                 if result.x is not None:
-                    error.add_note(
-                        f"The run's {result.evaluations} evaluations are in this exception's .result."
-                    )
+                    count = result.evaluations
+                    error.add_note(f"The run's {count} evaluations are in this exception's .result.")
             raise
         if recorder.last is not None:
-            message = (
-                f"{recorder.errors} evaluation(s) failed with an error, the last with {recorder.last.cause}"
-            )
-            warnings.warn(message, stacklevel=3)
+            count, cause = recorder.errors, recorder.last.cause
+            warnings.warn(f"{count} evaluation(s) failed with an error, the last with {cause}", stacklevel=3)
         if result.message == EXHAUSTED:
             warnings.warn(f"{EXHAUSTED} The run ends after {result.evaluations} evaluations.", stacklevel=3)
         return result
@@ -73,19 +70,17 @@ class Loop:
         if ended_by_exhaustion(optimizer):
             return EXHAUSTED
         if optimizer.done:
-            return (
-                "The budget is spent."
-                if optimizer.evaluations == optimizer.budget
-                else "The target is reached."
-            )
+            spent = optimizer.evaluations == optimizer.budget
+            return "The budget is spent." if spent else "The target is reached."
         if self._stopped:
             return "Stopped by the callback."
         return self._criteria.reason or "Other workers hold the rest of the budget."
 
     def _serially(self, function: GuardedFunction) -> None:
         optimizer, watch = self._optimizer, self._policy.watch
-        watched = isinstance(optimizer, Study) or optimizer.target is not None or self._criteria.active
-        watched = watched or self._callback is not None or watch is not None
+        # These must see each result at once, so calls are then never told in batches.
+        checks_each = isinstance(optimizer, Study) or optimizer.target is not None or self._criteria.active
+        checks_each = checks_each or self._callback is not None or watch is not None
         cheap = False
         with deferred_interrupts() as interruptible:
             while not self._hold():
@@ -105,7 +100,7 @@ class Loop:
                 finally:
                     seconds = (time.perf_counter() - started) / len(batch)
                     self._record_calls(batch, outputs)
-                cheap = not watched and self._policy.has_worked and seconds < _CHEAP_SECONDS
+                cheap = not checks_each and self._policy.has_worked and seconds < _CHEAP_SECONDS
 
     def _next(self, n: int | None) -> Batch | None:
         if (watch := self._policy.watch) is None:
@@ -134,6 +129,8 @@ class Loop:
             self._record(batch, [future.result() if error is None else Failure.of(error)])
 
         optimizer = self._optimizer
+        # A callback may take long, or open the file itself, so it gets a result that is on disk.
+        study = optimizer if isinstance(optimizer, Study) and not self._callback else None
         drive(
             optimizer,
             lambda batch: backend.submit(arguments(batch, self._vectorized)[0]),
@@ -142,10 +139,7 @@ class Loop:
             hold=self._hold,
             linger=self._linger,
             watch=self._policy.watch,
-            # A callback may take long, or open the file itself, so it gets a result that is on disk.
-            transaction=optimizer.transaction
-            if isinstance(optimizer, Study) and not self._callback
-            else None,
+            transaction=None if study is None else study.transaction,
             synchronous=synchronous,
             grouped=self._vectorized,
         )

@@ -134,9 +134,8 @@ def _optimizer(
             n_objectives = int(np.size(settings.get("maximize", False)))
         return make_optimizer(algorithm, space, n_objectives, options, settings)
     given = {"algorithm": algorithm, "options": options, "n_objectives": n_objectives, **settings}
-    if fixed := [
-        name for name, value in given.items() if value is not None and name not in ("budget", "target")
-    ]:
+    fixed = [name for name, value in given.items() if value is not None and name not in ("budget", "target")]
+    if fixed:
         raise ValueError(f"an existing optimiser takes a new budget or target, but no {', '.join(fixed)}")
     _set_limits(space, settings)
     return space

@@ -85,10 +85,8 @@ class OutageWatch:
             space, turn = self._optimizer.space, next(self._turns)
             if (x := self._good_point(space, turn)) is not None:
                 # An id that no point has, so that a program which names its files by id overwrites none.
-                id = (
-                    9 * 10 ** len(str(max(100, self._optimizer.budget or self._optimizer.evaluations))) + turn
-                )
-                self._probe = Batch(np.array([id]), x[None].copy(), space)
+                digits = len(str(max(100, self._optimizer.budget or self._optimizer.evaluations)))
+                self._probe = Batch(np.array([9 * 10**digits + turn]), x[None].copy(), space)
                 return self._probe
             self._suspects, self._failed_probes = [], 0
         return None
@@ -128,9 +126,8 @@ class OutageWatch:
     def _p_value(self) -> float:
         """The probability of this streak under the earlier failure rate, by Laplace's rule of succession."""
         suspects = sum(len(batch) for _, batch in self._suspects)
-        failures, results = (
-            max(0, n - suspects) for n in (self._optimizer.failures, self._optimizer.evaluations)
-        )
+        failures = max(0, self._optimizer.failures - suspects)
+        results = max(0, self._optimizer.evaluations - suspects)
         streak = len(self._suspects) + self._failed_probes
         return math.prod((failures + 1 + i) / (results + 2 + i) for i in range(streak))
 

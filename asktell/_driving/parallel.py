@@ -1,34 +1,29 @@
 """The asynchronous loop: ask, submit to whatever runs the evaluations, and record each as it finishes."""
 
+from __future__ import annotations
+
 import contextlib
 import queue
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import AbstractContextManager
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 from asktell._driving.interrupts import deferred_interrupts
 from asktell._driving.outages import OutageWatch
 from asktell._ledger.records import Batch
 
+if TYPE_CHECKING:  # workers import this module, and need no study
+    from asktell.optimizer import Optimizer
+    from asktell.study import Study
+
 # How often a waiting loop looks for new workers, and for what other processes did to a shared study.
 POLL_SECONDS = 1.0
 
 
-class Asker(Protocol):
-    """What the loop needs of an `Optimizer` or a `Study`."""
-
-    def ask(self, n: int | None = None) -> Batch: ...
-    def release(self, ids: Any) -> None: ...
-    @property
-    def done(self) -> bool: ...
-    @property
-    def pending(self) -> Batch: ...
-
-
 def drive(
-    optimizer: Asker,
+    optimizer: Optimizer | Study,
     submit: Callable[[Batch], Future[Any]],
     record: Callable[[Batch, Future[Any]], object],
     slots: int | Callable[[], int],
@@ -139,7 +134,7 @@ def expects_points(optimizer: Any) -> bool:
     return hasattr(optimizer, "_expects_points") and optimizer._expects_points()
 
 
-def release_untold(optimizer: Asker, ids: list[int]) -> None:
+def release_untold(optimizer: Optimizer | Study, ids: list[int]) -> None:
     """Release those of `ids` that are still pending. It runs during error handling, so it raises nothing."""
     if ids:
         with contextlib.suppress(OSError, ValueError):
@@ -152,7 +147,7 @@ def _split(batch: Batch, most: int) -> list[Batch]:
 
 
 def _shut_down(
-    optimizer: Asker,
+    optimizer: Optimizer | Study,
     record: Callable[[Batch, Future[Any]], object],
     running: dict[Future[Any], Batch],
     waiting: deque[Batch],

@@ -102,13 +102,9 @@ class _KillableContext(LokyContext):
 
 def _kill_tree(pid: int) -> None:
     with contextlib.suppress(OSError):
-        children = [
-            int(child)
-            for path in Path(f"/proc/{pid}/task").glob("*/children")
-            for child in path.read_text().split()
-        ]
-        for child in children:
-            _kill_tree(child)
+        for path in Path(f"/proc/{pid}/task").glob("*/children"):
+            for child in path.read_text().split():
+                _kill_tree(int(child))
     with contextlib.suppress(OSError):
         os.kill(pid, getattr(signal, "SIGKILL", signal.SIGTERM))
 

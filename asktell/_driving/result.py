@@ -53,10 +53,8 @@ def result_of(optimizer: Optimizer | Study, message: str) -> Result:
     counts = optimizer.evaluations, optimizer.failures
     if optimizer.n_objectives > 1:
         front = optimizer.front
-        x = front.x if len(front) else None
-        return Result(
-            x, front.values, front.params, front.feasible, *counts, None, front, optimizer, message=message
-        )
+        points = front.x if len(front) else None, front.values, front.params, front.feasible
+        return Result(*points, *counts, None, front, optimizer, message=message)
     if (best := optimizer.best) is None:
         return Result(None, math.nan, None, False, *counts, None, None, optimizer, message=message)
     point = best.x, best.value, best.params, best.feasible

@@ -73,9 +73,7 @@ class StoppingCriteria:
             values, violation = np.array([[best.value]]), best.constraints.clip(0).sum()
         else:
             return np.zeros((0, 2))
-        return np.column_stack(
-            [np.full(len(values), violation), np.where(optimizer.maximize, -values, values)]
-        )
+        return np.insert(np.where(optimizer.maximize, -values, values), 0, violation, axis=1)
 
     def _has_changed(self, reference: np.ndarray, scores: np.ndarray) -> bool:
         """Whether the scores have improved by more than the tolerance, or a correction has made them worse."""

@@ -62,10 +62,9 @@ class Capture:
         held, mark = b"", b""
         while not mark and (chunk := pipe.read(_CHUNK)):
             chunk, mark, _ = (held + chunk).partition(self._sentinel)
-            split = next(
-                (n for n in range(len(self._sentinel) - 1, 0, -1) if chunk.endswith(self._sentinel[:n])), 0
-            )
-            cut = len(chunk) - (0 if mark else split)
+            # Hold back the end of the chunk if it may be the start of the sentinel.
+            overlaps = (n for n in range(1, len(self._sentinel)) if chunk.endswith(self._sentinel[:n]))
+            cut = len(chunk) - (0 if mark else max(overlaps, default=0))
             chunk, held = chunk[:cut], chunk[cut:]
             self._data += chunk
             if len(self._data) > self._limit + _CHUNK:

@@ -91,9 +91,8 @@ class Command:
             if "" in formats or isinstance(self.parameters.get(name), Choice):
                 continue
             with contextlib.suppress(ValueError):  # a format that does not suit is refused where it is filled
-                number = min(
-                    (float(formatted(value, form)) for form in formats), key=lambda n: abs(n - value)
-                )
+                passed = [float(formatted(value, form)) for form in formats]
+                number = min(passed, key=lambda each: abs(each - value))
                 if number != value:
                     rounded[name] = type(value)(number)
         return rounded
@@ -190,9 +189,8 @@ def gist(message: str) -> str:
     """A failure's cause and the line of the program's output that best explains it."""
     cause, _, said = message.partition(f"\n{_FILE}")[0].partition("\n")
     errors = [line for line in said.splitlines() if re.search(r"\b(error|fatal)\b", line, re.IGNORECASE)]
-    telling = (
-        errors[:1] if errors and "Traceback" not in said else said.partition(_STDOUT)[0].splitlines()[-1:]
-    )
+    last = said.partition(_STDOUT)[0].splitlines()[-1:]
+    telling = errors[:1] if errors and "Traceback" not in said else last
     return ": ".join([cause, *map(str.strip, telling)])[:400]
 
 

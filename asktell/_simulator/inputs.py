@@ -7,6 +7,8 @@ from pathlib import Path
 
 from asktell._base.text import marked_encoding
 
+_UNKNOWN_ENCODING = "is not UTF-8: name its encoding with --encoding"
+
 
 @dataclass(frozen=True)
 class Template:
@@ -37,12 +39,9 @@ class Template:
         try:
             return text.encode(*_codec(self.encoding))
         except UnicodeEncodeError as error:
-            why = (
-                f"is {self.encoding}" if self.encoding else "is not UTF-8: name its encoding with --encoding"
-            )
-            raise ValueError(
-                f"{text[error.start]!r} cannot be written into the template {self.name}, which {why}"
-            ) from None
+            why = f"is {self.encoding}" if self.encoding else _UNKNOWN_ENCODING
+            problem = f"{text[error.start]!r} cannot be written into the template {self.name}, which {why}"
+            raise ValueError(problem) from None
 
     def write(self, folder: Path, filled: str) -> None:
         path = folder / self.name

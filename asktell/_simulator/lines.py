@@ -21,6 +21,7 @@ _TOKEN = re.compile(r"""[^\s,;|=()\[\]{}"']*""")
 _BETWEEN = re.compile(r"\s*[,;]?\s*")
 _QUOTED = re.compile(r"""(["'])(.*?)\1""")
 _ARITHMETIC = re.compile(r"\s+(?:[-+*/^x×·]\s*[\d.(]|[eEdD][+-]?\d+\b)")
+_ONE_OR_SEVERAL = re.compile(r"[^,\s]*(,\d[^,\s]*)|[-+]?\d{1,3}([, ]\d{3})+\S*")  # 1,5 or 1 000
 _BOOLEANS = {"true": True, ".true.": True, "false": False, ".false.": False}
 
 
@@ -94,9 +95,7 @@ def _value(line: str, start: int, following: int | None) -> tuple[Any, int]:
         return numbers if whole else Unreadable("is a list that does not end on its line"), end
     if _ARITHMETIC.match(line, end) or re.match(r"[,'][\d]", line[end : end + 2]):
         return Unreadable(f"is {shown}, which is not one number"), end
-    if len(numbers) > 1 and re.fullmatch(
-        r"[^,\s]*(,\d[^,\s]*)|[-+]?\d{1,3}([, ]\d{3})+\S*", line[first.start() : end]
-    ):
+    if len(numbers) > 1 and _ONE_OR_SEVERAL.fullmatch(line[first.start() : end]):
         return Unreadable(f"is {shown}: one number, or several? Print it with a decimal point only"), end
     return numbers if len(numbers) > 1 else numbers[0], end
 

@@ -85,9 +85,8 @@ def _json_entries(text: str, needed: Sequence[str]) -> tuple[list[_Entry], str]:
             position = max(end_of_line, offset + getattr(error, "pos", 0))
             source = text[start:position]
             if not closed:  # as when the program was cut short. One whole line reads as `name: value` pairs.
-                reason = Unreadable(
-                    f"is in JSON that is not valid: {getattr(error, 'msg', 'it is too deep')}"
-                )
+                cause = getattr(error, "msg", "it is too deep")
+                reason = Unreadable(f"is in JSON that is not valid: {cause}")
                 objects.append((line, [(name, reason) for name in needed if f'"{name}"' in source]))
             pieces.append(source)
         else:
@@ -95,11 +94,8 @@ def _json_entries(text: str, needed: Sequence[str]) -> tuple[list[_Entry], str]:
             objects.append((line, pairs))
             pieces.append("\n" * text.count("\n", start, position))
         line += pieces[-1].count("\n")
-    entries = [
-        _Entry(line, name, value, True)
-        for line, pairs in objects[-MOST_LINES:]
-        for name, value in _flat(pairs)
-    ]
+    last = objects[-MOST_LINES:]
+    entries = [_Entry(line, name, value, True) for line, pairs in last for name, value in _flat(pairs)]
     return entries, "".join([*pieces, text[position:]])
 
 
@@ -121,9 +117,8 @@ def _matches(name: str, entries: list[_Entry], needed: Sequence[str]) -> list[_E
     keys = {label: _key(label) for label in {entry.name for entry in entries}}
     key, claimed = _key(name), {_key(other) for other in needed}
     longer = {label for label in keys if keys[label].endswith(f"_{key}") and keys[label] not in claimed}
-    labels = {plain_name(name)} & keys.keys() or {
-        label for label in keys if keys[label] == key and label not in needed
-    }
+    respelled = {label for label in keys if keys[label] == key and label not in needed}
+    labels = {plain_name(name)} & keys.keys() or respelled
     matches = [entry for entry in entries if entry.name in (labels or longer)]
     if len(matches) > 1 and labels:  # a log of iterations, which "final loss = ..." may sum up
         matches += [entry for entry in entries if entry.name in longer and entry.line > matches[-1].line][-1:]
@@ -154,6 +149,5 @@ def _last(name: str, matches: list[_Entry]) -> _Entry:
 def _missing(name: str, entries: list[_Entry]) -> str:
     names = list(dict.fromkeys(entry.name for entry in reversed(entries)))
     listed = ", ".join(f"{name:.40}" for name in reversed(names[:10])) + ", ..." * (len(names) > 10)
-    return f"no output is named {name}" + (
-        f" (there are {listed}){checks.nearest(name, names)}" if names else ""
-    )
+    hint = f" (there are {listed}){checks.nearest(name, names)}" if names else ""
+    return f"no output is named {name}{hint}"

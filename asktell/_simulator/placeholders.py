@@ -69,9 +69,8 @@ class Placeholders:
             try:
                 text = formatted(values[name], form)
             except ValueError:
-                raise ValueError(
-                    f"the format in {match[0]} does not suit the value {values[name]!r}"
-                ) from None
+                problem = f"the format in {match[0]} does not suit the value {values[name]!r}"
+                raise ValueError(problem) from None
         if 0 < width < len(text) and name in self._parameters and (columns or form.endswith("w")):
             advice = "" if form.endswith("w") else f", or write {{{name}:{width}w}} for as many digits as fit"
             raise ValueError(

@@ -132,18 +132,14 @@ def _listed(names: list[str]) -> str:
 
 def _rounding(command: Command, samples: dict[str, list[Any]]) -> Iterator[str]:
     for name, formats in command.formats.items():
-        numbers = [
-            (value, parse_number(as_text(value))) for value in samples[name] if is_number(as_text(value))
-        ]
-        passed = {
-            form: [parse_number(formatted(value, form)) for value, _ in numbers]
-            for form in sorted(formats)
-            if not form.endswith("s")
-        }
+        numeric = [value for value in samples[name] if is_number(as_text(value))]
+        forms = [form for form in sorted(formats) if not form.endswith("s")]
+        passed = {form: [parse_number(formatted(value, form)) for value in numeric] for form in forms}
         if len({tuple(each) for each in passed.values()}) > 1:
             yield f"{name} is passed on with different numbers of digits; the study records the finest."
             continue
-        is_choice, exact = isinstance(command.parameters.get(name), Choice), [number for _, number in numbers]
+        is_choice = isinstance(command.parameters.get(name), Choice)
+        exact = [parse_number(as_text(value)) for value in numeric]
         for form, results in passed.items():
             for number, result in zip(exact, results, strict=True):
                 if result != number if is_choice else not min(exact) <= result <= max(exact):

@@ -53,9 +53,8 @@ def run_process(
             )
         except OSError as error:
             _report("starting")  # withdraws the tag
-            raise OSError(
-                error.errno, f"cannot start {argv[0]}: {error.strerror}{_hint(argv[0], error)}"
-            ) from None
+            problem = f"cannot start {argv[0]}: {error.strerror}{_hint(argv[0], error)}"
+            raise OSError(error.errno, problem) from None
         _running[process] = job
         _report(f"started {process.pid}")
     expired = threading.Event()

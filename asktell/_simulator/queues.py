@@ -40,9 +40,8 @@ def refuse_job_number(output: str, values: Sequence[float]) -> None:
 
 def suspect_job_numbers(results: Sequence[float]) -> str | None:
     """A warning if the first results, in the order of their points' ids, count upwards as job numbers do."""
-    if len(set(results)) < max(3, len(results)) or not all(
-        value >= 1 and value % 1 == 0 for value in results
-    ):
+    whole = all(value >= 1 and value % 1 == 0 for value in results)
+    if not whole or len(set(results)) < max(3, len(results)):
         return None
     if list(results) != sorted(results) and max(results) - min(results) > len(results):
         return None

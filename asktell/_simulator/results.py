@@ -3,6 +3,7 @@
 import contextlib
 import math
 import re
+from collections import deque
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
@@ -80,10 +81,8 @@ class ResultReader:
             return self._named(self._captured(text))
         if self.patterns:
             matches = [_last_match(pattern, text) for pattern in self.patterns]
-            where = "the match"
-            line = " ".join(
-                " ".join(group or "" for group in match.groups()) or match[0] for match in matches
-            )
+            captured = (" ".join(match.groups("")) or match[0] for match in matches)
+            where, line = "the match", " ".join(captured)
             numbers = _numbers(line)
         else:
             lines = text.rstrip().replace("\r", "\n").split("\n")
@@ -123,9 +122,8 @@ class ResultReader:
             with contextlib.suppress(ValueError):
                 outputs = read_outputs(end, self.names)
                 for name, number in zip(self.names, numbers, strict=False):
-                    if isinstance(named := outputs[name], float) and not math.isclose(
-                        named, number, rel_tol=0.01
-                    ):
+                    named = outputs[name]
+                    if isinstance(named, float) and not math.isclose(named, number, rel_tol=0.01):
                         return f"The last line, {number:g}, is taken although {name} = {named:g} comes before it."
         return ""
 
@@ -148,10 +146,8 @@ class ResultReader:
         compiled = [re.compile(pattern) for pattern in self.patterns]
         if not compiled or any(len(each.groupindex) != (each.groups or 1) for each in compiled):
             return False
-        groups = [name for each in compiled for name in each.groupindex]
-        return set(self.names) <= set(groups) or (
-            len(groups) != self._count and bool({*self.names} & {*groups})
-        )
+        groups, names = [name for each in compiled for name in each.groupindex], set(self.names)
+        return names.issubset(groups) or (len(groups) != self._count and not names.isdisjoint(groups))
 
     def _captured(self, text: str) -> dict[str, Any]:
         outputs: dict[str, Any] = {}
@@ -196,9 +192,7 @@ def _start_of_numbers(lines: list[str]) -> int:
 
 
 def _last_match(pattern: str, output: str) -> re.Match[str]:
-    last = None
-    for match in re.finditer(pattern, output, re.MULTILINE):
-        last = match
-    if last is None:
+    last = deque(re.finditer(pattern, output, re.MULTILINE), maxlen=1)
+    if not last:
         raise ValueError(f"nothing matches the pattern {pattern}")
-    return last
+    return last[0]

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from asktell._base.tables import Table, TableError, fold, is_number
@@ -49,7 +50,7 @@ def headers(line: str, names: set[str]) -> list[tuple[list[str], Callable[[str],
     line = line.lstrip(" #%!")
     separator = next((mark for mark in "|│;\t," if mark in re.sub(r"\([^()]*\)", "", line)), None)
     if separator:
-        split = _splitter(separator)
+        split: Callable[[str], list[str]] = partial(_split, separator)
         readings = [(_trimmed(split(line), 0), split)]
     else:
         spaced = [re.split(r"\s{2,}", line.strip()), re.findall(r"\S+(?: \[[^\]]*\]| \([^)]*\))?", line)]
@@ -70,17 +71,12 @@ def _trimmed(cells: list[str], least: int) -> list[str]:
     return cells
 
 
-def _splitter(separator: str) -> Callable[[str], list[str]]:
-    def split(line: str) -> list[str]:
-        line = line.strip(" |│") if separator in "|│" else line
-        try:
-            return [
-                cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-            ]
-        except csv.Error:
-            return []
-
-    return split
+def _split(separator: str, line: str) -> list[str]:
+    line = line.strip(" |│") if separator in "|│" else line
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+    except csv.Error:
+        return []
 
 
 def _rows(lines: Sequence[str], header: int, split: Callable[[str], list[str]]) -> list[list[str]]:

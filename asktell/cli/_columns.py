@@ -59,11 +59,9 @@ def _compare(
     received: list[dict[str, Any]] = [{} for _ in ids]
     for i, (title, name, kind) in enumerate(zip(names, space.names, kinds(space), strict=True)):
         column = table.find(title)
-        if (
-            column is None
-            or column in taken
-            or (table.header[column] != title and table.header[column] in names)
-        ):
+        if column is None or column in taken:
+            continue
+        if table.header[column] != title and table.header[column] in names:  # it is another parameter's
             continue
         words, x = table.text(column), _coordinates(table, column, kind)
         for row, evaluated, asked in versions:
@@ -85,16 +83,13 @@ def _compare(
 
 def _rounding(space: Box | Space, i: int, value: float) -> float:
     """The rounding error that a number's printed digits allow, as a tolerance around the asked value."""
-    if space._whole()[i]:
+    if space._whole()[i] or not np.isfinite(value):
         return 0.0
     width = 5 * abs(value) if space._logarithmic()[i] else space._upper[i] - space._lower[i]
-    most = min(
-        _MOST_ROUNDING * (width if width < np.inf else max(abs(value), 1)), (space._steps()[i] or np.inf) / 3
-    )
-    last_place = (
-        10.0 ** int(Decimal(repr(float(value))).normalize().as_tuple().exponent) if np.isfinite(value) else 0
-    )
-    return max(min(last_place, most), 1e-7 * abs(value) if np.isfinite(value) else 0)  # single precision
+    scale = width if width < np.inf else max(abs(value), 1)
+    most = min(_MOST_ROUNDING * scale, (space._steps()[i] or np.inf) / 3)
+    last_place = 10.0 ** int(Decimal(repr(float(value))).normalize().as_tuple().exponent)
+    return max(min(last_place, most), 1e-7 * abs(value))  # the latter allows for single precision
 
 
 def observe_table(study: Study, path: str, skip_outside: bool = False, **reading: Any) -> None:
@@ -128,9 +123,8 @@ def _points(
             x[:, i] = _coordinates(table, table.index(name), kind)
     x = space._canonical(x)
     for row, i in np.argwhere(np.isnan(x))[:1]:
-        raise table.error(
-            row, names[i], f"a value is needed, not {table.text(names[i])[row] or 'an empty cell'}"
-        )
+        cell = table.text(names[i])[row] or "an empty cell"
+        raise table.error(row, names[i], f"a value is needed, not {cell}")
     inside = (x >= space.lower) & (x <= space.upper)
     for row, i in np.argwhere(np.where(inside, space._whole() & (x != np.rint(x)), bool(advice)))[:1]:
         _check_cell(table, row, names[i], space, i, x[row, i], advice)

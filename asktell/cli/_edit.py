@@ -103,15 +103,13 @@ def edit(
 
 def _settings(study: Study) -> dict[str, str]:
     summary, space = study._summary(), study.space
-    return {f"parameter {name}": text for name, text in zip(space.names, _ranges(space), strict=True)} | {
-        "rules": ", ".join(space.rules) or "none",
-        "objectives": describe_objectives(summary),
-        "constraints": ", ".join(summary["constraints"]) or "none",
-        **{
-            key: "none" if summary[key] is None else str(summary[key])
-            for key in ("algorithm", "budget", "target")
-        },
-    }
+    settings = {f"parameter {name}": text for name, text in zip(space.names, _ranges(space), strict=True)}
+    settings["rules"] = ", ".join(space.rules) or "none"
+    settings["objectives"] = describe_objectives(summary)
+    settings["constraints"] = ", ".join(summary["constraints"]) or "none"
+    for key in ("algorithm", "budget", "target"):
+        settings[key] = "none" if summary[key] is None else str(summary[key])
+    return settings
 
 
 def _ranges(space: Box | Space) -> list[str]:
@@ -123,10 +121,8 @@ def _ranges(space: Box | Space) -> list[str]:
 def _note_effects(before: History, after: History) -> None:
     results = after[np.isin(after.status, ["ok", "failed"])]
     outside = np.count_nonzero(~results.inside)
-    note(
-        f"{len(results)} result(s) are kept"
-        + (f"; {outside} of them are outside the space." if outside else ".")
-    )
+    remark = f"; {outside} of them are outside the space" if outside else ""
+    note(f"{len(results)} result(s) are kept{remark}.")
     if spoiled := np.isin(results.ids[results.status == "failed"], before.ids[before.status == "ok"]).sum():
         note(
             f"{spoiled} result(s) lack an output that is now needed, or give no number: they count as failures."

@@ -160,8 +160,8 @@ def _arguments(study: Study, result: dict[str, Any] | list[float]) -> tuple[Any,
     if isinstance(result, dict):
         return ([result],)
     names, width = study.output_names, study.n_residuals or study.n_objectives
-    if names == study.objective_names + study.constraint_names and len(result) != width + study.n_constraints:
-        count = width + study.n_constraints
+    count = width + study.n_constraints
+    if names == study.objective_names + study.constraint_names and len(result) != count:
         raise ValueError(f"a result is {count} number(s) ({', '.join(names)}), not {len(result)}")
     return result[:width], result[width:]
 

@@ -50,9 +50,8 @@ def read_measurements(chosen: dict[str, Any], reading: dict[str, Any]) -> Measur
     for rival in ("residuals", "objectives", "maximize"):
         if chosen.get(rival):
             raise ValueError(f"--{rival} does not go with --measurements, whose sum of squares is minimised")
-    return Measurements(
-        chosen["measurements"], **details, encoding=reading["encoding"], decimal=reading["decimal"]
-    )
+    decoding = {key: reading[key] for key in ("encoding", "decimal")}
+    return Measurements(chosen["measurements"], **details, **decoding)
 
 
 @dataclass(frozen=True)
@@ -94,13 +93,10 @@ def error_lines(study: Study) -> list[tuple[str, Any]]:
         found = study.estimate()
     except ValueError as reason:
         return [("standard errors", f"none: {reason}")]
+    active = [name for name in study.space.names if found.held.get(name) != "inactive"]
     return [
         ("standard errors", f"for residuals that scatter by {found.scatter:.3g}"),
-        *(
-            (f"  {name}", error_text(found, name))
-            for name in study.space.names
-            if found.held.get(name) != "inactive"
-        ),
+        *((f"  {name}", error_text(found, name)) for name in active),
         *(("cannot tell apart", ", ".join(group)) for group in found.confounded),
     ]
 

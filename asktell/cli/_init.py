@@ -87,15 +87,13 @@ def init(
             study.close()
             study.path.unlink()
             raise
-        note(
-            f"Created {path}: {study.algorithm}, {space.dimension} parameter(s), budget {study.budget or 'none'}."
-        )
+        budget = study.budget or "none"
+        note(f"Created {path}: {study.algorithm}, {space.dimension} parameter(s), budget {budget}.")
         if measurements:
             note("\n".join(measurements._describe()))
         elif optimizer.objectives and study.output_names:
-            note(
-                f"A result needs the outputs {', '.join(study.output_names)}: by name, or as numbers in this order."
-            )
+            names = ", ".join(study.output_names)
+            note(f"A result needs the outputs {names}: by name, or as numbers in this order.")
     for name, spec in specs.items():
         _warn_of_two_numbers(name, spec, space.parameters.get(name))
 

@@ -45,14 +45,12 @@ def status(path: str, as_json: bool) -> None:
 
 def describe(study: Study) -> str:
     summary, history = study._summary(), study.history()
-    end = ": every point of the space is evaluated" if summary["exhausted"] else ""
+    end = ", finished" if summary["done"] else ""
+    end += ": every point of the space is evaluated" if end and summary["exhausted"] else ""
     of_budget = "" if summary["budget"] is None else f" of {summary['budget']}"
     lines: list[tuple[str, Any]] = [
         ("algorithm", f"{summary['algorithm']}: {describe_objectives(summary)}"),
-        (
-            "evaluations",
-            f"{summary['evaluations']}{of_budget}" + (f", finished{end}" if summary["done"] else ""),
-        ),
+        ("evaluations", f"{summary['evaluations']}{of_budget}{end}"),
     ]
     if summary["activity"] and not summary["done"]:
         lines.append(("doing", summary["activity"]))
@@ -71,15 +69,12 @@ def describe(study: Study) -> str:
     failed = history[(history.status == "failed") & (history.ids >= 0)]
     pending = history[history.status == "pending"]
     cause = failed.messages[-1].partition("\n")[0][:200] if len(failed) else ""
-    lines.append(
-        ("failed", f"{summary['failed']}" + (f" (last: id {failed.ids[-1]}, {cause})" if cause else ""))
-    )
-    oldest = (
-        f" (oldest: id {pending.ids[pending.asked.argmin()]}, {time.time() - pending.asked.min():.0f} s)"
-        if len(pending)
-        else ""
-    )
-    lines.append(("pending", f"{summary['pending']}{oldest}"))
+    last = f" (last: id {failed.ids[-1]}, {cause})" if cause else ""
+    oldest = ""
+    if len(pending):
+        seconds = time.time() - pending.asked.min()
+        oldest = f" (oldest: id {pending.ids[pending.asked.argmin()]}, {seconds:.0f} s)"
+    lines += [("failed", f"{summary['failed']}{last}"), ("pending", f"{summary['pending']}{oldest}")]
     if "front" in summary:
         lines += _front_lines(history, summary["front"])
     else:
@@ -120,10 +115,8 @@ def _point_lines(
         else:
             lines.append((f"  {name} <= 0", repr(g)))
     names = {*measures.objectives, *measures.constraints, *subjects}
-    others = [(name, value) for name, value in outputs.items() if name not in names]
-    return lines + [
-        (f"  output {name:.60}", f"{as_text(value)!s:.100}") for name, value in others[:_OUTPUTS_SHOWN]
-    ]
+    others = [name for name in outputs if name not in names][:_OUTPUTS_SHOWN]
+    return lines + [(f"  output {name:.60}", f"{as_text(outputs[name])!s:.100}") for name in others]
 
 
 def _front_lines(history: History, front: list[dict[str, Any]]) -> list[tuple[str, Any]]:
@@ -179,9 +172,8 @@ def _write_json(stream: TextIO, history: History, residuals: np.ndarray) -> None
     seconds = history.told - history.asked
     for row, record in enumerate(records(history)):
         record |= {"status": history.status[row], "seconds": seconds[row], "message": history.messages[row]}
-        stream.write(
-            encoding.dumps(record | ({"residuals": residuals[row]} if residuals.size else {})) + "\n"
-        )
+        record |= {"residuals": residuals[row]} if residuals.size else {}
+        stream.write(encoding.dumps(record) + "\n")
 
 
 def _write_csv(stream: TextIO, history: History, residuals: np.ndarray) -> None:

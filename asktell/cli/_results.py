@@ -117,9 +117,8 @@ class ResultTable:
         table, r, readings = self.table, self._measures.n_residuals, self._measures.readings()
         choices = [[readings[-1][0]] * r + list(readings[-1][1:])] if r else list(map(list, readings))
         if given and len(given) not in map(len, choices):
-            raise ValueError(
-                f"give --column {len(choices[0])} time(s), for {', '.join(dict.fromkeys(choices[0]))}"
-            )
+            needed = ", ".join(dict.fromkeys(choices[0]))
+            raise ValueError(f"give --column {len(choices[0])} time(s), for {needed}")
         taken, missing = {None, *map(table.find, keys)}, []
         for names in (names for names in choices if len(given) in (0, len(names))):
             wanted = given or self._residual_titles(names[:r]) + [self._title(name) for name in names[r:]]
@@ -133,12 +132,11 @@ class ResultTable:
 
     def _residual_titles(self, names: list[str]) -> list[str]:
         """Numbered columns such as r1, r2..., which may count from 0."""
+        titles = [title for title in self.table.header if title not in self._parameters]
         for stem in dict.fromkeys([*names[:1], "residual", "residuals", "r"] if names else []):
             pattern = re.compile(rf"{re.escape(fold(stem))}_?\[?(\d+)\]?")
-            titles = [title for title in self.table.header if title not in self._parameters]
-            found = sorted(
-                (int(match[1]), title) for title in titles if (match := pattern.fullmatch(fold(title)))
-            )
+            matches = ((pattern.fullmatch(fold(title)), title) for title in titles)
+            found = sorted((int(match[1]), title) for match, title in matches if match)
             if found and len(found) != len(names):
                 raise TableError(f"{self.table.name} has {len(found)} columns of residuals, not {len(names)}")
             if found:
@@ -154,9 +152,7 @@ class ResultTable:
     def _others(self) -> list[dict[str, Any] | None]:
         """The columns that are not the study's own are kept as outputs."""
         table = self.kept()
-        own = {
-            fold(title) for title in (*OWN_TITLES, "inside", "", *self._parameters, *self._titles.values())
-        }
+        own = set(map(fold, (*OWN_TITLES, "inside", "", *self._parameters, *self._titles.values())))
         others: list[dict[str, Any]] = [{} for _ in self.rows]
         for column, title in enumerate(table.header):
             if column not in self.columns and fold(title) not in own and title not in self._names:

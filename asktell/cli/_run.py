@@ -17,7 +17,6 @@ from asktell._simulator.inputs import Attachment, Template
 from asktell.cli._inspect import describe
 from asktell.cli._options import Duration, note, study_argument
 from asktell.cli._run_loop import Runner
-from asktell.cli._run_reading import ReaderFactory
 from asktell.study import Study
 from asktell.study._address import is_url
 
@@ -169,9 +168,7 @@ def run(
             **settings,
         )
         criteria = StoppingCriteria(study, *limits)
-        runner = Runner(
-            study, command, ReaderFactory(study, patterns), criteria, limit, give_up_after, outage_wait, quiet
-        )
+        runner = Runner(study, command, patterns, criteria, limit, give_up_after, outage_wait, quiet)
         if study.budget is None and study.target is None and limit is None and not criteria.active:
             note("The study has no budget: this runs until it is interrupted.")
         try:

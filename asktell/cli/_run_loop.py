@@ -8,7 +8,7 @@ import shlex
 import sys
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
 from dataclasses import replace
 
@@ -25,7 +25,7 @@ from asktell._simulator.queues import suspect_job_numbers
 from asktell._simulator.results import Outcome
 from asktell.cli._exchange import why_no_points
 from asktell.cli._options import note, printable
-from asktell.cli._run_reading import ReaderFactory
+from asktell.cli._run_reading import choose_reader
 from asktell.cli._run_workers import Task, open_backend
 from asktell.study import Study
 from asktell.study._address import is_url
@@ -40,14 +40,14 @@ class Runner:
         self,
         study: Study,
         command: Command,
-        readers: ReaderFactory,
+        patterns: Sequence[str],
         criteria: StoppingCriteria,
         limit: int | None,
         give_up_after: int,
         outage_wait: float | None,
         quiet: bool,
     ) -> None:
-        self._study, self._readers, self._criteria = study, readers, criteria
+        self._study, self._patterns, self._criteria = study, patterns, criteria
         self._limit, self._quiet = limit, quiet
         self._policy = FailurePolicy.for_run(study, give_up_after, outage_wait, _notify)
         self._count = self._shown = 0
@@ -55,14 +55,13 @@ class Runner:
         self._delays: deque[float] = deque(maxlen=20)
         self._shown_warnings: set[str] = set()
         self._warned = self.interrupted = False
-        self._adopt(replace(command, reader=readers.reader()))
+        self._adopt(command)
 
     def run(self, jobs: int | None, scheduler: str | None) -> None:
         study, submitted = self._study, itertools.count(1)
         with contextlib.ExitStack() as stack:
-            workers = stack.enter_context(
-                open_backend(self._command.job, jobs, scheduler, self._hold, self._delays)
-            )
+            backend = open_backend(self._command.job, jobs, scheduler, self._hold, self._delays)
+            workers = stack.enter_context(backend)
             progress = None
             if not self._quiet:
                 progress = stack.enter_context(contextlib.closing(ProgressLine(study, study._front_size)))
@@ -82,9 +81,8 @@ class Runner:
 
             def record(batch: Batch, future: Future[Outcome | None]) -> None:
                 crash = workers.crash_of(future)
-                self._record(
-                    batch, Outcome(message=f"its workers died: {crash}") if crash else future.result()
-                )
+                outcome = Outcome(message=f"its workers died: {crash}") if crash else future.result()
+                self._record(batch, outcome)
 
             drive(
                 study,
@@ -115,11 +113,10 @@ class Runner:
             )
         if len(self._first) < _FIRST_RESULTS:
             self._check_first_results()
+        ran_out = ended_by_exhaustion(study) or (not study.done and self._spent() != self._limit)
         if not study.done and (reason := self._criteria.reason):
             note(reason)
-        elif (
-            not self._count or ended_by_exhaustion(study) or (not study.done and self._spent() != self._limit)
-        ):
+        elif ran_out or not self._count:
             note(why_no_points(study))
 
     def _hold(self) -> bool:
@@ -141,12 +138,15 @@ class Runner:
 
     def _task(self, batch: Batch) -> Task:
         """The command and the point. The command is renewed if another process has edited the study."""
-        reader = self._readers.reader()
-        if batch._space != self._command.space or reader is not self._command.reader:
-            self._adopt(replace(self._command, space=batch._space, reader=reader))
+        goals = self._study.objective_names, self._study.constraint_names
+        if batch._space != self._command.space or goals != self._goals:
+            self._adopt(replace(self._command, space=batch._space))
         return self._command, batch[0]
 
     def _adopt(self, command: Command) -> None:
+        """Give the command a reader for the study's present objectives and constraints, and check it."""
+        self._goals: object = self._study.objective_names, self._study.constraint_names
+        command = replace(command, reader=choose_reader(self._study, self._patterns))
         for warning in preflight.check(command):
             if warning not in self._shown_warnings:
                 self._shown_warnings.add(warning)

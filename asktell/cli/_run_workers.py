@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 
-from asktell._driving.cluster import Cluster, open_cluster
+from asktell._driving.cluster import Cluster, is_dask_crash, open_cluster
 from asktell._driving.executors import Backend
 from asktell._ledger.records import Point
 from asktell._simulator.command import Command
@@ -43,16 +43,14 @@ def open_backend(
         with ThreadPoolExecutor(jobs or 1) as pool:
             threads = _Threads(jobs or 1, hold, delays)
             try:
-                yield Backend(
-                    lambda task: pool.submit(threads.evaluate, task), threads.slots, lambda error: False
-                )
+                yield Backend(lambda task: pool.submit(threads.evaluate, task), threads.slots)
             finally:
                 stop_job(job)
                 sys.setswitchinterval(interval)
     else:
         with open_cluster(scheduler) as cluster:
             try:
-                yield Backend(partial(_submit, cluster, {}), partial(cluster.slots, jobs), cluster.is_crash)
+                yield Backend(partial(_submit, cluster, {}), partial(cluster.slots, jobs), is_dask_crash)
             finally:
                 with contextlib.suppress(Exception):  # the cluster may be what broke
                     cluster.client.run(stop_job, job, on_error="ignore")

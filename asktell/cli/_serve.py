@@ -74,17 +74,13 @@ def serve(
             with server.listen(host, port) as listener, contextlib.suppress(KeyboardInterrupt):
                 # uvicorn raises the signal again once it has stopped, and the study should still be closed.
                 signal.signal(signal.SIGTERM, signal.default_int_handler)
-                _announce(path, _url(host, listener.getsockname()[1], certificate is not None), tokens)
+                note(f"Serving {path}; Ctrl-C stops it.")
+                if tokens.generated:
+                    note(f"{' and '.join(tokens.generated)}: see {tokens.file}")
+                click.echo(_url(host, listener.getsockname()[1], certificate is not None))
                 http.run([listener])
 
 
 def _url(host: str, port: int, encrypted: bool) -> str:
     name = socket.gethostname() if host in ("", "0.0.0.0", "::") else f"[{host}]" if ":" in host else host
     return f"{'https' if encrypted else 'http'}://{name}:{port}"
-
-
-def _announce(path: str, url: str, tokens: access.Tokens) -> None:
-    note(f"Serving {path}; Ctrl-C stops it.")
-    if tokens.generated:
-        note(f"{' and '.join(tokens.generated)}: see {tokens.file}")
-    click.echo(url)

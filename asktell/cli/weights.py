@@ -14,6 +14,7 @@ from asktell.cli._options import note, printable, table_options
 from asktell.ensemble import Blend, _validation
 from asktell.ensemble._files.applying import apply
 from asktell.ensemble._files.fitting import Data, Roles, as_label, read_files
+from asktell.ensemble._files.output import column_labels
 from asktell.ensemble._files.source import ReadOptions
 from asktell.ensemble._fit import Task
 from asktell.ensemble._inputs.diagnosis import diagnose
@@ -122,9 +123,8 @@ def _check_usage(context: click.Context, options: dict[str, Any]) -> None:
         for parameter in context.command.params:
             given = context.get_parameter_source(str(parameter.name)) is ParameterSource.COMMANDLINE
             if given and parameter.name not in _FOR_APPLYING:
-                raise click.UsageError(
-                    f"--load applies saved weights to FILES; leave out {parameter.opts[0]}"
-                )
+                flag = parameter.opts[0]
+                raise click.UsageError(f"--load applies saved weights to FILES; leave out {flag}")
     elif not (options["truth"] and options["metric"]):
         raise click.UsageError("give --truth and --metric to fit weights, or --load to apply saved ones")
     elif (options["out"] or options["labels"] or options["sample"]) and not options["tests"]:
@@ -194,9 +194,8 @@ def _reading(task: Task) -> list[str]:
     layout, classes = task.layout, task.problem.target.classes
     lines = []
     if layout.several:
-        lines.append(
-            f"Columns are read as the targets {', '.join(map(str, layout.headers or range(layout.columns)))}."
-        )
+        targets = layout.headers or range(layout.columns)
+        lines.append(f"Columns are read as the targets {', '.join(map(str, targets))}.")
     elif classes is not None and layout.ordinal:
         lines.append(f"Predictions are read as values on the scale {', '.join(map(str, classes))}.")
     elif classes is not None and layout.columns == 1:
@@ -213,10 +212,7 @@ def _reading(task: Task) -> list[str]:
 
 
 def _weights(task: Task, blend: Blend) -> list[str]:
-    labels = task.layout.headers if task.layout.several else blend.classes
-    titles = ["weight"]
-    if blend.weights.ndim > 1:
-        titles = [f"weight {label}" for label in (range(task.layout.columns) if labels is None else labels)]
+    titles = [f"weight {label}" for label in column_labels(blend)] if blend.weights.ndim > 1 else ["weight"]
     alone = task.problem.shared().score(np.eye(len(blend.names)))
     rows = [
         [name, *(f"{weight:.4f}" for weight in np.ravel(own)), f"{score:#.5g}"]

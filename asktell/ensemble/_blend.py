@@ -84,12 +84,9 @@ class Blend:
     def _scores(self, predictions: Any) -> np.ndarray:
         given = aligned(self._pick(predictions))
         models = {name: arrays.as_frame(model, name) for name, model in given.items()}
-        # In a table of models, the headers name models and not classes.
-        layout = (
-            self._layout
-            if arrays.is_table(predictions)
-            else self._layout.with_headers_of(models, self.classes)
-        )
+        layout = self._layout
+        if not arrays.is_table(predictions):  # in a table of models, the headers name models and not classes
+            layout = layout.with_headers_of(models, self.classes)
         outputs = layout.scale(layout.stack(models, self.classes), self.kept, self.classes)
         return self._rule.scores(outputs, layout.normalised)
 
@@ -149,11 +146,8 @@ class Blend:
             raise ValueError("the weights must be one per model, or per model and class, and sum to 1")
         if layout.columns not in (width, 1 if width == 2 else width):
             raise ValueError("its classes do not match its number of columns")
-        facts = (
-            content["metric"],
-            content["method"],
-            np.nan if content["score"] is None else float(content["score"]),
-        )
+        score = np.nan if content["score"] is None else float(content["score"])
+        facts = content["metric"], content["method"], score
         steps, cuts = tuple(map(_steps.from_json, content["steps"])), content["cuts"]
         files = content["files"] and FileLayout(**content["files"])
         blend = cls(weights, names, classes, *facts, layout, steps, cuts and _steps.from_json(cuts), files)
@@ -162,8 +156,7 @@ class Blend:
         with np.errstate(all="ignore"):
             outputs = layout.scale(probe[:, :, None], names, classes)
             scores = blend._rule.scores(outputs, layout.normalised)
-        if not np.isfinite(scores).all() or (
-            blend._cuts and len(blend._cuts.cuts) + 1 != len(content["classes"])
-        ):
+        cuts_fit = not blend._cuts or len(blend._cuts.cuts) + 1 == len(content["classes"])
+        if not (np.isfinite(scores).all() and cuts_fit):
             raise ValueError("its steps do not fit its weights and classes")
         return blend

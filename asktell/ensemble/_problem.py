@@ -63,9 +63,8 @@ class BlendProblem:
         """The problem for one of several targets."""
         outputs, labels = self.outputs[:, column : column + 1], self.target.classes is not None
         target = replace(self.target.only(column), flat=True)
-        return BlendProblem(
-            both_classes(outputs) if labels else outputs, target, of_one_target(self.metric), labels
-        )
+        outputs = both_classes(outputs) if labels else outputs
+        return BlendProblem(outputs, target, of_one_target(self.metric), labels)
 
     def sample(self, size: int) -> "BlendProblem":
         """A stratified systematic sample of about `size` rows with square-root allocation, reweighted."""
@@ -75,18 +74,14 @@ class BlendProblem:
         strata = np.zeros(rows, int) if self.target.classes is None or self.target.several else truth
         sizes = np.bincount(strata)
         strides = np.ceil(np.sqrt(sizes) * np.sqrt(sizes).sum() / size).astype(int)
-        kept = np.sort(
-            np.concatenate([np.flatnonzero(strata == s)[:: strides[s]] for s in sizes.nonzero()[0]])
-        )
+        by_stratum = [np.flatnonzero(strata == each)[:: strides[each]] for each in sizes.nonzero()[0]]
+        kept = np.sort(np.concatenate(by_stratum))
         part = self.rows(kept)
         return replace(part, target=replace(part.target, weight=part.target.weight * strides[strata[kept]]))
 
     def shared(self) -> "BlendProblem":
         """The same problem with one weight per model."""
         return replace(self, per_class=False)
-
-    def single_losses(self) -> np.ndarray:
-        return self.shared().loss(np.eye(len(self.outputs)))
 
     def score(self, weights: np.ndarray) -> np.ndarray:
         """The metric of each of a population of weights."""

@@ -186,9 +186,8 @@ def to_json(step: Any) -> Any:
 def from_json(content: Any) -> Any:
     kind = _KINDS[content["kind"]]
     if kind is EachTarget:
-        return EachTarget(
-            [list(map(from_json, steps)) for steps in content["steps"]], bool(content["labels"])
-        )
+        steps = [list(map(from_json, each)) for each in content["steps"]]
+        return EachTarget(steps, bool(content["labels"]))
     values = [np.array(content[field.name], float) for field in fields(kind)]
     if not all(np.isfinite(value).all() for value in values):
         raise ValueError(f"its {content['kind']} holds something that is not a finite number")

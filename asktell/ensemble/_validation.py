@@ -58,9 +58,8 @@ def cross_validate(problem: BlendProblem, method: WeightingMethod, splits: list[
     """
     metric, target = problem.metric, problem.target
     ranks = metric.reads == "ranks"
-    splits = [
-        split for split in splits if not ranks or all(np.ptp(target.truth[..., rows]) for rows in split)
-    ]
+    if ranks:
+        splits = [split for split in splits if all(np.ptp(target.truth[..., rows]) for rows in split)]
     if not splits:
         raise ValueError(f"cross-validating {metric.name} needs at least two rows of each of two classes")
     answers: list[list[np.ndarray]] = [[], [], []]

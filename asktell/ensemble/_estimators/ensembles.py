@@ -7,13 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn import get_config
-from sklearn.base import (
-    BaseEstimator,
-    ClassifierMixin,
-    MetaEstimatorMixin,
-    RegressorMixin,
-    is_classifier,
-)
+from sklearn.base import BaseEstimator, ClassifierMixin, MetaEstimatorMixin, RegressorMixin, is_classifier
 from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, check_cv
 from sklearn.utils import Bunch, assert_all_finite, check_random_state, get_tags, indexable
@@ -99,9 +93,8 @@ class _WeightedEnsemble(MetaEstimatorMixin, BaseEstimator):
         self.blend_ = task.fit()
         self.weights_ = self.blend_.weights
         kept = self.blend_.kept
-        fitted = Parallel(self.n_jobs)(
-            delayed(members.fitted)(models[name], X, y, parameters[name]) for name in kept
-        )
+        fits = (delayed(members.fitted)(models[name], X, y, parameters[name]) for name in kept)
+        fitted = Parallel(self.n_jobs)(fits)
         self.estimators_ = [model for model, _ in fitted]
         self.named_estimators_ = Bunch(**dict(zip(kept, self.estimators_, strict=True)))
         self._numbered = {name: labels for name, (_, labels) in zip(kept, fitted, strict=True)}
@@ -230,10 +223,10 @@ class _WeightedEnsemble(MetaEstimatorMixin, BaseEstimator):
         )
         width = y.shape[1] if y.ndim > 1 else 1 if classes is None else len(classes)
         totals = np.zeros((len(models), len(y), width))
-        times = np.zeros(len(y))
         for position, part in enumerate(parts):
             model, fold = divmod(position, len(folds))
             np.add.at(totals[model], folds[fold][1], part.reshape(len(part), -1))
+        times = np.zeros(len(y))
         for _, held_out in folds:
             np.add.at(times, held_out, 1)
         rows = np.flatnonzero(times)

@@ -103,9 +103,7 @@ def fold_output(
     learn, held_out = fold
 
     def of_fold(value: Any) -> Any:
-        size = (
-            value.shape[:1] if hasattr(value, "shape") else (len(value),) if isinstance(value, list) else ()
-        )
+        size = (len(value),) if isinstance(value, list) else getattr(value, "shape", ())[:1]
         return _safe_indexing(*indexable(value), learn) if size == (len(y),) else value
 
     own = {key: of_fold(value) for key, value in parameters.items()}

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from asktell.ensemble._blend import Blend
 from asktell.ensemble._files import columns, keys
-from asktell.ensemble._files.columns import ColumnSelection, describe, matched_by
+from asktell.ensemble._files.columns import ColumnSelection, describe
 from asktell.ensemble._files.names import model_of, pair_with_models
 from asktell.ensemble._files.output import OutputTable, column_labels, plain_table, submission
 from asktell.ensemble._files.source import Column, ReadOptions, Source, resolve_headers
@@ -30,9 +30,8 @@ def apply(
     keys.refuse_mixed_orders(lead, sources, [source for source in sources if not source.keys])
 
     chosen, notes = _choose(blend, saved, sources, reading)
-    models = {name: _as_model(blend, *where) for name, where in chosen.items()} or columns.array_of_models(
-        lead, blend.names
-    )
+    models = {name: _as_model(blend, *where) for name, where in chosen.items()}
+    models = models or columns.array_of_models(lead, blend.names)
     used = [column for _, own in chosen.values() for column in own]
     spare = [column for column in lead.columns if column not in used and not column.fractional]
     spare = [column for column in spare if column.name != saved.target or not column.name]
@@ -41,9 +40,8 @@ def apply(
         result = submission(blend, saved, models, labels, sample, lead)
     else:  # submissions keep their header
         title = saved.target if {column.name for column in used} == {saved.target} else None
-        result = plain_table(
-            blend, models, labels, lead.keys or list(filter(keys.is_called_id, spare)), title or "prediction"
-        )
+        key = lead.keys or list(filter(keys.is_called_id, spare))
+        result = plain_table(blend, models, labels, key, title or "prediction")
     return replace(result, notes=notes + result.notes)
 
 
@@ -55,17 +53,14 @@ def _choose(
     if len(sources) == 1 and blend._layout.columns == 1 and first.array.shape[1:] == (len(blend.names),):
         return {}, [f"{first.path} has a column for each model, in their order"]
     if len(sources) == 1 and (table := _in_table(blend, saved, first, reading)):
-        notes = [f"Model {name} from {describe(first, own, {}, '')}" for name, own in table.items()]
+        notes = [f"Model {name} from {describe(first, own)}" for name, own in table.items()]
         return {name: (first, own) for name, own in table.items()}, notes
     names = pair_with_models([source.path for source in sources], blend.names, blend.kept)
     chosen, notes = {}, []
     for name, source in zip(names, sources, strict=True):
         own = _own_columns(blend, saved, name, source, reading) if source.columns else []
         chosen[name] = source, own
-        notes += [
-            f"{source.path} is model {name}",
-            f"Predictions from {describe(source, own, {}, matched_by(source.keys))}",
-        ]
+        notes += [f"{source.path} is model {name}", f"Predictions from {describe(source, own, source.keys)}"]
     return chosen, notes
 
 
@@ -88,11 +83,8 @@ def _in_table(
         parts = columns.column_groups(candidates, column_labels(blend), not blend._layout.several)
     found = {name: [part for part in parts if model_of(part, blend.names) == name] for name in blend.kept}
     found = {name: [name] if name in parts else own for name, own in found.items()}
-    return (
-        {name: parts[own[0]] for name, own in found.items()}
-        if all(len(own) == 1 for own in found.values())
-        else {}
-    )
+    unique = all(len(own) == 1 for own in found.values())
+    return {name: parts[own[0]] for name, own in found.items()} if unique else {}
 
 
 def _own_columns(
@@ -102,9 +94,8 @@ def _own_columns(
     by_name = {column.name: column for column in selection.columns}
     if (known := saved.columns.get(name)) and set(known) <= by_name.keys():
         return [by_name[title] for title in known]
-    selection.drop(
-        "as when fitting", lambda column: column.name in saved.ignored and not selection.chosen_by_user
-    )
+    if not selection.chosen_by_user:
+        selection.drop("as when fitting", lambda column: column.name in saved.ignored)
     exclusive = blend.classes is not None and not layout.several
     return columns.one_model(selection, column_labels(blend), exclusive, layout.ordinal)
 

@@ -68,9 +68,8 @@ class TypedTable(ArrowTable):
     """A binary table, which has rows and no lines."""
 
     def error(self, row: int, column: int | str, problem: str) -> TableError:
-        return TableError(
-            f"{self.name}, row {row + 1}, column {self.header[self.index(column)]!r}: {problem}"
-        )
+        title = self.header[self.index(column)]
+        return TableError(f"{self.name}, row {row + 1}, column {title!r}: {problem}")
 
 
 def _lines(first: int, rows: int) -> Any:
@@ -98,9 +97,8 @@ def read_csv(content: bytes, head: Table) -> Table | None:
         return None
     rows, cells = len(columns[0]), [_Cells(column) for column in columns]
     last = content.count(b"\n") + 1 - content[-100:][len(content[-100:].rstrip(b"\r\n")) :].count(b"\n")
-    if first + rows - 1 != last or any(
-        own[: len(head)] != list(seen) for own, seen in zip(cells, head.columns, strict=True)
-    ):
+    same_start = (own[: len(head)] == list(seen) for own, seen in zip(cells, head.columns, strict=True))
+    if first + rows - 1 != last or not all(same_start):
         return None
     blank = pc.equal(pc.utf8_trim_whitespace(columns[0]), "")
     commas = quoted or (separator != "," and content.find(b",", body) >= 0)
@@ -118,10 +116,10 @@ def read_typed(content: bytes, name: str) -> Table:
     try:
         if content.startswith(b"PAR1"):
             table = parquet.ParquetFile(source).read()
+        elif content[0] == 0xFF:
+            table = pa.ipc.open_stream(source).read_all()
         else:
-            table = (
-                pa.ipc.open_stream(source).read_all() if content[0] == 0xFF else feather.read_table(source)
-            )
+            table = feather.read_table(source)
         columns = [*_range_index(table), *zip(table.column_names, table.columns, strict=True)]
         flat = [each for title, array in columns for each in _flattened(title, array)]
     except (pa.ArrowException, OSError) as error:
@@ -154,7 +152,6 @@ def write_typed(header: Sequence[str], columns: Sequence[list[Any]], parquet_for
     from pyarrow import feather, parquet
 
     stream = pa.BufferOutputStream()
-    (parquet.write_table if parquet_format else feather.write_feather)(
-        pa.table(columns, list(header)), stream
-    )
+    write = parquet.write_table if parquet_format else feather.write_feather
+    write(pa.table(columns, list(header)), stream)
     return stream.getvalue().to_pybytes()

@@ -50,6 +50,13 @@ class ColumnSelection:
         """In the matched order of rows. Nothing is refused yet, since the column may not be needed."""
         return (column.codes if column.numbers is None else column.numbers)[self.source.order]
 
+    def describe_ignored(self) -> str:
+        by_reason: dict[str, list[str]] = {}
+        for column, reason in self.ignored.items():
+            by_reason.setdefault(reason, []).append(repr(column))
+        listed = ", ".join(f"{', '.join(titles)} ({reason})" for reason, titles in by_reason.items())
+        return f"; ignored {listed}" if listed else ""
+
     def ambiguous(self) -> TableError:
         return TableError(
             f"{self.source.path}: any of {self.columns} could be the predictions of its model. Name them with "
@@ -58,9 +65,8 @@ class ColumnSelection:
 
 
 def is_wanted(column: Column, pattern: str) -> bool:
-    return column.title == pattern or any(
-        fnmatchcase(fold(column.title), fold(p)) for p in pattern.split(",")
-    )
+    title = column.title
+    return title == pattern or any(fnmatchcase(fold(title), fold(part)) for part in pattern.split(","))
 
 
 def as_model(source: Source, columns: Sequence[Column]) -> Frame:
@@ -74,9 +80,8 @@ def as_model(source: Source, columns: Sequence[Column]) -> Frame:
 
 
 def array_of_models(source: Source, names: Sequence[str]) -> dict[str, Frame]:
-    return {
-        name: Frame(own[:, None], []) for name, own in zip(names, as_model(source, ()).values.T, strict=True)
-    }
+    columns = as_model(source, ()).values.T
+    return {name: Frame(own[:, None], []) for name, own in zip(names, columns, strict=True)}
 
 
 def drop_truth(selection: ColumnSelection, truths: Sequence[np.ndarray]) -> None:
@@ -94,9 +99,7 @@ def drop_truth(selection: ColumnSelection, truths: Sequence[np.ndarray]) -> None
     if len(numeric) < 3 or not _sum_to_one(numeric):
         selection.drop("follows from the truth", lambda column: column in copies)
     some = {c: selection.values(c)[:_FIRST_ROWS] for c in selection.columns if c.numbers is not None}
-    for truth in (
-        each[:_FIRST_ROWS].astype(float) for each in truths if each.dtype.kind in "biuf" and len(some) > 1
-    ):
+    for truth in [each[:_FIRST_ROWS].astype(float) for each in truths if each.dtype.kind in "biuf"]:
         errors = {b for a in some for b in some if a is not b and _is_error(some[b], some[a], truth)}
         selection.drop("the error of another column", errors.__contains__)
 
@@ -133,18 +136,16 @@ def column_groups(
 ) -> dict[str, list[Column]]:
     """Sets of columns that name all classes or targets in one way, by the words that they share."""
     numeric = [column for column in columns if column.name and not column.is_text]
-    by_decoration: dict[tuple[tuple[str, ...], ...], list[Column]] = {}
+    by_affixes: dict[tuple[tuple[str, ...], ...], list[Column]] = {}
     for column in numeric:
         if found := find_label(words(column.name), labels):
-            by_decoration.setdefault((tuple(found[1]), tuple(found[2])), []).append(column)
+            by_affixes.setdefault((tuple(found[1]), tuple(found[2])), []).append(column)
 
     def complete(group: Sequence[Column]) -> bool:
         named = match_headers([column.name for column in group], labels)
         return bool(named) and (not exclusive or _could_be_classes(group))
 
-    groups = {
-        "_".join(before + after): group for (before, after), group in by_decoration.items() if complete(group)
-    }
+    groups = {"_".join(before + after): own for (before, after), own in by_affixes.items() if complete(own)}
     # Columns for classes that no row has are in no group.
     whole = len(groups) < 2 and exclusive and complete(numeric) and not any(map(_sum_to_one, groups.values()))
     return {"": numeric} if whole else groups
@@ -177,11 +178,10 @@ def one_model(
         selection.drop("no labels", lambda column: not holds_labels(column, labels))
     selection.drop("text", lambda column: column.is_text and not holds_labels(column, labels))
     # Whole numbers can be predictions of values. Beside fractions for classes, they are the chosen labels.
-    values = y if not labels else None
-    selection.drop(
-        "labels or codes",
-        lambda c: not c.fractional and (values is None or not _predicts(selection, c, values, ())),
-    )
+    if labels or y is None:
+        selection.drop("labels or codes", lambda c: not c.fractional)
+    else:
+        selection.drop("labels or codes", lambda c: not c.fractional and not _predicts(selection, c, y, ()))
     selection.drop("constant", lambda column: column.distinct == 1)
     if len(selection.columns) > 1:
         raise selection.ambiguous()
@@ -207,10 +207,8 @@ def table_of_models(
     if not selection.chosen_by_user:
         selection.drop("text", lambda column: column.is_text and not holds_labels(column, labels))
         if any(column.fractional for column in selection.columns):
-            selection.drop(
-                "codes",
-                lambda c: c not in grouped and not c.fractional and not _predicts(selection, c, y, labels),
-            )
+            whole = [column for column in selection.columns if not (column in grouped or column.fractional)]
+            selection.drop("codes", lambda c: c in whole and not _predicts(selection, c, y, labels))
     single = [column for column in selection.columns if column not in grouped]
     if len({column.title for column in single} | set(groups)) < len(single) + len(groups):
         raise TableError(f"two models have the same name: {single}")
@@ -223,20 +221,13 @@ def _predicts(selection: ColumnSelection, column: Column, y: np.ndarray, labels:
         return True
     values = selection.values(column)
     if len(labels) == 2:
-        return auc_test(values, y == labels[1])[1] > CLEAR_Z and (
-            holds_labels(column, labels) or column.distinct > 50
-        )
+        informative = auc_test(values, y == labels[1])[1] > CLEAR_Z
+        return informative and (holds_labels(column, labels) or column.distinct > 50)
     return y.dtype.kind in "biuf" and y.ndim == 1 and np.square(values - y).mean() < y.var()
 
 
-def describe(source: Source, used: Sequence[Column], ignored: dict[Column, str], by: str) -> str:
+def describe(source: Source, used: Sequence[Column], keys: Sequence[Column] | None = None) -> str:
+    """The file and its used columns; with `keys`, also how its rows were matched."""
     shown = ", ".join(map(repr, used[:12])) + ", ..." * (len(used) > 12) or "an array"
-    by_reason = {
-        why: [repr(column) for column in ignored if ignored[column] == why] for why in ignored.values()
-    }
-    skipped = ", ".join(f"{', '.join(titles)} ({why})" for why, titles in by_reason.items())
-    return f"{source.path}: {shown}{by}" + f"; ignored {skipped}" * bool(skipped)
-
-
-def matched_by(keys: Sequence[Column]) -> str:
-    return f"; rows matched by {', '.join(map(repr, keys)) or 'position'}"
+    matched = "" if keys is None else f"; rows matched by {', '.join(map(repr, keys)) or 'position'}"
+    return f"{source.path}: {shown}{matched}"

@@ -9,7 +9,7 @@ import numpy as np
 
 from asktell._base.tables import TableError
 from asktell.ensemble._files import columns, keys
-from asktell.ensemble._files.columns import ColumnSelection, describe, matched_by
+from asktell.ensemble._files.columns import ColumnSelection, describe
 from asktell.ensemble._files.names import model_names
 from asktell.ensemble._files.source import Column, ReadOptions, Source, resolve_headers
 from asktell.ensemble._inputs.arrays import Frame
@@ -149,11 +149,7 @@ def _targets(
     if len(left) == 1:
         return left
     for source in found:
-        own = [
-            c
-            for c in source.columns
-            if not any(c.has_name_of(t) and c.fingerprint == t.fingerprint for t in left)
-        ]
+        own = [column for column in source.columns if not any(map(column.is_permutation_of, left))]
         mentioned = [find_label(words(column.name), [c.name for c in left]) for column in own]
         if left and {each[0] for each in mentioned if each} == {column.name for column in left}:
             return left
@@ -268,11 +264,10 @@ def _notes(
     selections: dict[Source, ColumnSelection],
     keyed: Sequence[Source],
 ) -> list[str]:
-    notes = [f"Truth from {describe(truth, targets, {}, '')}"]
+    notes = [f"Truth from {describe(truth, targets)}"]
     for source in sources:
         used = [column for own_source, own in chosen.values() if own_source is source for column in own]
-        by = "" if source is truth else matched_by(source.keys if source in keyed else ())
-        notes.append(
-            f"Predictions from {describe(source, used, selections[source].ignored if used else {}, by)}"
-        )
+        key = None if source is truth else source.keys if source in keyed else ()
+        ignored = selections[source].describe_ignored() if used else ""
+        notes.append(f"Predictions from {describe(source, used, key)}{ignored}")
     return notes

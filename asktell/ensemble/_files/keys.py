@@ -48,15 +48,8 @@ class Key:
         if not np.array_equal(wanted[by_wanted], matched) or not np.diff(matched).all():
             _check_distinct(self.lead, wanted)
             _check_distinct(self.own, own)
-            for has, lacks, present, absent in (
-                (self.lead, self.own, wanted, own),
-                (self.own, self.lead, own, wanted),
-            ):
-                if len(unmatched := np.flatnonzero(~np.isin(present, absent))):
-                    raise TableError(
-                        f"unmatched ids: {lacks[0].table.name} lacks {len(unmatched)} of the ids of "
-                        f"{has[0].table.name}, such as {_key_text(has, unmatched[0])!r}"
-                    )
+            _check_all_present(self.lead, self.own)
+            _check_all_present(self.own, self.lead)
         order = np.empty(rows, int)
         order[by_wanted] = by_own
         return order
@@ -66,24 +59,33 @@ def _key_text(columns: Sequence[Column], row: int) -> str:
     return ", ".join(column.table.columns[column.position][int(row)].strip() for column in columns)
 
 
+def _check_all_present(columns: Sequence[Column], others: Sequence[Column]) -> None:
+    if len(unmatched := np.flatnonzero(~np.isin(_codes(columns), _codes(others)))):
+        raise TableError(
+            f"unmatched ids: {others[0].table.name} lacks {len(unmatched)} of the ids of "
+            f"{columns[0].table.name}, such as {_key_text(columns, unmatched[0])!r}"
+        )
+
+
 def _check_distinct(columns: Sequence[Column], codes: np.ndarray) -> None:
     if count_distinct(codes) == len(codes):
         return
     _, firsts, inverse = np.unique(codes, return_index=True, return_inverse=True)
     row = int((firsts[inverse] != np.arange(len(codes))).argmax())
     table, text = columns[0].table, _key_text(columns, row)
-    cause = (
-        f"the id {text!r} is also on line {table.lines[firsts[inverse[row]]]}"
-        if text
-        else "the id is missing"
-    )
-    raise table.error(
-        row, columns[0].position, f"{cause}. If several columns identify a row, name them with --id"
-    )
+    line = table.lines[firsts[inverse[row]]]
+    cause = f"the id {text!r} is also on line {line}" if text else "the id is missing"
+    advice = "If several columns identify a row, name them with --id"
+    raise table.error(row, columns[0].position, f"{cause}. {advice}")
 
 
 def is_called_id(column: Column) -> bool:
     return bool(_ID_WORDS & set(words(column.name))) and not column.is_fold
+
+
+def _distinct_bound(columns: Sequence[Column]) -> int:
+    """An upper bound on the number of different keys that the columns give."""
+    return prod(column.distinct for column in columns)
 
 
 def minimal_key(columns: Sequence[Column]) -> Sequence[Column]:
@@ -92,16 +94,12 @@ def minimal_key(columns: Sequence[Column]) -> Sequence[Column]:
         return ()
     rows = len(columns[0].table)
     named = [column for column in columns if not column.is_index and not column.is_fold]
-    ranked = sorted(
-        named, key=lambda column: (column.fractional, not is_called_id(column), not column.is_text)
-    )
+    ranked = sorted(named, key=lambda c: (c.fractional, not is_called_id(c), not c.is_text))
     for kinds in ([column for column in ranked if not column.fractional], ranked):
         for size in range(1, _MOST_PARTS + 1):
             sets = combinations(kinds if size == 1 else kinds[:_MOST_CANDIDATES], size)
-            for cells, parts in sorted(
-                ((prod(c.distinct for c in s), s) for s in sets), key=lambda each: each[0]
-            ):
-                if cells >= rows and (size == 1 or count_distinct(_codes(parts)) == rows):
+            for parts in sorted(sets, key=_distinct_bound):
+                if _distinct_bound(parts) >= rows and (size == 1 or count_distinct(_codes(parts)) == rows):
                     return sorted(parts, key=lambda column: column.position)
     return [column for column in columns if column.is_index and column.distinct == rows][:1]
 
@@ -121,14 +119,8 @@ def _exact_keys(lead: Sequence[Column], own: Sequence[Column], named: bool) -> I
     """The pairings of columns under which both files hold the same set of unique keys."""
 
     def counterparts(column: Column) -> list[Column]:
-        alike = [
-            each for each in own if each.has_name_of(column) or not (each.fractional or column.fractional)
-        ]
-        same = [
-            each
-            for each in alike
-            if each.fractional == column.fractional and each.fingerprint == column.fingerprint
-        ]
+        alike = [c for c in own if c.has_name_of(column) or not (c.fractional or column.fractional)]
+        same = [c for c in alike if c.fractional == column.fractional and c.fingerprint == column.fingerprint]
         return [each for each in same if each.has_name_of(column)] or same
 
     partners = {column: found for column in lead if (found := counterparts(column))}
@@ -138,9 +130,8 @@ def _exact_keys(lead: Sequence[Column], own: Sequence[Column], named: bool) -> I
         partners = {column: found for column, found in partners.items() if named or not column.fractional}
     by_name = [column for column, found in partners.items() if found[0].has_name_of(column)]
     parts = lead if named else minimal_key(by_name) or minimal_key(list(partners))
-    for pairing in islice(
-        product(*(partners.get(column, ()) for column in parts)), _MOST_PAIRINGS if parts else 0
-    ):
+    pairings = product(*(partners.get(column, ()) for column in parts))
+    for pairing in islice(pairings, _MOST_PAIRINGS if parts else 0):
         if len(set(pairing)) == len(parts) and _codes(pairing).sum() == _codes(parts).sum():
             yield Key(parts, pairing)
 
@@ -157,11 +148,7 @@ def _faulty_key(lead: Sequence[Column], own: Sequence[Column]) -> Key | None:
     counted = [column for column in own if not column.fractional and not column.is_index]
     if counted:
         unique = minimal_key([column for column in lead if not column.fractional])
-        keys += [
-            Key(unique, [each])
-            for each in counted
-            if len(unique) == 1 and each.distinct > 0.9 * len(each.table)
-        ]
+        keys += [Key(unique, [c]) for c in counted if len(unique) == 1 and c.distinct > 0.9 * len(c.table)]
     for key in keys:
         if np.isin(_codes(key.own), _codes(key.lead)).mean() > 0.5:
             return key
@@ -196,9 +183,7 @@ def _is_consecutive(column: Column) -> bool:
 
 def likely_predictions(source: Source) -> np.ndarray:
     """Up to ten columns of fractions, or else the codes of the last column."""
-    numbers = [
-        column.numbers for column in source.columns if column.fractional and column.numbers is not None
-    ]
+    numbers = [c.numbers for c in source.columns if c.fractional and c.numbers is not None]
     return np.column_stack(numbers[:10]) if numbers else source.columns[-1].codes >> 12
 
 

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,7 @@ from asktell._base.extras import require
 from asktell._base.tables import TableError, write_table
 from asktell.ensemble._blend import Blend
 from asktell.ensemble._files import keys
-from asktell.ensemble._files.columns import column_groups, describe, matched_by
+from asktell.ensemble._files.columns import column_groups, describe
 from asktell.ensemble._files.source import Column, ReadOptions, Source
 from asktell.ensemble._inputs.arrays import Frame
 from asktell.ensemble._inputs.headers import class_in_header, match_headers
@@ -45,10 +46,7 @@ class OutputTable:
 
 def _typed(cells: list[Any]) -> list[Any]:
     """Ids that are plain whole numbers as such."""
-    plain = all(
-        isinstance(cell, str) and cell.isdecimal() and len(cell) < 19 and str(int(cell)) == cell
-        for cell in cells
-    )
+    plain = all(isinstance(cell, str) and re.fullmatch(r"0|[1-9][0-9]{0,17}", cell) for cell in cells)
     return list(map(int, cells)) if plain else cells
 
 
@@ -65,9 +63,8 @@ def plain_table(
     values = blend.predict(models) if labels else blend.combine(models)
     header = [column.name if column.name and not column.is_index else "id" for column in key]
     header += [title] if values.ndim == 1 else map(str, column_labels(blend))
-    return OutputTable(
-        header, [column.text() for column in key] + values.reshape(len(values), -1).T.tolist(), []
-    )
+    cells = [column.text() for column in key] + values.reshape(len(values), -1).T.tolist()
+    return OutputTable(header, cells, [])
 
 
 def submission(
@@ -99,7 +96,7 @@ def submission(
     return OutputTable(
         [column.name or ("prediction" if column in own else "id") for column in sample.columns],
         [own[column] if column in own else column.text() for column in sample.columns],
-        [f"Output is {meaning}, as in {describe(sample, filled, {}, matched_by(sample.keys))}"],
+        [f"Output is {meaning}, as in {describe(sample, filled, sample.keys)}"],
     )
 
 

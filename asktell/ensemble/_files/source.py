@@ -61,12 +61,15 @@ class Column:
         self.is_index = has_header and len(table.header) > 1 and bool(_INDEX_NAME.fullmatch(self.name))
 
     def __repr__(self) -> str:
-        return (
-            "the unnamed index" if self.is_index else repr(self.name) if self.name else f"column {self.title}"
-        )
+        if self.is_index:
+            return "the unnamed index"
+        return repr(self.name) if self.name else f"column {self.title}"
 
     def has_name_of(self, other: "Column") -> bool:
         return bool(self.name) and not self.is_index and fold(self.name) == fold(other.name)
+
+    def is_permutation_of(self, other: "Column") -> bool:
+        return self.has_name_of(other) and self.fingerprint == other.fingerprint
 
     def text(self) -> list[str]:
         return self.table.text(self.position)
@@ -156,9 +159,8 @@ class Column:
             return values.astype(np.int64) if whole else self.finite()
         cells = self.text()
         if missing := {cell for cell in set(cells) if cell.lower() in _NO_LABEL}:
-            raise self.table.error(
-                min(map(cells.index, missing)), self.position, "the label is NaN or missing"
-            )
+            row = min(map(cells.index, missing))
+            raise self.table.error(row, self.position, "the label is NaN or missing")
         return np.array(cells)
 
 
@@ -242,9 +244,7 @@ def _unpacked(path: str) -> bytes:
             stream = opener(io.BytesIO(content))
         elif path.lower().endswith(".zip"):
             archive = zipfile.ZipFile(io.BytesIO(content))
-            members = [
-                name for name in archive.namelist() if not name.startswith("__MACOSX") and name[-1] != "/"
-            ]
+            members = [name for name in archive.namelist() if not re.search(r"^__MACOSX|/$", name)]
             if len(members) != 1:
                 raise TableError(f"{path} holds {len(members)} files, not one: unpack it")
             stream = archive.open(members[0])

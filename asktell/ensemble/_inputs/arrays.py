@@ -185,9 +185,8 @@ def read_sample_weight(sample_weight: Any, rows: int, other: str) -> np.ndarray:
 def distinct(labels: np.ndarray, owner: str) -> tuple[np.ndarray, np.ndarray]:
     """The sorted labels, and each row's position among them."""
     try:
-        found = (
-            np.array(sorted(set(labels.tolist())), object) if labels.dtype == object else np.unique(labels)
-        )
+        objects = labels.dtype == object
+        found = np.array(sorted(set(labels.tolist())), object) if objects else np.unique(labels)
         if any(label is None or label != label for label in found.tolist()):
             raise TypeError
     except TypeError:

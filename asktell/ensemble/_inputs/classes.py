@@ -29,9 +29,7 @@ def read_classes(
     known = given or found
     scale = len(known) > 2 and not layout.vote and not any(isinstance(label, str) for label in known)
     kappa = scale and metric.like == "quadratic_kappa"
-    labelled = [
-        name for name, model in models.items() if not kappa and _gives_labels(model, known, layout.vote)
-    ]
+    labelled = [name for name in models if not kappa and _gives_labels(models[name], known, layout.vote)]
     others = [model for name, model in models.items() if name not in labelled]
     width = others[0].width if others else len(known) if len(known) > 2 else 1
     ordinal = width == 1 and scale and metric.reads == "labels" and (kappa or not metric.built_in)
@@ -88,9 +86,7 @@ def _read_headers(
 ) -> tuple[list[Any] | None, list[str] | None]:
     """The labels that the first informative headers name, and the headers by which all models are aligned."""
     headed = {name: model.columns for name, model in models.items() if len(model.columns) > 1}
-    matches = [
-        match_headers(own, labels, None if given else f"model {name!r}") for name, own in headed.items()
-    ]
+    matches = [match_headers(headed[name], labels, None if given else f"model {name!r}") for name in headed]
     named = next(filter(None, matches), None)
     if named is None:
         return None, next(iter(headed.values()), None)

@@ -93,11 +93,8 @@ def _check_classes(model: np.ndarray, problem: BlendProblem) -> tuple[float, str
         found, z_score = auc_test(model[column], members[other])
         misplaced += [column] if found > 0.7 and z_score > 2 * CLEAR_Z else []
     if len(misplaced) > 1:
-        named = (
-            f"targets {np.array(misplaced).tolist()}"
-            if target.several
-            else f"classes {labels[misplaced].tolist()}"
-        )
+        wrong = np.array(misplaced)
+        named = f"targets {wrong.tolist()}" if target.several else f"classes {labels[wrong].tolist()}"
         return 1 - mean, (
             f"is no better than chance for the {named}, whose columns fit others: they seem to be in another "
             "order. Name them in the headers, or with classes= (--classes)"

@@ -96,11 +96,8 @@ def match_headers(
     """
     if len(headers) < 2:
         return None
-    found = (
-        _as_labels(headers, labels, _exact_key)
-        or _as_labels(headers, labels, _loose_key)
-        or _as_counters(headers, labels)
-    )
+    found = _as_labels(headers, labels, _exact_key) or _as_labels(headers, labels, _loose_key)
+    found = found or _as_counters(headers, labels)
     if found or len(headers) != len(labels):
         return found
     named = _mentions(headers, labels)

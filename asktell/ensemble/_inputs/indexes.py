@@ -57,9 +57,8 @@ def align_rows(reference: Any, values: Any, owner: str, other: str, related: boo
         if best is None and related:
             raise ValueError(f"{owner} and {other} have the same index in different orders. {advice}")
     elif chosen and order.max() >= 0:
-        raise ValueError(
-            f"the index of {owner} lacks {wanted[order.argmin()]!r}, which {other} has. {advice}"
-        )
+        absent = wanted[order.argmin()]
+        raise ValueError(f"the index of {owner} lacks {absent!r}, which {other} has. {advice}")
     warn(f"{owner} and {other} have different indexes, and are matched by position. {advice}")
     return values
 

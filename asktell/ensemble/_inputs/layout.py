@@ -86,11 +86,8 @@ class Layout(Stateful):
             return Frame((chosen[:, None] == np.arange(len(classes))[-self.columns :]).astype(np.float32), [])
         if not labels or len(labels) != model.width or sorted(model.columns) == sorted(self.headers or ()):
             return model
-        found = match_headers(
-            model.columns,
-            labels if self.listed else sorted(labels),
-            None if self.headers else f"model {name!r}",
-        )
+        owner = None if self.headers else f"model {name!r}"
+        found = match_headers(model.columns, labels if self.listed else sorted(labels), owner)
         if found is None:
             return model
         named, wanted = list(map(str, found)), list(map(str, labels))
@@ -129,9 +126,8 @@ class Layout(Stateful):
                     )
                 model[:] = np.exp(log_softmax(model) if exclusive else -np.logaddexp(0, -model))
             elif self.ranks:
-                model[:] = [
-                    np.interp(own, *scale) for own, scale in zip(model, self.ranks[name], strict=True)
-                ]
+                for own, knots in zip(model, self.ranks[name], strict=True):
+                    own[:] = np.interp(own, *knots)
                 model /= model.sum(axis=0) if exclusive else 1
             if name in self.flipped:
                 np.subtract(1, model, out=model)

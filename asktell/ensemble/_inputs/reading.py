@@ -64,16 +64,12 @@ def read_inputs(given: SimpleNamespace) -> tuple[BlendProblem, tuple[str, ...], 
             raise ValueError(f"f1 is for two classes, and there are {len(target.levels)}; use f1_macro")
     else:
         # A user's function may take whole numbers and text for labels, so they keep their type.
-        as_given = metric.reads == "anything" and (
-            y.dtype.kind in "biu" or all(isinstance(v, str) for v in y)
-        )
-        truth = y.copy() if as_given else arrays.numbers(y, "y").astype(np.float64)
+        discrete = y.dtype.kind in "biu" or all(isinstance(value, str) for value in y)
+        truth = y.copy() if metric.reads == "anything" and discrete else arrays.numbers(y, "y").astype(float)
         target = replace(target, truth=truth, flat=True)
     if metric.like == "rmsle":
-        if target.truth.min() < 0:
-            raise ValueError(
-                f"{metric.name} needs true values of 0 or more, and y has {target.truth.min():g}"
-            )
+        if (least := target.truth.min()) < 0:
+            raise ValueError(f"{metric.name} needs true values of 0 or more, and y has {least:g}")
         layout = replace(layout, nonnegative=True)
 
     names = tuple(models)
@@ -159,10 +155,8 @@ def _read_targets(
     for name, model in models.items() if titles else ():
         match_headers(model.columns, titles, f"model {name!r}")
     headers = next(filter(None, (titles, *(model.columns for model in models.values()))), None)
-    target = replace(
-        target, truth=truth.astype(int) if labels else truth, classes=np.arange(2) if labels else None
-    )
-    return target, replace(layout, headers=headers)
+    truth, classes = (truth.astype(int), np.arange(2)) if labels else (truth, None)
+    return replace(target, truth=truth, classes=classes), replace(layout, headers=headers)
 
 
 def _choose_scale(
@@ -189,9 +183,8 @@ def _choose_scale(
     if auto and faults and not (ranks or logits or layout.vote):
         unlike = single and not (all_faulty and _have_similar_spread(outputs))
         logits = bool(needed_by) and all_faulty and not unlike and outputs.min(axis=(1, 2)).max() < -0.5
-        ranks = (
-            single and not logits and (all_faulty or metric.reads == "ranks") and (unlike or bool(needed_by))
-        )
+        rankable = single and not logits and (all_faulty or metric.reads == "ranks")
+        ranks = rankable and (unlike or bool(needed_by))
     if ranks:
         scales = {name: list(map(empirical_cdf, model)) for name, model in zip(names, outputs, strict=True)}
         return replace(layout, probabilities=True, ranks=scales)

@@ -210,9 +210,8 @@ def fit_pool(problem: BlendProblem, rule: Rule) -> LogPool:
                 logs = centred_logs(outputs[:, :, part], floor)
                 jacobian = np.ones((classes, len(own), logs.shape[2]))
                 jacobian[:, 1:] = logs[:changes].transpose(1, 0, 2)
-                _add_derivatives(
-                    gradient, fisher, logs, jacobian, pool(x).log_probabilities(logs), target[part]
-                )
+                log_proba = pool(x).log_probabilities(logs)
+                _add_derivatives(gradient, fisher, logs, jacobian, log_proba, target[part])
             return gradient, fisher
 
         return value, derivatives

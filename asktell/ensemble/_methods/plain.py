@@ -20,7 +20,8 @@ def bem(problem: BlendProblem, max_models: int) -> np.ndarray:
     """Equation 18: equal weights, for the `max_models` models that do best alone."""
     weights = np.ones(problem.shape)
     if max_models < len(weights):
-        weights[np.argsort(problem.single_losses(), kind="stable")[max_models:]] = 0
+        alone = problem.shared().loss(np.eye(len(weights)))
+        weights[np.argsort(alone, kind="stable")[max_models:]] = 0
     return weights / weights.sum(axis=0)
 
 
@@ -73,9 +74,8 @@ def greedy(problem: BlendProblem, max_models: int) -> np.ndarray:
     shared = problem.shared()
     loss: Callable[[np.ndarray], np.ndarray] = shared.loss
     if shared.large:
-        loss = (
-            shared if shared.metric.additive else _subsample(shared, GREEDY_ROUNDS * models)
-        ).prepared_loss()[0]
+        searched = shared if shared.metric.additive else _subsample(shared, GREEDY_ROUNDS * models)
+        loss = searched.prepared_loss()[0]
     counts = _add_greedily(loss, np.zeros(models), max_models)
     if problem.per_class:
         counts = _add_greedily(problem.loss, np.outer(counts, np.ones(problem.shape[1])), max_models)

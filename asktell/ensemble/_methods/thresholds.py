@@ -152,9 +152,8 @@ def fit_cuts(metric: Metric, target: Target, scores: np.ndarray) -> CutPoints:
     midpoints, gaps = (values[1:] + values[:-1]) / 2, np.diff(values)
     position, by_level = CutPoints(midpoints, levels).position(scores), levels.argsort()
     loss = _regularised_loss(metric, target, scores if len(scores) > 1 else None)
-    mean, centre = (
-        np.average(each, weights=target.weight) for each in (values[levels[target.truth]], position)
-    )
+    mean = np.average(values[levels[target.truth]], weights=target.weight)
+    centre = np.average(position, weights=target.weight)
 
     def at(cuts: np.ndarray) -> float:
         return loss(by_level[np.searchsorted(np.sort(cuts), position)])

@@ -230,9 +230,8 @@ def _stub_estimator(kind: str) -> Any:
         return respond
 
     def initialise(self: Any, classes: Any = None, **results: Any) -> None:
-        vars(self).update(
-            {method: answer(method, result) for method, result in results.items()}, classes_=classes
-        )
+        self.classes_ = classes
+        vars(self).update({method: answer(method, result) for method, result in results.items()})
 
     mixin = ClassifierMixin if kind == "classifier" else RegressorMixin
     return type("Blend", (mixin, BaseEstimator), {"__init__": initialise})
