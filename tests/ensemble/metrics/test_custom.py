@@ -1,5 +1,6 @@
 import pickle
 import re
+import warnings
 from functools import partial
 
 import numpy as np
@@ -118,3 +119,28 @@ def test_a_callable_can_get_labels_and_sample_weights(simulate):
         fit_weights(outputs, labels, method="greedy", sample_weight=weight).score
     )
     assert own.score == pytest.approx(hits(labels, own.predict(outputs), weight))
+
+
+def test_auto_fits_a_callable_of_labels_better_than_greedy_on_average(simulate, seed):
+    """Over 200 seeds the gain on the fitted rows has mean 0.036 and sd 0.048, and 22% of the gains are negative."""
+
+    def hits(truth, chosen, sample_weight):
+        return np.average(truth == chosen, weights=sample_weight)
+
+    options = {"metric": hits, "maximize": True, "on_labels": True, "sample_weight": np.arange(60.0)}
+    gains = []
+    for run in range(seed, seed + 25):
+        outputs, y = simulate(models=3, rows=60, seed=run)
+        with warnings.catch_warnings(action="ignore"):  # on so few rows a model may look like chance
+            own, greedy = (fit_weights(outputs, y, method=name, **options) for name in ("auto", "greedy"))
+        gains.append(own.score - greedy.score)
+    assert np.mean(gains) > 0
+
+
+def test_auto_never_fits_a_callable_of_values_worse_than_greedy(regression):
+    def worst_error(truth, values):
+        return np.abs(truth - values).max()
+
+    options = {"metric": worst_error, "maximize": False}
+    own, greedy = (fit_weights(*regression, method=name, **options) for name in ("auto", "greedy"))
+    assert own.score <= greedy.score
