@@ -89,7 +89,7 @@ def _dumps(function: Callable[[Any], Any]) -> bytes:
 
 
 def _picklable(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    """The standard library's pickle refuses lambdas and closures."""
+    """The function, wrapped with cloudpickle if pickle refuses it, as it does lambdas and closures."""
     try:
         pickle.dumps(function)
     except Exception:

@@ -17,7 +17,7 @@ def ended_by_exhaustion(optimizer: Any) -> bool:
 
 
 class StoppingCriteria:
-    """Both limits count from its creation. It reads the optimiser, so results of other processes count too."""
+    """Limits on time and stagnation, counted from now. Results that other processes tell count too."""
 
     def __init__(
         self, optimizer: Any, max_time: float | None, stagnation: int | None, tolerance: float = 0.0

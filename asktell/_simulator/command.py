@@ -205,7 +205,7 @@ def _fresh_directory(root: Path, id: int) -> Path:
 
 
 def _check_disk_space(folder: Path) -> None:
-    """Most programs exit with 0 although a full disk cut their files short."""
+    """Raise if the disk is full: most programs exit with 0 although that cut their files short."""
     try:
         with tempfile.TemporaryFile(dir=folder.parent) as file:
             file.write(os.urandom(2**16))

@@ -41,7 +41,7 @@ def result_table_options(command: Command) -> Command:
 
 
 class ResultTable:
-    """`rows` are those that have a result or a failure. `keys` are the columns that say which point a row is."""
+    """A table of results, whose `keys` columns identify the points. `rows` have a result or a failure."""
 
     def __init__(
         self,

@@ -50,11 +50,7 @@ def _check_metric(context: click.Context, parameter: click.Parameter, name: str 
 )
 @click.option("--quantile", type=float, help="The quantile of the metric pinball. Default: 0.5.")
 @click.option(
-    "--method",
-    type=click.Choice(METHODS),
-    default="auto",
-    metavar="NAME",
-    help=f"{', '.join(METHODS)}.",
+    "--method", type=click.Choice(METHODS), default="auto", metavar="NAME", help=f"{', '.join(METHODS)}."
 )
 @click.option(
     "--id",

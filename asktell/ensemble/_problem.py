@@ -163,12 +163,12 @@ class _MarginErrors:
         truth = target.truth
         true = outputs[:, truth, np.arange(rows)]
         rival = np.empty((columns, rows), bool)
-        hopeless = np.zeros(rows, bool)
+        always_wrong = np.zeros(rows, bool)
         for column in range(columns):
             beaten = np.where(column < truth, outputs[:, column] >= true, outputs[:, column] > true)
             rival[column] = beaten.any(axis=0)
-            hopeless |= beaten.all(axis=0)
-        rivals = np.where(hopeless, 0, rival.sum(axis=0))
+            always_wrong |= beaten.all(axis=0)
+        rivals = np.where(always_wrong, 0, rival.sum(axis=0))
         # With the most contested rows first, the rows that have a j-th rival are a prefix.
         contested = np.argsort(-rivals, kind="stable")[: np.count_nonzero(rivals)]
         self._blocks = []
@@ -182,9 +182,9 @@ class _MarginErrors:
             margins /= np.maximum(np.abs(margins).max(axis=0), np.finfo(margins.dtype).tiny)
             margins[np.abs(margins) < 1e-20] = 0  # subnormal products are slow
             # A tie goes to the earlier column; a tiny last column, whose weight is always 1, decides it.
-            tips = np.where(other < truth[row], -1e-30, 1e-30)
+            tie_breaks = np.where(other < truth[row], -1e-30, 1e-30)
             table = np.empty((len(row), models + 1), np.float32)
-            table[:, :-1], table[:, -1] = margins.T, tips
+            table[:, :-1], table[:, -1] = margins.T, tie_breaks
             self._blocks.append((table, sizes, target.weight[members]))
 
     def __call__(self, weights: np.ndarray) -> np.ndarray:

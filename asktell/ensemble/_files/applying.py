@@ -38,7 +38,7 @@ def apply(
     lead.keys = lead.keys or keys.minimal_key(spare)
     if sample:
         result = submission(blend, saved, models, labels, sample, lead)
-    else:  # submissions keep their header
+    else:  # files that call their predictions as the truth's column give an output that does too
         title = saved.target if {column.name for column in used} == {saved.target} else None
         key = lead.keys or list(filter(keys.is_called_id, spare))
         result = plain_table(blend, models, labels, key, title or "prediction")

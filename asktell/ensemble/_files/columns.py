@@ -95,7 +95,7 @@ def drop_truth(selection: ColumnSelection, truths: Sequence[np.ndarray]) -> None
             "is indeed perfect, name its columns with --columns"
         )
     numeric = [column for column in selection.columns if column.numbers is not None]
-    # A perfect model's column for one class is no copy: the others complete it.
+    # Columns that sum to one are a model's probabilities, even if one of them equals the truth.
     if len(numeric) < 3 or not _sum_to_one(numeric):
         selection.drop("follows from the truth", lambda column: column in copies)
     some = {c: selection.values(c)[:_FIRST_ROWS] for c in selection.columns if c.numbers is not None}
@@ -146,7 +146,7 @@ def column_groups(
         return bool(named) and (not exclusive or _could_be_classes(group))
 
     groups = {"_".join(before + after): own for (before, after), own in by_affixes.items() if complete(own)}
-    # Columns for classes that no row has are in no group.
+    # A column for a class that is absent from the truth is in no group, so try all columns as one model too.
     whole = len(groups) < 2 and exclusive and complete(numeric) and not any(map(_sum_to_one, groups.values()))
     return {"": numeric} if whole else groups
 

@@ -38,7 +38,7 @@ class Roles:
 
 @dataclass(frozen=True)
 class Data:
-    """Everything is in the order of the truth's rows. `notes` tell the user how the files were read."""
+    """What the files hold, in the order of the truth's rows. `notes` tell the user how they were read."""
 
     models: dict[str, Frame]
     y: Any
@@ -176,7 +176,7 @@ def _match_to_truth(
     targets: Sequence[Column],
     y: np.ndarray,
 ) -> list[Source]:
-    """Returns the files that share a key with the truth."""
+    """Set each file's order of rows. Returns the files that share a key with the truth."""
     for source, candidates in found.items():
         keys.match_rows(truth, source, candidates, y)
         if not source.keys:

@@ -22,7 +22,7 @@ from asktell.ensemble._inputs.layout import FileLayout
 
 @dataclass(frozen=True)
 class OutputTable:
-    """`notes` tell the user how the files were read."""
+    """The blended predictions to write. `notes` tell the user how the files were read."""
 
     header: list[str]
     columns: list[list[Any]]
@@ -34,7 +34,7 @@ class OutputTable:
         return stream.getvalue()
 
     def content(self, path: str) -> bytes:
-        """In the format that the name calls for."""
+        """The bytes of the file, in the format that its suffix names."""
         name = path.lower()
         if name.endswith((".parquet", ".feather", ".arrow")):
             require("pyarrow", "tables")
@@ -45,7 +45,7 @@ class OutputTable:
 
 
 def _typed(cells: list[Any]) -> list[Any]:
-    """Ids that are plain whole numbers as such."""
+    """Convert a column of text to integers if every cell would be written back the same."""
     plain = all(isinstance(cell, str) and re.fullmatch(r"0|[1-9][0-9]{0,17}", cell) for cell in cells)
     return list(map(int, cells)) if plain else cells
 

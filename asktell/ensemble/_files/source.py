@@ -26,7 +26,7 @@ _MOST_UNPACKED = 4 * 2**30
 _TYPED = (b"PAR1", b"ARROW1", b"FEA1", b"\xff\xff\xff\xff")
 # A smaller CSV file is read before pyarrow is imported.
 _LARGE = 300_000
-_HEAD = 250
+_HEAD = 250  # rows from which a file's dialect and its columns' types are inferred
 _INDEX_NAME = re.compile(r"|Unnamed: 0(\.\d+)?")  # as pandas and R write their row labels
 _FOLD_WORDS = {"fold", "kfold", "folds"}
 _WORDS_BESIDE_FOLD = {"k", "cv", "id", "idx", "index", "no", "num", "number", "oof", "val", "valid"}
@@ -53,7 +53,7 @@ def splitmix64(bits: np.ndarray) -> np.ndarray:
 
 
 class Column:
-    """`name` is empty in a file without a header."""
+    """One column of a table, and what it holds. `name` is empty in a file without a header."""
 
     def __init__(self, table: Table, position: int, has_header: bool) -> None:
         self.table, self.position, self.title = table, position, table.header[position]

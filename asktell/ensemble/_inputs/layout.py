@@ -31,7 +31,7 @@ class FileLayout(Stateful):
 
 @dataclass(frozen=True)
 class Layout(Stateful):
-    """Attributes that list models do so by name.
+    """How each model's predictions are arranged and scaled. Models are listed by name.
 
     Attributes:
         columns: How many each model gives.

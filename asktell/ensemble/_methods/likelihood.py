@@ -17,7 +17,7 @@ from asktell.ensemble._target import Target
 _WEIGHT_PRIOR, _CROWDING_PRIOR = 2.5, 3.0
 _CLASS_SLOPE_PRIOR, _CLASS_OFFSET_PRIOR = 5.0, 1.5
 _VALUE_SLOPE_PRIOR, _VALUE_OFFSET_PRIOR = 150.0, 100.0
-_QUANTILE_OFFSET_PRIOR = 2.0  # the models may aim at the middle
+_QUANTILE_OFFSET_PRIOR = 2.0  # weak, as models of the median need a large offset for another quantile
 # Of a pool's exponents: their expected sum and its variance, and the variances of the models' own parts and
 # of their parts for each class, summed over the models.
 _POOL_SUM, _POOL_SUM_VARIANCE, _POOL_VARIANCE, _POOL_CLASS_VARIANCE = 1.15, 0.16, 0.9, 0.3

@@ -14,7 +14,7 @@ from asktell.ensemble._target import Target
 _COARSE, _FINE = np.linspace(-9, 9, 13), np.linspace(-1.5, 1.5, 13)
 # With more classes, their shifts are a power of their frequencies, and not fitted one by one.
 _MAX_SEPARATE_CLASSES = 30
-# The true labels count for half when the classes have this many rows each, in the harmonic mean.
+# True and sampled labels weigh the same when the harmonic mean of the class sizes is this large.
 _TRUSTED_ROWS = 1500
 # With fewer rows in each class, a fixed rule does better than a fit.
 _FEW_ROWS = 300
