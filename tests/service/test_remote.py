@@ -136,6 +136,11 @@ def test_a_remote_study_has_the_whole_interface_and_counts_as_a_study(serve):
     assert not isinstance(asktell.CMAES(asktell.Box(0, 1, 2)), Study)
 
 
+def test_a_remote_study_opens_again_with_the_arguments_of_study_open(serve):
+    with Study.open(serve().url) as remote, type(remote).open(path=remote.path, crossover=print) as again:
+        assert again.identity == remote.identity
+
+
 def test_an_edit_by_another_reaches_a_worker(serve):
     served = serve(asktell.CMAES(Space({"c": Choice(["a", "b"])}), seed=1))
     with Study.open(served.url) as study:

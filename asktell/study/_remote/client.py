@@ -53,9 +53,9 @@ class RemoteStudy(BaseStudy):
         self._outbox, self._timeout = Outbox(self._identity), _TIMEOUT
 
     @classmethod
-    def open(cls, url: str) -> RemoteStudy:
-        """Pickles call this."""
-        return cls(url)
+    def open(cls, path: str, **functions: object) -> RemoteStudy:
+        """Like `Study.open` with a URL; pickles call it. Only the server needs the optimiser's functions."""
+        return cls(path)
 
     def ask(self, n: int | None = None) -> Batch:
         count = {"natural": True} if n is None else {"n": checks.integer("n", n, 0)}
