@@ -19,9 +19,8 @@ def upgrade(optimizer: Any) -> None:
         if old.hashes.dtype == visited.hashes.dtype:  # points with reals had another hash
             visited.hashes = old.hashes
     if portfolio is None:
-        state["_search"] = SimpleNamespace(
-            search=strategy, front=FrontArchive(optimizer._run), found=None, due=0
-        )
+        front = FrontArchive(optimizer._run)
+        state["_search"] = SimpleNamespace(search=strategy, front=front, found=None, due=0)
     else:
         state["_search"] = SimpleNamespace(opening=None, portfolio=portfolio)
     optimizer._strategy = SimpleNamespace(lattice=visited)  # type: ignore[assignment]

@@ -48,9 +48,7 @@ def _stored_results(stage: Any, run: Run) -> Evidence | None:
     archive = getattr(getattr(stage, "ordinary", stage), "archive", None)
     if archive is None:
         return None
-    residuals = np.zeros(
-        (len(archive.genes), run.n_residuals)
-    )  # no model reads these, unless there is a span
+    residuals = np.zeros((len(archive.genes), run.n_residuals))  # read only if there is a span
     if span := getattr(stage, "span", None):
         residuals = span.rows if span.basis is None else span.rows @ span.basis
     return Evidence(archive.genes, archive.scores, archive.constraints, residuals)

@@ -1,7 +1,6 @@
 """The regression model of one output: input encoder, output transform and Gaussian process."""
 
 from collections.abc import Callable, Sequence
-from operator import attrgetter
 
 import numpy as np
 
@@ -101,9 +100,8 @@ class Regression:
         self._fit(values, transforms, noisy, 0)
         if len(transforms) > 1:  # choose again, with fitted hyperparameters
             self._fit(values, transforms, noisy, _LONG_AGO)
-        self.process = min(
-            self.process, noiseless.fit(self.x, self.y, 0), key=attrgetter("negative_log_posterior")
-        )
+        fits = self.process, noiseless.fit(self.x, self.y, 0)
+        self.process = min(fits, key=lambda process: process.negative_log_posterior)
 
     def predict(self, points: np.ndarray, deviations: float = 0.0) -> np.ndarray:
         """The median of the function in the values' own units, or the quantile at so many standard deviations."""

@@ -22,15 +22,15 @@ _MIN_LOG_NOISE = math.log(1e-13)
 _NOISE_KNEE, _NOISE_RATE = -10.0, 2.5
 
 
-def first_parameters(columns: int) -> np.ndarray:
+def initial_hyperparameters(columns: int) -> np.ndarray:
     """The logarithms of a length scale for each column, and of the noise's standard deviation."""
     return np.append(np.full(columns, _LOG_SCALE), _MIN_LOG_NOISE)
 
 
-def distrust(around: np.ndarray, here: np.ndarray, d: int) -> np.ndarray:
+def outlier_inflation(around: np.ndarray, centre: np.ndarray, d: int) -> np.ndarray:
     """Extra variance for outliers: residuals far larger than those of the centre and of its d best neighbours."""
     sizes = np.linalg.norm(around, axis=1)
-    usual = _OUTLIER_RATIO * np.sort(sizes)[:d].max(initial=np.linalg.norm(here) + 1e-100)
+    usual = _OUTLIER_RATIO * np.sort(sizes)[:d].max(initial=np.linalg.norm(centre) + 1e-100)
     return np.square((sizes / usual).clip(1, _MAX_INFLATION)) - 1
 
 
@@ -47,22 +47,22 @@ class InterpolationSet:
 
     Args:
         offsets: From the centre, (n, d), which is not among them.
-        distrust: For each result, extra noise as a multiple of its prior variance.
+        inflation: For each result, extra noise as a multiple of its prior variance.
     """
 
     def __init__(
-        self, offsets: np.ndarray, parameters: np.ndarray, distrust: np.ndarray | float = 0.0
+        self, offsets: np.ndarray, hyperparameters: np.ndarray, inflation: np.ndarray | float = 0.0
     ) -> None:
         from scipy.linalg.lapack import dtrtri
 
-        self.offsets, self.parameters, self.distrust = offsets, parameters, distrust + _JITTER
-        self.length_scales, self.noise = np.exp(parameters[:-1]), math.exp(2 * parameters[-1])
+        self.offsets, self.hyperparameters, self.inflation = offsets, hyperparameters, inflation + _JITTER
+        self.length_scales, self.noise = np.exp(hyperparameters[:-1]), math.exp(2 * hyperparameters[-1])
         self.u = offsets / self.length_scales
         self.z = self.u @ self.u.T
         n, d = offsets.shape
         covariance = _kernel(self.z) + self.noise  # the centre's noise is in every difference
         covariance.flat[:: n + 1] += self.z.diagonal() ** 5 / 60 + self.noise
-        covariance.flat[:: n + 1] *= 1 + self.distrust
+        covariance.flat[:: n + 1] *= 1 + self.inflation
         sizes = np.sqrt(covariance.diagonal())
         root = np.linalg.cholesky(covariance / sizes / sizes[:, None])
         self.whiten = dtrtri(root, lower=1)[0] / sizes if n else root
@@ -76,10 +76,10 @@ class InterpolationSet:
         """The posterior standard deviation at some points, over the prior one of curvature and noise there."""
         u = offsets / self.length_scales
         known = self.whiten @ _kernel(self.u @ u.T)
-        slopes = np.linalg.solve(self.r.T, offsets.T - self.design.T @ known)
+        gradients = np.linalg.solve(self.r.T, offsets.T - self.design.T @ known)
         z = np.square(u).sum(axis=1)
         own = _kernel(z)
-        variance = np.maximum(own - np.square(known).sum(axis=0), 0) + np.square(slopes).sum(axis=0)
+        variance = np.maximum(own - np.square(known).sum(axis=0), 0) + np.square(gradients).sum(axis=0)
         return np.sqrt(variance / (own + self.noise))
 
     def least_known_direction(self, axes: np.ndarray) -> np.ndarray:
@@ -91,35 +91,36 @@ class ResidualModel(InterpolationSet):
     """`changes` are the outputs less those at the centre, (n, k)."""
 
     def __init__(
-        self, offsets: np.ndarray, parameters: np.ndarray, distrust: np.ndarray, changes: np.ndarray
+        self, offsets: np.ndarray, hyperparameters: np.ndarray, inflation: np.ndarray, changes: np.ndarray
     ) -> None:
-        super().__init__(offsets, parameters, distrust)
+        super().__init__(offsets, hyperparameters, inflation)
         n, white = len(offsets), self.whiten @ changes
         explained = self.q[:n].T @ white
-        self.slopes = np.linalg.solve(self.r, explained)
+        self.gradients = np.linalg.solve(self.r, explained)
         rest = white - self.q[:n] @ explained
         self.weights = self.whiten.T @ rest
-        self.misfit = float(np.square(rest).sum() + np.square(self.slopes).sum() / _GRADIENT_SD**2) + 1e-200
-        self.freedom = max(n - offsets.shape[1], 1)
+        penalty = np.square(self.gradients).sum() / _GRADIENT_SD**2
+        self.weighted_rss = float(np.square(rest).sum() + penalty) + 1e-200
+        self.degrees_of_freedom = max(n - offsets.shape[1], 1)
         self.shift = self.noise * self.weights.sum(axis=0)  # takes the centre's noise out
 
     def predict_with_gradients(self, offset: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The changes at one point, (k,), and their gradients, (d, k)."""
         z = self.u @ (offset / self.length_scales)
         nonlinear = (self.u.T * _kernel_derivative(z)) @ self.weights / self.length_scales[:, None]
-        return self.shift + offset @ self.slopes + _kernel(z) @ self.weights, self.slopes + nonlinear
+        return self.shift + offset @ self.gradients + _kernel(z) @ self.weights, self.gradients + nonlinear
 
     def predict(self, offsets: np.ndarray) -> np.ndarray:
         z = offsets / self.length_scales @ self.u.T
-        return self.shift + offsets @ self.slopes + _kernel(z) @ self.weights
+        return self.shift + offsets @ self.gradients + _kernel(z) @ self.weights
 
     def loss(self) -> tuple[float, np.ndarray]:
-        """The negative log posterior of the parameters, from the restricted likelihood, and its gradient."""
-        n, logs = len(self.z), self.parameters[:-1]
+        """The negative log posterior of the hyperparameters, from the restricted likelihood, and its gradient."""
+        n, logs = len(self.z), self.hyperparameters[:-1]
         fitted = self.whiten.T @ self.q[:n]
         by_covariance = self.whiten.T @ self.whiten - fitted @ fitted.T
-        by_covariance -= self.weights @ self.weights.T * (self.freedom / self.misfit)
-        on_diagonal = by_covariance.diagonal() * (1 + self.distrust)
+        by_covariance -= self.weights @ self.weights.T * (self.degrees_of_freedom / self.weighted_rss)
+        on_diagonal = by_covariance.diagonal() * (1 + self.inflation)
         by_covariance.flat[:: n + 1] = on_diagonal
         by_noise = self.noise * (by_covariance.sum() + on_diagonal.sum())
         by_covariance *= _kernel_derivative(self.z)
@@ -127,8 +128,9 @@ class ResidualModel(InterpolationSet):
         gradient = _EFFECTIVE_OUTPUTS * np.append(-(by_covariance @ self.u * self.u).sum(axis=0), by_noise)
         size, shape = (logs.mean() - _LOG_SCALE) / _LOG_SCALE_SD, (logs - logs.mean()) / _ANISOTROPY_SD
         gradient[:-1] += size / _LOG_SCALE_SD / len(logs) + shape / _ANISOTROPY_SD
-        value = _EFFECTIVE_OUTPUTS * (self.half_log_determinant + self.freedom / 2 * math.log(self.misfit))
-        excess_noise = max(self.parameters[-1] - _NOISE_KNEE, 0)
+        profiled = self.degrees_of_freedom / 2 * math.log(self.weighted_rss)
+        value = _EFFECTIVE_OUTPUTS * (self.half_log_determinant + profiled)
+        excess_noise = max(self.hyperparameters[-1] - _NOISE_KNEE, 0)
         gradient[-1] += _NOISE_RATE * (excess_noise > 0)
         return value + _NOISE_RATE * excess_noise + (size**2 + shape @ shape) / 2, gradient
 
@@ -136,7 +138,7 @@ class ResidualModel(InterpolationSet):
 def fit(
     offsets: np.ndarray,
     changes: np.ndarray,
-    distrust: np.ndarray,
+    inflation: np.ndarray,
     start: np.ndarray,
     evaluations: int,
     noise: float,
@@ -148,13 +150,13 @@ def fit(
             likelihood is flat where the noise is far too small, so no step would find it.
     """
 
-    def loss(parameters: np.ndarray) -> tuple[float, np.ndarray, ResidualModel]:
-        model = ResidualModel(offsets, parameters, distrust, changes)
+    def loss(hyperparameters: np.ndarray) -> tuple[float, np.ndarray, ResidualModel]:
+        model = ResidualModel(offsets, hyperparameters, inflation, changes)
         return *model.loss(), model
 
     n, d = offsets.shape
     if not evaluations or n <= d + 1:
-        return ResidualModel(offsets, start, distrust, changes)
+        return ResidualModel(offsets, start, inflation, changes)
     if noise:
         nearest = np.square(offsets / np.exp(start[:-1])).sum(axis=1).min()
         noisy = np.append(start[:-1], np.clip(math.log(noise**2 * nearest + 1e-300), _MIN_LOG_NOISE, 0))

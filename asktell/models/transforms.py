@@ -24,9 +24,8 @@ class Transform:
 
     def with_log_slopes(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The transformed values, and the logarithm of the transform's derivative at each."""
-        y, log_slopes = self._warp(
-            np.minimum((values.clip(-LARGEST, LARGEST) - self.origin) / self.unit, 1e30)
-        )
+        z = (values.clip(-LARGEST, LARGEST) - self.origin) / self.unit
+        y, log_slopes = self._warp(np.minimum(z, 1e30))
         return y, log_slopes - math.log(self.unit)
 
     def inverse(self, y: np.ndarray) -> np.ndarray:

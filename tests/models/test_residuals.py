@@ -16,21 +16,21 @@ SLOPES = np.array([[1, 2, 0], [3, 0, 0], [0, 1, 0]])
 
 
 def fitted(offsets, changes):
-    parameters = residuals.first_parameters(3)
+    parameters = residuals.initial_hyperparameters(3)
     for probe in (0, 0.3, 3):
         model = residuals.fit(offsets, changes, np.zeros(len(offsets)), parameters, 15, probe)
-        parameters = model.parameters
+        parameters = model.hyperparameters
     return model
 
 
 def test_a_plane_is_exact_on_the_least_points():
     offsets = np.random.default_rng(0).normal(0, 0.1, (3, 3))
-    np.testing.assert_allclose(fitted(offsets, offsets @ SLOPES).slopes, SLOPES, atol=1e-5)
+    np.testing.assert_allclose(fitted(offsets, offsets @ SLOPES).gradients, SLOPES, atol=1e-5)
 
 
 def test_near_points_decide_the_slopes_among_far_ones():
     offsets = np.random.default_rng(1).normal(size=(30, 3)) * np.geomspace(1e-6, 3, 30)[:, None]
-    np.testing.assert_allclose(fitted(offsets, outputs(offsets)).slopes, SLOPES, atol=1e-6)
+    np.testing.assert_allclose(fitted(offsets, outputs(offsets)).gradients, SLOPES, atol=1e-6)
 
 
 def test_noise_is_found_and_averaged():
@@ -38,16 +38,16 @@ def test_noise_is_found_and_averaged():
     offsets = rng.normal(size=(60, 3)) * np.geomspace(1e-5, 0.1, 60)[:, None]
     noise = rng.normal(0, 1e-4, (61, 3))
     model = fitted(offsets, outputs(offsets) + noise[1:] - noise[0])
-    np.testing.assert_allclose(model.slopes, SLOPES, atol=0.02)
+    np.testing.assert_allclose(model.gradients, SLOPES, atol=0.02)
     np.testing.assert_allclose(model.shift, -noise[0], atol=5e-5)
 
 
 def test_the_gradients_agree_with_differences():
     rng = np.random.default_rng(3)
-    offsets, distrust = rng.normal(0, 0.3, (12, 3)), rng.random(12)
+    offsets, inflation = rng.normal(0, 0.3, (12, 3)), rng.random(12)
 
     def model(parameters):
-        return residuals.ResidualModel(offsets, parameters, distrust, outputs(offsets))
+        return residuals.ResidualModel(offsets, parameters, inflation, outputs(offsets))
 
     parameters, point = np.array([-0.5, 0.2, -1, -4]), np.array([0.1, -0.2, 0.15])
     differences = approx_fprime(parameters, lambda p: model(p).loss()[0], 1e-6)
@@ -58,7 +58,7 @@ def test_the_gradients_agree_with_differences():
 
 def test_the_least_known_direction_is_where_no_point_lies():
     points = residuals.InterpolationSet(
-        0.1 * np.array([[1.0, 1, 0], [0, 0, 1], [-1, -1, 0]]), residuals.first_parameters(3)
+        0.1 * np.array([[1.0, 1, 0], [0, 0, 1], [-1, -1, 0]]), residuals.initial_hyperparameters(3)
     )
     assert np.abs(points.least_known_direction(np.eye(3))) == pytest.approx([0.5**0.5, 0.5**0.5, 0], abs=1e-6)
     unseen, seen = points.relative_error(0.1 * np.array([[1.0, -1, 0], [0.5, 0.5, 0]]))

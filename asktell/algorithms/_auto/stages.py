@@ -79,9 +79,8 @@ def default_stages(coding: Coding, run: Run, repeats: bool) -> StageSequence:
         if run.dimension > _MAX_FRONT_VARIABLES or run.n_objectives > MAX_OBJECTIVES:
             population.take_over(Handover(*front.members()), run)
             return StageSequence([population], [])
-        return StageSequence(
-            [MultiObjectiveSearch(coding, run, repeats, front), population], [FrontStagnation()]
-        )
+        models = MultiObjectiveSearch(coding, run, repeats, front)
+        return StageSequence([models, population], [FrontStagnation()])
     portfolio = Portfolio(Scheduler(coding, run), run)
     if LeastSquaresSearch.suits(coding, run):
         search = LeastSquaresSearch(coding, run, repeats)

@@ -147,9 +147,8 @@ class PredictedReduction:
     def with_gradient(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         changes, gradients = self.model.predict_with_gradients(point * self.scale)
         before, after = self.residuals + self.model.shift, self.residuals + changes
-        return (before - after) @ (after + before) / self.unit, gradients @ after * (
-            -2 * self.scale / self.unit
-        )
+        gradient = gradients @ after * (-2 * self.scale / self.unit)
+        return (before - after) @ (after + before) / self.unit, gradient
 
 
 def log_probability_of_feasibility(mean: np.ndarray, sd: np.ndarray) -> np.ndarray:

@@ -20,10 +20,8 @@ _ACQUISITION_SCALE = 1e3
 
 class GlobalStep(Stateful):
     def __init__(self, space: SearchSpace) -> None:
-        self.objective_cache, self.caches = (
-            HyperparameterCache(space.columns),
-            FeasibilityCaches(space.columns),
-        )
+        self.objective_cache = HyperparameterCache(space.columns)
+        self.caches = FeasibilityCaches(space.columns)
 
     def propose(self, context: AskContext, n: int, coarse: bool) -> np.ndarray:
         """The genes of `n` points. A `coarse` step leaves the surroundings of known points to the trust region."""
@@ -33,20 +31,16 @@ class GlobalStep(Stateful):
         objective = fit_objective(context, feasibility, self.objective_cache)
         pending = feasibility.local.of_nearby(context.pending)
         process = objective.process.kriging_believer(np.concatenate([pending, feasibility.failed]))
-        known = np.concatenate(
-            [objective.x[feasibility.feasible], pending[feasibility.violation(pending) == 0]]
-        )
-        acquisition = LogExpectedImprovement(
-            process, process.mean(known).min() if len(known) else objective.y.max()
-        )
+        feasible_pending = pending[feasibility.violation(pending) == 0]
+        known = np.concatenate([objective.x[feasibility.feasible], feasible_pending])
+        best = process.mean(known).min() if len(known) else objective.y.max()
+        acquisition = LogExpectedImprovement(process, best)
         neighbours = n == 1 and run.steps.any() and run.rng.random() < _NEIGHBOUR_SHARE
 
         def scores(genes: np.ndarray, constrained: bool = True) -> np.ndarray:
             features = space.encode(genes)
-            x, allowed = (
-                feasibility.local(features),
-                context.is_new(features) & ~context.predicts_failure(features),
-            )
+            x = feasibility.local(features)
+            allowed = context.is_new(features) & ~context.predicts_failure(features)
             if coarse and not neighbours:
                 allowed &= context.distance_to_known(features) > _CROWDED
             if feasibility.failure:
@@ -54,9 +48,8 @@ class GlobalStep(Stateful):
             weight = feasibility.log_feasibility(x) if constrained else feasibility.log_success(x)
             return np.where(allowed, acquisition(x) + weight, -np.inf)
 
-        genes = (
-            _neighbours(context) if neighbours else _candidates(context, bounds, n * max(_CANDIDATES // n, 8))
-        )
+        count = n * max(_CANDIDATES // n, 8)
+        genes = _neighbours(context) if neighbours else _candidates(context, bounds, count)
         chosen = genes[scores(genes).reshape(-1, n).argmax(axis=0) * n + np.arange(n)]
         if n > 1 or not objective.y.any() or (neighbours and not feasibility.constraints):
             return chosen

@@ -11,6 +11,5 @@ def fit_objective(
 ) -> Regression:
     """On the same results and in the same coordinates as `feasibility`. Its y is 0 at the least value."""
     points, values = context.x[feasibility.rows], context.archive.values[feasibility.rows]
-    return Regression(
-        feasibility.local, points, values, objective_transforms(values), cache, context.archive.count
-    )
+    transforms = objective_transforms(values)
+    return Regression(feasibility.local, points, values, transforms, cache, context.archive.count)

@@ -27,9 +27,8 @@ class ModelBasedSearch(Stage):
         self.activity = "spreading its first points"
 
     def describe(self) -> str:
-        return (
-            "starting from the results so far" if self.design is None and len(self.archive) else self.activity
-        )
+        is_warm_start = self.design is None and len(self.archive)
+        return "starting from the results so far" if is_warm_start else self.activity
 
     def wanted(self, run: Run) -> int:
         return 1

@@ -24,9 +24,9 @@ class SearchSpace(InputEncoder):
     def encode(self, genes: np.ndarray) -> np.ndarray:
         coding = self.coding
         active = coding.active(genes) if coding.conditional else None
-        return self(
-            genes / np.where(self.options, coding.stretch, 1) if self.options.any() else genes, active
-        )
+        if len(self.categorical):  # from genes to the indices of options
+            genes = genes / np.where(self.options, coding.stretch, 1)
+        return self(genes, active)
 
     def narrow(self, genes: np.ndarray, run: Run) -> None:
         """Take the scale of a real variable from the user's points, where its range is far too wide for them."""

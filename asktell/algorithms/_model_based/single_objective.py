@@ -82,9 +82,8 @@ class SingleObjectiveSearch(ModelBasedSearch):
         context = self._context(run)
         apart, best = context.ranking[context.nearest_better > BASIN_DISTANCE / 2], context.ranking[0]
         self.spread = median_gap_scaling(archive.values[apart[context.is_in_reach(best)[apart]]]).unit
-        return self._schedule(
-            context, n, archive.exhausted[best] or self.converged or self._has_stalled(best, run)
-        )
+        ended = archive.exhausted[best] or self.converged or self._has_stalled(best, run)
+        return self._schedule(context, n, ended)
 
     def _schedule(self, context: AskContext, n: int, ended: bool) -> np.ndarray:
         """The genes of `n` points. `ended` says whether the descent from the best point has converged or stalled."""

@@ -50,10 +50,8 @@ class TrustRegionStep(Stateful):
         """The genes of `n` points for a descent whose centre is this row of the archive."""
         space, run, was_noisy = context.space, context.run, self.noisy
         objective, feasibility = self._fit(context, row)
-        is_untested = (
-            self.noisy and len(context.replicate_differences) < _MIN_REPLICATES and not run.steps.all()
-        )
-        if is_untested and n == 1 and len(context.pending) < _MIN_REPLICATES:
+        is_untested = self.noisy and len(context.replicate_differences) < _MIN_REPLICATES
+        if is_untested and not run.steps.all() and n == 1 and len(context.pending) < _MIN_REPLICATES:
             offset = REPLICATE_DISTANCE / 2 * run.rng.uniform(-1, 1, (1, run.dimension)) * (run.steps == 0)
             return space.snap(context.archive.genes[row] + offset * space.widths, run)
         if self.noisy and not was_noisy:
@@ -92,14 +90,11 @@ class TrustRegionStep(Stateful):
             around = step + shares * (genes[order[n : n + len(shares)]] - region.centre)
             return np.concatenate([space.snap(around, run), genes[order[: n - len(around)]]])
         length = np.abs(point - local(context.x[row])).max()
-        if (
-            not optimizer.feasible and length * local.scale < 0.05 * self.radius
-        ):  # a local minimum of the violation
+        # At a local minimum of the violation, try the candidate that is most likely to be feasible.
+        if not optimizer.feasible and length * local.scale < 0.05 * self.radius:
             return genes[[np.where(excluded, -np.inf, feasibility.log_feasibility(x)).argmax()]]
-        is_taken = (
-            not context.is_new(features)[0] or (np.abs(taken - point).max(axis=1) < 0.02 * length).any()
-        )
-        return genes[order[:1]] if is_taken else step[None]
+        is_taken = (np.abs(taken - point).max(axis=1) < 0.02 * length).any()
+        return genes[order[:1]] if is_taken or not context.is_new(features)[0] else step[None]
 
     def _beta(self, objective: Regression, centre: np.ndarray, any_pending: bool, run: Run) -> float:
         """Under noise a minimum is located from the slopes around it, so most steps keep away from it."""
@@ -123,9 +118,8 @@ class TrustRegionStep(Stateful):
         distances[row] = -1
         order = distances.argsort(kind="stable")
         count = max(min(_MAX_POINTS, (d + 1) * (d + 2) // 2 + 2 * d + 6), 2 * d)
-        count = (
-            _MAX_NOISY_POINTS if self.noisy else max(count, _MIN_MIXED_POINTS * bool(context.run.steps.any()))
-        )
+        count = max(count, _MIN_MIXED_POINTS * bool(context.run.steps.any()))
+        count = _MAX_NOISY_POINTS if self.noisy else count
         enough = np.searchsorted(np.cumsum(~context.archive.failed[order]), count) + 1
         rows = order[: min(enough, count + _MAX_FAILURES)]
         rows = rows[context.is_in_reach(row)[rows] | (np.arange(len(rows)) < 3)]

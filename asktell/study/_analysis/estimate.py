@@ -57,11 +57,11 @@ def estimate(study: Any, history: History) -> Estimate:
     units = np.where(offsets.any(axis=0), np.abs(offsets).max(axis=0), 1)
     ranges = np.minimum(points[1] - points[0], 100 * np.maximum(units, np.abs(points[2])))
     model, residuals = _local_model(study, best.ids[0], results.ids[alike], offsets / units)
-    if not np.isfinite(model.misfit):
+    if not np.isfinite(model.weighted_rss):
         raise CannotTell("the residuals near the best result are too large")
     # In units of each range: the Jacobian, and a factor of the covariance of its error.
-    stretch, size = (ranges / units)[:d], np.sqrt(model.misfit / model.freedom)
-    jacobian = model.slopes[:d].T * stretch
+    stretch, size = (ranges / units)[:d], np.sqrt(model.weighted_rss / model.degrees_of_freedom)
+    jacobian = model.gradients[:d].T * stretch
     jacobian_error = size * np.linalg.inv(model.r).T[:, :d] * stretch
     covariance, undetermined, scatter = _covariance(
         jacobian, jacobian_error, residuals, study.n_residuals, bool(space.rules or best.limits)
@@ -112,11 +112,11 @@ def _local_model(
         raise CannotTell("too few results differ from the best one")
     vectors = study.residuals([best, *ids[rows]]).clip(-1e100, 1e100)
     vectors = np.linalg.qr(vectors.T)[1].T  # at most as many coordinates as results
-    changes, distrust = vectors[1:] - vectors[0], models.distrust(vectors[1:], vectors[0], d)
-    parameters = models.first_parameters(d)
-    for probe in (0, 0.03, 0.3, 3, 30, 300):
-        model = models.fit(offsets[rows], changes, distrust, parameters, 8, probe)
-        parameters = model.parameters
+    changes, inflation = vectors[1:] - vectors[0], models.outlier_inflation(vectors[1:], vectors[0], d)
+    theta = models.initial_hyperparameters(d)
+    for noise in (0, 0.03, 0.3, 3, 30, 300):
+        model = models.fit(offsets[rows], changes, inflation, theta, 8, noise)
+        theta = model.hyperparameters
     return model, vectors[0] + model.shift
 
 

@@ -65,7 +65,9 @@ def test_the_probability_of_feasibility_is_the_product_over_constraints():
 def test_the_predicted_reduction_of_linear_residuals_is_the_true_one(seed):
     rng = np.random.default_rng(seed)
     jacobian, r0, offsets = rng.normal(size=(5, 3)), rng.normal(size=5), rng.normal(0, 0.1, (8, 3))
-    model = residuals.ResidualModel(offsets, residuals.first_parameters(3), np.zeros(8), offsets @ jacobian.T)
+    model = residuals.ResidualModel(
+        offsets, residuals.initial_hyperparameters(3), np.zeros(8), offsets @ jacobian.T
+    )
     acquisition, point = PredictedReduction(model, r0, scale=0.1, unit=2), rng.normal(size=3)
     after = r0 + jacobian @ point / 10
     assert acquisition(point[None]) == pytest.approx((r0 @ r0 - after @ after) / 2, abs=1e-6)

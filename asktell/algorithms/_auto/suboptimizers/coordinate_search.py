@@ -37,18 +37,15 @@ class SeparabilityTest(SubOptimizer):
         far, half = run.uniform(1)[0], run.rng.permutation(run.dimension) % 2 == 0
         if run.dimension == 1:
             return Sample(run.uniform(3), np.zeros((3, 1)))
-        return Sample(
-            np.array([np.where(half, far, self.base), np.where(half, self.base, far), far]), np.zeros((3, 1))
-        )
+        genes = np.array([np.where(half, far, self.base), np.where(half, self.base, far), far])
+        return Sample(genes, np.zeros((3, 1)))
 
     def update(self, results: Results, run: Run) -> None:
         increases = _usable(results.scores) - self.value
         # Results may come in any order; the two partial moves are the ones that share variables with the base.
         first, second, both = increases[np.argsort((results.genes != self.base).all(axis=1), kind="stable")]
-        least = min(abs(first), abs(second))
-        self.separable = run.dimension == 1 or bool(
-            abs(first + second - both) < _TOLERANCE * max(least, 1e-6 * abs(both))
-        )
+        tolerance = _TOLERANCE * max(min(abs(first), abs(second)), 1e-6 * abs(both))
+        self.separable = run.dimension == 1 or bool(abs(first + second - both) < tolerance)
         self.tests += 1
         self.finished = not failed(results.scores).any() or self.tests == _MAX_TESTS
 
@@ -84,9 +81,8 @@ class CoordinateSearch(SubOptimizer):
         results = results.take(results.tags[:, 0].argsort())
         values = _usable(results.scores)
         if len(values) > d and not np.isnan(values[d]):
-            self.finished = not abs(values[d] - self.value) <= 1e-6 * (
-                abs(self.value) + np.median(self.excess)
-            )
+            tolerance = 1e-6 * (abs(self.value) + np.median(self.excess))
+            self.finished = not abs(values[d] - self.value) <= tolerance
             self.value = float(values[d])
         increases = values[:d] - self.value
         increases = np.where(np.isnan(increases), self.excess.max(axis=1), increases)
@@ -94,9 +90,8 @@ class CoordinateSearch(SubOptimizer):
         order = positions.argsort(axis=1, kind="stable")
         gains = np.maximum(-increases, 0)
         self.positions = np.take_along_axis(positions, order, axis=1)
-        self.excess = (
-            np.take_along_axis(np.column_stack([self.excess, increases]), order, axis=1) + gains[:, None]
-        )
+        excess = np.column_stack([self.excess, increases])
+        self.excess = np.take_along_axis(excess, order, axis=1) + gains[:, None]
         self.base = np.where(gains > 0, results.genes.diagonal(), self.base)
         self.value -= float(gains.sum())
         self.base_is_measured = int(np.count_nonzero(gains)) < 2

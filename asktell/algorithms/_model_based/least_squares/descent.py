@@ -39,12 +39,12 @@ class TrialPoint(Stateful):
 class GaussNewtonDescent(Stateful):
     """Its centre is the most promising of the results that bear its `serial` number."""
 
-    def __init__(self, serial: int, parameters: np.ndarray) -> None:
-        self.serial, self.parameters, self.radius = serial, parameters, _FIRST_RADIUS
-        self.caches = FeasibilityCaches(len(parameters) - 1)
+    def __init__(self, serial: int, theta: np.ndarray) -> None:
+        self.serial, self.theta, self.radius = serial, theta, _FIRST_RADIUS
+        self.caches = FeasibilityCaches(len(theta) - 1)
         self.trials: list[TrialPoint] = []
         self.history: list[float] = []  # the centre's value after each trial
-        self.fitted = -1  # the number of results when `parameters` were fitted
+        self.fitted = -1  # the number of results when the hyperparameters `theta` were fitted
         self.unsuccessful = 0  # steps in a row
         self.geometry_steps = 0  # that may come before the next trust-region step
         self.converged = False
@@ -98,8 +98,8 @@ class GaussNewtonDescent(Stateful):
         tests_noise = new_results and (self.unsuccessful > 1 or archive.count % 4 == 0)
         noise = 10 ** context.run.rng.uniform(-1.5, 0.5) if tests_noise else 0
         evaluations = min(2 * new_results, 10)
-        local = LocalModel(context, vectors, row, self.parameters, evaluations, noise, self.caches)
-        self.parameters, self.fitted = local.model.parameters, archive.count
+        local = LocalModel(context, vectors, row, self.theta, evaluations, noise, self.caches)
+        self.theta, self.fitted = local.model.hyperparameters, archive.count
         self.radius = min(max(self.radius, local.noise_radius, _MIN_RADIUS), _MAX_RADIUS)
         steps = [trial for trial in self.trials if trial.radius and trial.origin == archive.times[row]]
         genes, radius = self._speculative_point(local, steps) if steps else self._main_point(local)

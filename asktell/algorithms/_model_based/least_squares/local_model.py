@@ -24,7 +24,7 @@ class LocalModel:
 
     Args:
         vectors: The residuals of each row of the archive.
-        evaluations, noise: For `residuals.fit`, which starts from `parameters`.
+        evaluations, noise: For `residuals.fit`, which starts from the hyperparameters `theta`.
     """
 
     def __init__(
@@ -32,7 +32,7 @@ class LocalModel:
         context: AskContext,
         vectors: np.ndarray,
         row: int,
-        parameters: np.ndarray,
+        theta: np.ndarray,
         evaluations: int,
         noise: float,
         caches: FeasibilityCaches,
@@ -42,7 +42,7 @@ class LocalModel:
         d, values = context.x.shape[1], context.archive.values
         usual = max(values[row], np.sort(values)[: d + 1][-1] * (len(values) > 2 * d), 1e-100)
         self.unusable = context.archive.failed | (values > _OUTLIER_RATIO**2 * usual)
-        distances = np.square(self.offsets / np.exp(parameters[:-1])).sum(axis=1)
+        distances = np.square(self.offsets / np.exp(theta[:-1])).sum(axis=1)
         order = distances.argsort(kind="stable")
         order = order[(order != row) & (np.abs(self.offsets[order]).max(axis=1) < _MAX_OFFSET)]
         count = max(min(_MAX_POINTS, (d + 1) * (d + 2) // 2 + 4 * d + 8), 2 * d)
@@ -50,15 +50,14 @@ class LocalModel:
         rows = self.near[~self.unusable[self.near]]
         unit = max(float(np.linalg.norm(vectors[row])), 1e-150)
         self.r0, around = vectors[row] / unit, vectors[rows].clip(-1e50 * unit, 1e50 * unit) / unit
-        distrust = residuals.distrust(around, self.r0, d)
-        self.model = residuals.fit(
-            self.offsets[rows], around - self.r0, distrust, parameters, evaluations, noise
-        )
+        inflation = residuals.outlier_inflation(around, self.r0, d)
+        changes = around - self.r0
+        self.model = residuals.fit(self.offsets[rows], changes, inflation, theta, evaluations, noise)
 
     @cached_property
     def shape(self) -> np.ndarray:
         """The region's half-axis along each ordered feature, for a radius of 1."""
-        logs = self.model.parameters[: len(self.context.space.ordered)]
+        logs = self.model.hyperparameters[: len(self.context.space.ordered)]
         return np.exp(_ANISOTROPY * (logs - logs.mean()))
 
     @property
@@ -73,9 +72,8 @@ class LocalModel:
     def lengths(self, offsets: np.ndarray) -> np.ndarray:
         """The norms of some offsets in the region's metric."""
         m = len(self.shape)
-        return np.sqrt(
-            np.square(offsets[:, :m] / self.shape).sum(axis=1) + np.square(offsets[:, m:]).sum(axis=1)
-        )
+        ordered, categorical = offsets[:, :m] / self.shape, offsets[:, m:]
+        return np.sqrt(np.square(ordered).sum(axis=1) + np.square(categorical).sum(axis=1))
 
     def reductions(self, offsets: np.ndarray) -> np.ndarray:
         """The predicted reductions, as shares of the sum of squares."""
@@ -85,12 +83,14 @@ class LocalModel:
         """The genes of the model's least sum of squares within the radius, the rules and the modelled constraints."""
         context, model, m = self.context, self.model, len(self.shape)
         space, run, axes = context.space, context.run, self._axes(radius)
-        reduction, damping = _damped_step(self.r0 + model.shift, model.slopes[:m].T * (radius * self.shape))
+        reduction, damping = _damped_step(
+            self.r0 + model.shift, model.gradients[:m].T * (radius * self.shape)
+        )
         feasibility = self._fit_feasibility(radius)
         unit = max(reduction, 1e-6 * bool(run.n_constraints), 1e-16)
 
         def preconditioner(basis: np.ndarray) -> np.ndarray:
-            jacobian = model.slopes.T @ basis * feasibility.local.scale
+            jacobian = model.gradients.T @ basis * feasibility.local.scale
             _, singular_values, change = np.linalg.svd(np.vstack([jacobian, 0 * basis]), full_matrices=False)
             return change.T / np.sqrt(2 * (singular_values**2 + damping) / unit + 0.1)
 
@@ -111,7 +111,7 @@ class LocalModel:
         known = np.vstack([self.model.offsets, 0 * middle, context.pending - context.x[self.row]]) - middle
         sizes = self.lengths(known)
         apart = (sizes > 1e-9 * radius) & (sizes < _MAX_OFFSET)
-        points = residuals.InterpolationSet(known[apart], self.model.parameters)
+        points = residuals.InterpolationSet(known[apart], self.model.hyperparameters)
         axes = self._axes(radius)
         moves = np.vstack([axes.T, axes @ points.least_known_direction(np.eye(len(middle), m) * self.shape)])
         genes = context.space.snap(around + np.vstack([moves, -moves]), run)

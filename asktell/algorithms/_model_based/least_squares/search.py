@@ -9,7 +9,7 @@ from asktell.algorithms._model_based.search_space import discrete_neighbours
 from asktell.algorithms._model_based.single_objective import BASIN_DISTANCE, HybridSearch
 from asktell.algorithms._stage import Handover
 from asktell.models.residual_span import ResidualSpan
-from asktell.models.residuals import first_parameters
+from asktell.models.residuals import initial_hyperparameters
 from asktell.strategy import Evidence, Run, failed
 
 _MAX_VARIABLES, _MAX_JACOBIAN = 100, 20_000_000  # variables times residuals
@@ -31,13 +31,12 @@ class LeastSquaresSearch(HybridSearch):
     @staticmethod
     def suits(coding: Coding, run: Run) -> bool:
         size = run.dimension * run.n_residuals
-        return (
-            (coding.categories == 0).any() and run.dimension <= _MAX_VARIABLES and 0 < size <= _MAX_JACOBIAN
-        )
+        has_ordered = (coding.categories == 0).any()
+        return has_ordered and run.dimension <= _MAX_VARIABLES and 0 < size <= _MAX_JACOBIAN
 
     def __init__(self, coding: Coding, run: Run, repeats: bool) -> None:
         super().__init__(coding, run, repeats)
-        self.parameters = first_parameters(self.space.columns)  # of the best descent's model
+        self.theta = initial_hyperparameters(self.space.columns)  # of the best descent's model
         # For each row of the archive: its residuals, and the serial number of its descent or 0.
         self.span, self.owners = ResidualSpan(run.n_residuals, run.dimension), np.zeros(0, np.int64)
         self.descents: list[GaussNewtonDescent] = []
@@ -131,7 +130,7 @@ class LeastSquaresSearch(HybridSearch):
         genes, is_best = descent.propose(context, self.span.rows, row), row == context.ranking[0]
         self.descent_activity = "descending on models of the residuals" + ", in another basin" * (not is_best)
         if is_best:
-            self.parameters = descent.parameters
+            self.theta = descent.theta
         return genes
 
     def _adopt(self, context: AskContext, best: int) -> None:
@@ -149,7 +148,7 @@ class LeastSquaresSearch(HybridSearch):
 
     def _begin(self) -> GaussNewtonDescent:
         self.begun += 1
-        self.descents.append(GaussNewtonDescent(self.begun, self.parameters))
+        self.descents.append(GaussNewtonDescent(self.begun, self.theta))
         return self.descents[-1]
 
     def _is_over(self, context: AskContext, descent: GaussNewtonDescent, row: int) -> bool:

@@ -14,11 +14,9 @@ Boxes = tuple[np.ndarray, np.ndarray]
 def nondominated_boxes(front: np.ndarray, reference: np.ndarray, rng: np.random.Generator) -> Boxes:
     """Exact for two or three objectives, and a random sample for more."""
     front = front[(front < reference).all(axis=1)]
-    return (
-        _decomposition(front, reference)
-        if len(reference) <= _MAX_EXACT
-        else _along_rays(front, reference, rng)
-    )
+    if len(reference) <= _MAX_EXACT:
+        return _decomposition(front, reference)
+    return _along_rays(front, reference, rng)
 
 
 def _decomposition(front: np.ndarray, reference: np.ndarray) -> Boxes:

@@ -20,11 +20,9 @@ _CANDIDATES = 200
 _MIN_PARENTS = 5
 _CLUSTER = 0.2  # of each range
 _REFERENCE_OFFSET = 0.15  # of the front's extent
-_DISTANT_SHARE, _SMALL_FRONT = (
-    0.12,
-    5,
-)  # of the steps have a distant reference point, and more with so few points
-_SAFETY_MARGIN = 1.0
+# The share of steps with a distant reference point, and the size of front up to which none has a near one.
+_DISTANT_SHARE, _SMALL_FRONT = 0.12, 5
+_MARGIN = 1.0  # standard deviations inside the constraints
 _LATEST = 8  # results, whose failures and violations raise the weight of feasibility
 # SLSQP's tolerance is then 0.1% of the improvement, and its first step about a thirtieth of the ranges.
 _ACQUISITION_SCALE, _AXIS_LENGTH = 1e4, 3.0
@@ -59,14 +57,10 @@ class HypervolumeStep(Stateful):
         values = weighted(genes)
         if n > 1:  # the best of each of n groups
             return genes[[rows[values[rows].argmax()] for rows in np.array_split(np.arange(len(genes)), n)]]
-        start, axes = (
-            genes[values.argmax()],
-            np.diag(_AXIS_LENGTH * (bounds[1] - bounds[0]))[:, space.ordered],
-        )
+        start = genes[values.argmax()]
+        axes = np.diag(_AXIS_LENGTH * (bounds[1] - bounds[0]))[:, space.ordered]
         region = Region(start, axes, bounds, ellipsoid=False)
-        optimizer = AcquisitionOptimizer(
-            acquisition, _ACQUISITION_SCALE, feasibility, _SAFETY_MARGIN, space, region
-        )
+        optimizer = AcquisitionOptimizer(acquisition, _ACQUISITION_SCALE, feasibility, _MARGIN, space, region)
         refined = optimizer.maximize(start, run)[None]
         # The safety margin may cost some improvement.
         return refined if weighted(refined)[0] > values.max() - 1 else start[None]
