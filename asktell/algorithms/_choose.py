@@ -55,9 +55,8 @@ def make_optimizer(
     except TypeError as error:
         for key in options:
             if key not in known:
-                raise ValueError(
-                    f"{name} has no option {key!r}; it has {', '.join(known) or 'none'}"
-                ) from None
+                listed = ", ".join(known) or "none"
+                raise ValueError(f"{name} has no option {key!r}; it has {listed}") from None
         raise ValueError(f"{name} cannot take the options {options}: {error}") from error
 
 

@@ -9,6 +9,10 @@ from asktell.strategy import Run
 RESOLUTION = 1e-14
 
 
+def has_converged(genes: np.ndarray, run: Run) -> bool:
+    return bool((np.ptp(genes, axis=0) < RESOLUTION * (run.init_upper - run.init_lower)).all())
+
+
 class CollapseWatch(Stateful):
     """A population has stagnated after `patience` checks in a row without a better member."""
 
@@ -23,8 +27,7 @@ class CollapseWatch(Stateful):
         self.idle += 1
         if best < self.record[0]:
             self.idle, self.record[0] = 0, best
-        narrow = np.ptp(genes, axis=0) < RESOLUTION * (run.init_upper - run.init_lower)
-        if narrow.all() or (scores == best).all() or self.idle >= self.patience:
+        if has_converged(genes, run) or (scores == best).all() or self.idle >= self.patience:
             self.idle, self.record = 0, run.no_scores(1)
             return True
         return False

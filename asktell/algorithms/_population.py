@@ -18,7 +18,7 @@ class Population(Strategy):
 
     tag_width = 1
     overshoot = 1.0
-    """Under rules, founders are spread this many times wider, for a search that stays within their hull."""
+    """Under rules, the initial population is widened by this factor, for searches that stay in its convex hull."""
 
     def __init__(self, size: int, run: Run) -> None:
         self.size = size

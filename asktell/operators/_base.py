@@ -74,9 +74,8 @@ Operator = Callable[[np.ndarray, Context], np.ndarray]
 def resolve(role: str, operator: Any, base: type[Crossover] | type[Mutation]) -> Operator:
     """The operator for a name, an instance or a function. An instance is copied, so that runs share no state."""
     if isinstance(operator, str):
-        named = {
-            cls.name: cls for cls in _descendants(base) if cls.name and cls.__module__.startswith("asktell.")
-        }
+        ours = [cls for cls in _descendants(base) if cls.__module__.startswith("asktell.")]
+        named = {cls.name: cls for cls in ours if cls.name}
         return named[checks.one_of(role, operator.lower(), sorted(named))]()
     if isinstance(operator, Crossover | Mutation) and not isinstance(operator, base):
         raise ValueError(f"{role} must be a {base.__name__}, which {type(operator).__name__} is not")
@@ -96,11 +95,6 @@ def parents_needed(crossover: Operator, dimension: int) -> int:
     return dimension + 1 if n_parents is None else checks.integer("n_parents", n_parents, 1)
 
 
-def needs_probes(crossover: Operator) -> bool:
-    """Whether the crossover has points of its own evaluated, which only `GA` can do for it."""
-    return isinstance(crossover, Crossover) and type(crossover).probes is not Crossover.probes
-
-
 def cross(crossover: Operator, mates: np.ndarray, context: Context) -> np.ndarray:
     """The children, (matings, children, d), of the members in the rows of `mates`, (matings, n_parents)."""
     context.parent_scores = context.scores[mates]
@@ -112,7 +106,7 @@ def cross(crossover: Operator, mates: np.ndarray, context: Context) -> np.ndarra
         raise ValueError(
             f"the crossover must return the shape ({len(mates)}, children, {len(context.lower)}), not {shape}"
         )
-    return _numbers("crossover", children)
+    return _refuse_nan("crossover", children)
 
 
 def probe(crossover: Operator, context: Context, expected: int | None) -> np.ndarray:
@@ -124,7 +118,7 @@ def probe(crossover: Operator, context: Context, expected: int | None) -> np.nda
         raise ValueError(
             f"the probes must have the shape (k, {d}), with the same k in every generation, not {probes.shape}"
         )
-    return _numbers("crossover", probes)
+    return _refuse_nan("crossover", probes)
 
 
 def mutate(mutation: Operator | None, genes: np.ndarray, context: Context) -> np.ndarray:
@@ -135,10 +129,10 @@ def mutate(mutation: Operator | None, genes: np.ndarray, context: Context) -> np
     mutants = np.asarray(mutation(genes, context), float)
     if mutants.shape != genes.shape:
         raise ValueError(f"the mutation must return the shape {genes.shape}, not {mutants.shape}")
-    return _numbers("mutation", mutants)
+    return _refuse_nan("mutation", mutants)
 
 
-def _numbers(role: str, genes: np.ndarray) -> np.ndarray:
+def _refuse_nan(role: str, genes: np.ndarray) -> np.ndarray:
     if np.count_nonzero(np.isnan(genes)):
         raise ValueError(f"the {role} returned NaN")
     return genes

@@ -36,10 +36,8 @@ class Fold(Stateful):
 
     def inverse(self, x: np.ndarray) -> np.ndarray:
         y = x.copy()
-        for bound, sign, near in (
-            (self.lower, 1, x < self.inner_lower),
-            (self.upper, -1, x > self.inner_upper),
-        ):
+        below, above = x < self.inner_lower, x > self.inner_upper
+        for bound, sign, near in ((self.lower, 1, below), (self.upper, -1, above)):
             if (columns := near.nonzero()[-1]).size:
                 margin, gap = self.margin[columns], np.abs(x[near] - bound[columns])
                 y[near] = bound[columns] + sign * (2 * np.sqrt(margin * gap) - margin)

@@ -6,13 +6,25 @@ from typing import Literal
 
 import numpy as np
 
+CrossoverKind = Literal["bin", "exp"]
+
+
+def random_indices(limit: int, n: int, rng: np.random.Generator) -> np.ndarray:
+    """Random indices; several times faster than `rng.integers` for a small population."""
+    return (rng.random(n) * limit).astype(np.intp)
+
+
+def other_indices(n: int, rng: np.random.Generator) -> np.ndarray:
+    """For each of the rows 0 to n - 1, a random other one."""
+    return (np.arange(1, n + 1) + random_indices(n - 1, n, rng)) % n
+
 
 def de_crossover(
     targets: np.ndarray,
     mutants: np.ndarray,
     rng: np.random.Generator,
     cr: float | np.ndarray = 0.9,
-    kind: Literal["bin", "exp"] = "bin",
+    kind: CrossoverKind = "bin",
 ) -> np.ndarray:
     """Trials (n, d) that take at least one variable from their mutant, and the rest from their target.
 
@@ -20,7 +32,7 @@ def de_crossover(
     cyclic run, which goes on with probability `cr`.
     """
     n, d = targets.shape
-    first = (rng.random(n) * d).astype(np.intp)
+    first = random_indices(d, n, rng)
     if kind == "bin":
         taken = rng.random((n, d)) < cr
         taken[np.arange(n), first] = True
@@ -54,7 +66,7 @@ def de_variation(
     rng: np.random.Generator,
     f: float | np.ndarray = 0.5,
     cr: float | np.ndarray = 0.9,
-    kind: Literal["bin", "exp"] = "bin",
+    kind: CrossoverKind = "bin",
 ) -> np.ndarray:
     """Cross the targets with the mutants base + F (first - second). All are (n, d); bounds are ignored."""
     return de_crossover(targets, base + f * (first - second), rng, cr, kind)

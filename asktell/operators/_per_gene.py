@@ -59,11 +59,11 @@ class LogicalCrossover(Crossover):
     def __call__(self, parents: np.ndarray, context: Context) -> np.ndarray:
         first, second = parents[:, 0], parents[:, 1]
         low, high = np.minimum(first, second), np.maximum(first, second)
-        zero = context.lower
-        if np.isinf(zero).any():
-            # Zero itself would make the search depend on where the origin lies.
-            zero = np.where(np.isinf(zero), context.population.min(axis=0), zero)
-        zero = np.minimum(zero, low)
-        geometric = zero + (low - zero) ** (1 - self.weight) * (high - zero) ** self.weight
+        origin = context.lower
+        if np.isinf(origin).any():
+            # Without a lower bound, measure from the population's minimum, so that a shift changes nothing.
+            origin = np.where(np.isinf(origin), context.population.min(axis=0), origin)
+        origin = np.minimum(origin, low)
+        geometric = origin + (low - origin) ** (1 - self.weight) * (high - origin) ** self.weight
         arithmetic = first + self.weight * (second - first)
         return np.stack([low, high, arithmetic, np.minimum(np.maximum(geometric, low), high)], axis=1)

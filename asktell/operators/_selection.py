@@ -16,9 +16,13 @@ def binary_tournament(
     if replacement:
         first, second = rng.integers(size, size=(2, n))
     else:
-        players = np.concatenate([rng.permutation(size) for _ in range(0, 2 * n, size)])
-        first, second = players[: 2 * n].reshape(n, 2).T
+        first, second = shuffled_rows(size, 2 * n, rng).reshape(n, 2).T
     return np.where(scores[second] < scores[first], second, first)
+
+
+def shuffled_rows(size: int, n: int, rng: np.random.Generator) -> np.ndarray:
+    """n rows from random permutations of `size` members, so that all members occur equally often."""
+    return np.concatenate([rng.permutation(size) for _ in range(0, n, size)])[:n]
 
 
 def distinct(size: int, n: int, rng: np.random.Generator, taken: tuple[int, ...] = ()) -> list[int]:

@@ -1,12 +1,12 @@
 """Differential evolution (Storn and Price, 1997)."""
 
-from typing import Literal, Unpack
+from typing import Unpack
 
 import numpy as np
 
 from asktell._base import checks
 from asktell.algorithms._population import Population
-from asktell.operators._differential import de_crossover, de_partners, halfway_to_bounds
+from asktell.operators._differential import CrossoverKind, de_crossover, de_partners, halfway_to_bounds
 from asktell.optimizer import Optimizer, Settings
 from asktell.space import Box, Space
 from asktell.strategy import Results, Run, Sample
@@ -85,7 +85,7 @@ class Differential(Population):
         return len(self.genes)
 
     def trials(
-        self, mutants: np.ndarray, cr: float | np.ndarray, run: Run, kind: Literal["bin", "exp"] = "bin"
+        self, mutants: np.ndarray, cr: float | np.ndarray, run: Run, kind: CrossoverKind = "bin"
     ) -> np.ndarray:
         crossed = de_crossover(self.genes, mutants, run.rng, cr, kind)
         return halfway_to_bounds(crossed, self.genes, run.lower, run.upper)
@@ -124,37 +124,21 @@ def replace(
 
 class ClassicDE(Differential):
     def __init__(
-        self,
-        size: int,
-        run: Run,
-        mutation: str,
-        crossover: Literal["bin", "exp"],
-        f: tuple[float, float],
-        cr: float,
+        self, size: int, run: Run, mutation: str, crossover: CrossoverKind, f: tuple[float, float], cr: float
     ) -> None:
         super().__init__(size, run)
         self.mutation, self.crossover, self.f, self.cr = mutation, crossover, f, cr
 
     def breed(self, run: Run) -> Sample:
         f = self.f[0] if self.f[0] == self.f[1] else run.rng.uniform(*self.f)
-        x, best = self.genes, self.genes[self.scores.argmin()]
         r = self.partners(_PARTNERS[self.mutation], run)
-        difference = r[0] - r[1]
-        match self.mutation:
-            case "rand/1":
-                mutants = r[2] + f * difference
-            case "rand/2":
-                mutants = r[4] + f * (difference + (r[2] - r[3]))
-            case "best/1":
-                mutants = best + f * difference
-            case "best/2":
-                mutants = best + f * (difference + (r[2] - r[3]))
-            case "current/1":
-                mutants = x + f * difference
-            case "current-to-best/1":
-                mutants = x + f * (difference + (best - x))
-            case "current-to-rand/1":
-                mutants = x + f * (difference + (r[2] - x))
-            case _:  # rand-to-best/1
-                mutants = r[2] + f * (difference + (best - r[2]))
-        return Sample(self.trials(mutants, self.cr, run, self.crossover), self.slot_tags())
+        vectors = {"rand": r[-1], "best": self.genes[self.scores.argmin()], "current": self.genes}
+        # Storn and Price's notation: the base vector, any vector that it moves to, and the number of differences.
+        names, _, differences = self.mutation.partition("/")
+        base, _, goal = names.partition("-to-")
+        step = r[0] - r[1]
+        if differences == "2":
+            step += r[2] - r[3]
+        if goal:
+            step += vectors[goal] - vectors[base]
+        return Sample(self.trials(vectors[base] + f * step, self.cr, run, self.crossover), self.slot_tags())

@@ -86,9 +86,8 @@ class DEEDM(Optimizer):
             return float(KDTree(points).query(points, k=[2])[0].mean())
 
         state = self._strategy
-        return Diversity(
-            spread(state.genes), spread(state.latest), spread(state.elite), state.threshold(self._run)
-        )
+        population, trials, elite = map(spread, (state.genes, state.latest, state.elite))
+        return Diversity(population, trials, elite, state.threshold(self._run))
 
 
 class DiverseDE(Differential):
@@ -108,9 +107,8 @@ class DiverseDE(Differential):
         self.initial_distance, self.until, self.greedy = initial_distance, until, greedy
         self.target_base, self.low_cr, self.target_ties = target_base, low_cr, target_ties
         widths = run.upper - run.lower
-        self.unit = (
-            np.where(np.isfinite(widths), widths, run.init_upper - run.init_lower) * run.dimension**0.5
-        )
+        widths = np.where(np.isfinite(widths), widths, run.init_upper - run.init_lower)
+        self.unit = widths * run.dimension**0.5
         self.latest = self.genes.copy()
         self.start(run)
 

@@ -1,26 +1,19 @@
 """L-SHADE-EpSin (Awad, Ali, Suganthan and Reynolds, 2016), joint winner of the CEC 2016 competition."""
 
-from __future__ import annotations
-
 import math
 from typing import Unpack
 
 import numpy as np
 
 from asktell._base import checks
-from asktell.algorithms._collapse import RESOLUTION
-from asktell.algorithms._differential.success_history import (
-    FINAL_SIZE,
-    MEMBERS_PER_VARIABLE,
-    ShrinkingDE,
-    crossover_rates,
-    other_indices,
-)
+from asktell.algorithms._collapse import has_converged
+from asktell.algorithms._differential.success_history import ShrinkingDE, crossover_rates, initial_size
+from asktell.operators._differential import other_indices
 from asktell.optimizer import Optimizer, Settings
 from asktell.space import Box, Space
 from asktell.strategy import Results, Run, Sample, Stateful
 
-_WALKER = -2.0  # a first tag
+_WALKER = -2.0  # the first tag of a point of the Gaussian walk
 _WALKERS, _MOST_STEPS = 10, 250
 _SIZE_AT_WALK = 20
 
@@ -52,12 +45,9 @@ class LSHADEEpSin(Optimizer):
         **settings: Unpack[Settings],
     ) -> None:
         super().__init__(space, **settings)
-        size = MEMBERS_PER_VARIABLE * self._run.dimension if population_size is None else population_size
-        self._strategy = SinusoidalDE(
-            checks.integer("population_size", size, FINAL_SIZE),
-            self._run,
-            np.full((checks.integer("memory_size", memory_size, 1), 3), 0.5),
-        )
+        size = initial_size(population_size, self._run)
+        memory = np.full((checks.integer("memory_size", memory_size, 1), 3), 0.5)
+        self._strategy = SinusoidalDE(size, self._run, memory)
 
 
 class SinusoidalDE(ShrinkingDE):
@@ -78,7 +68,7 @@ class SinusoidalDE(ShrinkingDE):
         x, rows, means = self.genes, np.arange(len(self.genes)), self.sample_memory(run)
         f, frequencies = self.sinusoidal_factors(means, np.sin, run)
         cr = crossover_rates(means, run.rng.standard_normal(f.shape)).clip(0, 1)
-        first = other_indices(rows, run.rng)
+        first = other_indices(len(x), run.rng)
         mutants = x + f * (self.pbest(0.11, run) - x + (x[first] - self.archive_partners([rows, first], run)))
         return Sample(self.trials(mutants, cr, run), self.tags(f, cr, frequencies))
 
@@ -129,5 +119,5 @@ class GaussianWalk(Stateful):
         self.scores = np.concatenate([self.scores, scores[rows]])[-_WALKERS:]
 
     def is_over(self, run: Run) -> bool:
-        narrow = np.ptp(self.genes, axis=0) < RESOLUTION * (run.init_upper - run.init_lower)
-        return run.evaluations >= self.until or (len(self.genes) == _WALKERS and bool(narrow.all()))
+        converged = len(self.genes) == _WALKERS and has_converged(self.genes, run)
+        return converged or run.evaluations >= self.until

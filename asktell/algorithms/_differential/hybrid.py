@@ -1,7 +1,5 @@
 """UMOEAs-II and EBOwithCMAR: a DE and a CMA-ES that share a budget, and a local search towards its end."""
 
-from __future__ import annotations
-
 import math
 from typing import Unpack
 
@@ -10,7 +8,7 @@ import numpy as np
 from asktell._base import checks
 from asktell.algorithms._differential.hybrid_cma import FIRST_SIGMA, NearbyCMA
 from asktell.algorithms._differential.hybrid_de import ButterflyDE, RivalMutationsDE, UnitedDE
-from asktell.algorithms._differential.success_history import FINAL_SIZE, MEMBERS_PER_VARIABLE
+from asktell.algorithms._differential.success_history import initial_size
 from asktell.algorithms._local.bfgs import _START, QuasiNewton
 from asktell.optimizer import Optimizer, Settings
 from asktell.space import Box, Space
@@ -38,9 +36,7 @@ class _HybridOptimizer(Optimizer):
         super().__init__(space, **settings)
         run = self._run
         checks.integer("the number of variables", run.dimension, 1, _MOST_VARIABLES)
-        size = MEMBERS_PER_VARIABLE * run.dimension if population_size is None else population_size
-        size = checks.integer("population_size", size, FINAL_SIZE)
-        de = self._de(size, run, checks.integer("memory_size", memory_size, 1))
+        de = self._de(initial_size(population_size, run), run, checks.integer("memory_size", memory_size, 1))
         self._strategy = Hybrid(de, NearbyCMA(isinstance(de, ButterflyDE), run), run)
 
 

@@ -47,9 +47,8 @@ class NearbyCMA(Stateful):
         self.held = self.genes, np.zeros(0), self.scores
 
     def restart(self, mean: np.ndarray, sigma: float, run: Run) -> None:
-        self.gaussian = Gaussian(
-            mean, max(sigma, _LEAST_SIGMA), run.init_upper - run.init_lower, active=False
-        )
+        width = run.init_upper - run.init_lower
+        self.gaussian = Gaussian(mean, max(sigma, _LEAST_SIGMA), width, active=False)
         self.starts += 1
         self._drop_held()
 

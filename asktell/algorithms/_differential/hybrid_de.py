@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from asktell.algorithms._differential.success_history import F, ShrinkingDE, crossover_rates, random_indices
-from asktell.operators._differential import cauchy_factors, de_partners
+from asktell.algorithms._differential.success_history import F, ShrinkingDE, crossover_rates
+from asktell.operators._differential import cauchy_factors, de_partners, random_indices
 from asktell.strategy import Run, Sample
 
 _DECAY = 3  # the column of EBO's memory that holds T

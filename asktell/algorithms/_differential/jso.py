@@ -1,21 +1,13 @@
 """jSO (Brest, Sepesy Maučec and Bošković, 2017), the L-SHADE variant of the CEC 2017 competition."""
 
-from __future__ import annotations
-
 import math
 from typing import Unpack
 
 import numpy as np
 
 from asktell._base import checks
-from asktell.algorithms._differential.success_history import (
-    FINAL_SIZE,
-    ShrinkingDE,
-    crossover_rates,
-    other_indices,
-    random_indices,
-)
-from asktell.operators._differential import cauchy_factors
+from asktell.algorithms._differential.success_history import FINAL_SIZE, ShrinkingDE, crossover_rates
+from asktell.operators._differential import cauchy_factors, other_indices, random_indices
 from asktell.optimizer import Optimizer, Settings
 from asktell.space import Box, Space
 from asktell.strategy import Run, Sample
@@ -74,9 +66,8 @@ class SuccessHistoryDE(ShrinkingDE):
         cr = cr.clip(0.7 if t < 0.25 else 0.6 if t < 0.5 else 0.0, 1.0)
         weight = 0.7 if t < 0.2 else 0.8 if t < 0.4 else 1.2
 
-        rows = np.arange(n)
-        first = other_indices(rows, rng)
-        minus = self.archive_partners([rows, first], run)
+        first = other_indices(n, rng)
+        minus = self.archive_partners([np.arange(n), first], run)
         pbest, plus = x.take([self._pbest_rows(run), first], axis=0)
         mutants = x + f * (weight * (pbest - x) + (plus - minus))  # current-to-pBest-w/1
         return Sample(self.trials(mutants, cr, run), self.tags(f, cr))
@@ -87,7 +78,7 @@ class SuccessHistoryDE(ShrinkingDE):
         best = self.fittest(self.scores, max(2, round(n * 0.25 * (1 - run.progress / 2))))
         choices = random_indices(len(best), n, run.rng)
         if run.progress < 0.5:
-            choices[best] = other_indices(np.arange(len(best)), run.rng)
+            choices[best] = other_indices(len(best), run.rng)
         return best[choices]
 
     def update_memory(self, slot: int, successes: np.ndarray, gains: np.ndarray) -> None:

@@ -1,18 +1,17 @@
 """L-SHADE (Tanabe and Fukunaga, 2014): the base of jSO, L-SHADE-EpSin, UMOEAs-II and EBOwithCMAR."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 
 import numpy as np
 
+from asktell._base import checks
 from asktell.algorithms._differential.de import Differential, best_trials, replace
-from asktell.operators._differential import cauchy_factors
+from asktell.operators._differential import cauchy_factors, random_indices
 from asktell.strategy import Results, Run, values_of, violation_of
 
 FINAL_SIZE = 4
-MEMBERS_PER_VARIABLE = 18
+_MEMBERS_PER_VARIABLE = 18
 F, CR, FREQUENCY = 0, 1, 2  # columns of the memory
 
 
@@ -124,14 +123,9 @@ def crossover_rates(means: np.ndarray, noise: np.ndarray) -> np.ndarray:
     return (means[:, CR, None] >= 0) * (means[:, CR, None] + 0.1 * noise)
 
 
-def random_indices(limit: int, n: int, rng: np.random.Generator) -> np.ndarray:
-    """Random indices; several times faster than `rng.integers` for a small population."""
-    return (rng.random(n) * limit).astype(np.intp)
-
-
-def other_indices(rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """For each of the rows 0 to n - 1, a random other one."""
-    return (rows + 1 + random_indices(len(rows) - 1, len(rows), rng)) % len(rows)
+def initial_size(population_size: int | None, run: Run) -> int:
+    size = _MEMBERS_PER_VARIABLE * run.dimension if population_size is None else population_size
+    return checks.integer("population_size", size, FINAL_SIZE)
 
 
 def _gains(before: np.ndarray, after: np.ndarray) -> np.ndarray:

@@ -79,7 +79,7 @@ class EGNA(_GaussianOptimizer):
 class GaussianEstimation(Population):
     """The model is fitted when it is first needed after the population has changed."""
 
-    overshoot = 3.0  # the fitted Gaussian shrinks faster than it moves, so a boundary must lie well within it
+    overshoot = 3.0  # the Gaussian shrinks faster than it moves, so it must start beyond a rule's boundary
 
     def __init__(self, size: int, selected: int, pooled: bool, learns_arcs: bool, run: Run) -> None:
         super().__init__(size, run)

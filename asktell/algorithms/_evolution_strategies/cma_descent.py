@@ -78,7 +78,7 @@ class Descent(Stateful):
             longest > _LARGEST_AXIS_RATIO * model.D.item(0)
             or not 1e-100 < model.sigma * longest < 1e100
             or not 1e-30 < longest < 1e30
-            or all(  # the first variable usually settles it
+            or all(  # TolX; a generator, since the first variable usually fails the test
                 limited.item(i) < max(_STEP_TOLERANCE * self.width.item(i), 1e-15 * abs(model.mean.item(i)))
                 for i in range(len(limited))
             )
@@ -126,5 +126,5 @@ def new_descent(
 
 
 def _merit(score: complex) -> float:
-    """A number that changes when the score does: the value, or the violation of an infeasible point."""
+    """The merit function: the value, or the violation of an infeasible point."""
     return (score.real or score.imag) if isinstance(score, complex) else score

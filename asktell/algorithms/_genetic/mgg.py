@@ -82,15 +82,13 @@ class MinimalGap(SteadyState):
 
     def breed(self, run: Run) -> Sample:
         rivals = distinct(self.size, 2, run.rng)
-        if not self.replace_parents:
-            mates = np.array([distinct(self.size, self.n_parents, run.rng)] * self.matings)
-        else:
+        if self.replace_parents:
             taken = tuple(rivals[: self.n_parents])
-            mates = np.array(
-                [distinct(self.size, self.n_parents, run.rng, taken) for _ in range(self.matings)]
-            )
+            mates = [distinct(self.size, self.n_parents, run.rng, taken) for _ in range(self.matings)]
+        else:
+            mates = [distinct(self.size, self.n_parents, run.rng)] * self.matings
         context = self.context(run)
-        children = self.brood(mates, context)
+        children = self.brood(np.array(mates), context)
         if self.mutation is not None:
             children = mutate(self.mutation, children, context)
         tags = np.empty((self.offspring, 3))

@@ -7,7 +7,7 @@ import numpy as np
 from asktell._base import checks
 from asktell.algorithms._collapse import CollapseWatch
 from asktell.algorithms._population import Population
-from asktell.operators._base import Context, Crossover, Operator, cross, needs_probes, parents_needed, resolve
+from asktell.operators._base import Context, Crossover, Operator, cross, parents_needed, resolve
 from asktell.optimizer import Optimizer
 from asktell.strategy import Results, Run
 
@@ -20,7 +20,7 @@ class SteadyState(Population):
 
     def __init__(self, size: int, crossover: str | Operator, offspring: int, restart: bool, run: Run) -> None:
         self.crossover = resolve("crossover", crossover, Crossover)
-        if needs_probes(self.crossover):
+        if isinstance(self.crossover, Crossover) and type(self.crossover).probes is not Crossover.probes:
             raise ValueError(
                 f"{type(self.crossover).__name__} needs points evaluated for it, which only GA does"
             )

@@ -82,10 +82,10 @@ class QuasiNewton(Strategy):
 
     def sample(self, run: Run) -> Sample:
         sample = None
-        if self.stencil is not None:
-            sample = (
-                self._on_line(self.line, self.stencil, run) if self.line else self._around(self.stencil, run)
-            )
+        if self.stencil and self.line:
+            sample = self._sample_line(self.line, self.stencil, run)
+        elif self.stencil:
+            sample = self._sample_gradient(self.stencil, run)
         return sample or Sample(run.take_x0(1) if len(run.x0) else run.uniform(1), np.array([[_START, 0, 0]]))
 
     def update(self, results: Results, run: Run) -> None:
@@ -111,20 +111,20 @@ class QuasiNewton(Strategy):
         self._add_starts(genes[best], scores[best])
         self._take_start(run)
 
-    def _around(self, stencil: Stencil, run: Run) -> Sample | None:
-        """Sample for the gradient: the missing probes, then those of central differences, then pending ones again."""
+    def _sample_gradient(self, stencil: Stencil, run: Run) -> Sample | None:
+        """The missing probes, then those of central differences, then pending ones again."""
         if len(due := stencil.due()):
             return self._probes(stencil, due, run)
         if stencil.sent.min() < 2:
             return self._probes(stencil, np.array([stencil.sent.argmin()]), run)
         overdue = np.flatnonzero(stencil.missing())
         self.repeats += 1
-        return (
-            self._probes(stencil, overdue[[self.repeats - 1]], run) if self.repeats <= len(overdue) else None
-        )
+        if self.repeats > len(overdue):
+            return None
+        return self._probes(stencil, overdue[[self.repeats - 1]], run)
 
-    def _on_line(self, line: Line, stencil: Stencil, run: Run) -> Sample | None:
-        """Sample for the line search: the trial, then its probes, then other step lengths and new starts."""
+    def _sample_line(self, line: Line, stencil: Stencil, run: Run) -> Sample | None:
+        """The trial, then its probes, then other step lengths and new starts."""
         alpha = line.alpha
         if line.sent and len(due := stencil.due()):
             return self._probes(stencil, due[:1], run)
@@ -193,15 +193,13 @@ class QuasiNewton(Strategy):
         self._place_stencil(self._point(self.line, 1.0, run), run)
 
     def _point(self, line: Line, alpha: float, run: Run) -> np.ndarray:
-        return np.clip(
-            self.x + alpha * line.direction, np.maximum(run.lower, -_LARGEST), np.minimum(run.upper, _LARGEST)
-        )
+        lower, upper = np.maximum(run.lower, -_LARGEST), np.minimum(run.upper, _LARGEST)
+        return np.clip(self.x + alpha * line.direction, lower, upper)
 
     def _follow_line(self, line: Line, run: Run) -> None:
         feasible = self._is_feasible()
-        row = line.decide(
-            feasible, committed=bool(self.stencil and 2 * self.stencil.sent.sum() > run.dimension)
-        )
+        committed = bool(self.stencil and 2 * self.stencil.sent.sum() > run.dimension)
+        row = line.decide(feasible, committed)
         if row is None:
             self._place_stencil(self._point(line, line.alpha, run), run)
             return

@@ -24,9 +24,8 @@ class Stencil(Stateful):
     def __init__(self, serial: int, x: np.ndarray, h: np.ndarray, need: int, run: Run) -> None:
         d = run.dimension
         self.serial, self.x, self.need = serial, x, need
-        self.h = np.minimum(
-            np.maximum(h, np.maximum(run.steps, 16 * np.spacing(np.abs(x)))), (run.upper - run.lower) / 2
-        )
+        shortest = np.maximum(run.steps, 16 * np.spacing(np.abs(x)))
+        self.h = np.minimum(np.maximum(h, shortest), (run.upper - run.lower) / 2)
         self.offsets = np.zeros((d, 2))
         self.scores = run.no_scores(2 * d).reshape(d, 2)
         self.sent, self.back, self.good = (np.zeros(d, int) for _ in range(3))
@@ -92,7 +91,7 @@ class Line(Stateful):
     def decide(self, feasible: bool, committed: bool) -> int | None:
         """The row of the trial to go to (0: stay), or None after setting the next `alpha`.
 
-        With `committed`, the gradient at the awaited trial is on its way, so any fair step there will do.
+        With `committed`, the probes around the awaited trial are handed out, so a looser test accepts it.
         """
         alphas, scores = self.alphas, self.scores
         best, awaited = int(scores.argmin()), int((alphas == self.alpha).argmax())
@@ -142,10 +141,9 @@ class InverseHessian(Stateful):
             return None
         step = -self.matrix @ np.where(active, 0, gradient)
         if active.any():
+            block = self.matrix[np.ix_(active, active)]
             try:
-                step -= self.matrix[:, active] @ np.linalg.solve(
-                    self.matrix[np.ix_(active, active)], step[active]
-                )
+                step -= self.matrix[:, active] @ np.linalg.solve(block, step[active])
             except np.linalg.LinAlgError:
                 return None
             step[active] = 0

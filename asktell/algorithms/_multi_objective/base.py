@@ -11,7 +11,7 @@ from asktell.operators._differential import de_partners
 from asktell.operators._survival import crowded_order
 from asktell.optimizer import Optimizer, Settings
 from asktell.space import Box, Space
-from asktell.strategy import Run
+from asktell.strategy import Results, Run
 
 
 class MultiSettings(Settings, total=False):
@@ -95,6 +95,9 @@ class MultiPopulation(Population):
 
     def brood_size(self, run: Run) -> int:
         return self.batch_size
+
+    def select(self, results: Results, run: Run) -> None:
+        self.admit(results.genes, results.scores, run)
 
     def fittest(self, scores: np.ndarray, n: int) -> np.ndarray:
         return crowded_order(scores)[:n]

@@ -127,17 +127,8 @@ class Subproblems(MultiPopulation):
 
     def select(self, results: Results, run: Run) -> None:
         uniform = run.rng.random((len(results.genes), self.max_replacements))
-        survival.moead_replace(
-            self.genes,
-            self.scores,
-            self.weights,
-            self.neighborhoods,
-            self.ideal,
-            self.ranges,
-            self.farthest,
-            *results,
-            uniform,
-        )
+        subproblems = self.weights, self.neighborhoods, self.ideal, self.ranges, self.farthest
+        survival.moead_replace(self.genes, self.scores, *subproblems, *results, uniform)
 
     def admit(self, genes: np.ndarray, scores: np.ndarray, run: Run) -> None:
         self.select(Results(genes, np.full((len(genes), 1), float(self.size)), scores), run)

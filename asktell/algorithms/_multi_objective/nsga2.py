@@ -4,7 +4,8 @@ import numpy as np
 
 from asktell.algorithms._multi_objective.base import MultiOptimizer, MultiPopulation
 from asktell.algorithms._multi_objective.variation import Variation
-from asktell.strategy import Results, Run, Sample
+from asktell.operators._selection import shuffled_rows
+from asktell.strategy import Run, Sample
 
 
 class NSGA2(MultiOptimizer):
@@ -35,18 +36,11 @@ class CrowdedPopulation(MultiPopulation):
     def breed(self, run: Run) -> Sample:
         n = self.batch_size
         if self.variation.kind == "de":
-            genes = self.rand_trials(self.shuffled(n, run), run)
+            genes = self.rand_trials(shuffled_rows(self.size, n, run.rng), run)
         else:
-            pairs = self.shuffled(4 * ((n + 1) // 2), run).reshape(-1, 2, 2).min(axis=2)
+            pairs = shuffled_rows(self.size, 4 * ((n + 1) // 2), run.rng).reshape(-1, 2, 2).min(axis=2)
             genes = self.variation.cross(self.genes, pairs, n, run)
         return Sample(genes, np.zeros((n, 1)))
-
-    def shuffled(self, n: int, run: Run) -> np.ndarray:
-        """n rows from random permutations of the population, so that all members occur equally often."""
-        return np.concatenate([run.rng.permutation(self.size) for _ in range(0, n, self.size)])[:n]
-
-    def select(self, results: Results, run: Run) -> None:
-        self.admit(results.genes, results.scores, run)
 
     def admit(self, genes: np.ndarray, scores: np.ndarray, run: Run) -> None:
         # Newcomers go first and so win ties, which lets the population drift across plateaus.

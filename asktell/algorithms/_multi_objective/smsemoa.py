@@ -10,7 +10,7 @@ from asktell.algorithms._multi_objective.variation import Variation
 from asktell.operators import _survival_kernels as survival
 from asktell.operators import _variation_kernels
 from asktell.space import Box, Space
-from asktell.strategy import Results, Run, Sample
+from asktell.strategy import Run, Sample
 
 
 class SMSEMOA(MultiOptimizer):
@@ -75,21 +75,15 @@ class HypervolumePopulation(MultiPopulation):
             genes = self.variation.cross(self.genes, pairs, n, run)
         return Sample(genes, np.zeros((n, 1)))
 
-    def select(self, results: Results, run: Run) -> None:
-        self.admit(results.genes, results.scores, run)
-
     def admit(self, genes: np.ndarray, scores: np.ndarray, run: Run) -> None:
-        pool = self.genes, self.scores, self.ranks
+        pool, settings = (self.genes, self.scores, self.ranks), (self.offset, self.normalize)
         if run.n_objectives == 2:
-            survival.sms_two_objectives(*pool, self.order, genes, scores, self.offset, self.normalize)
+            survival.sms_two_objectives(*pool, self.order, genes, scores, *settings)
             return
         from moocore import hv_contributions
 
         for i in range(len(genes)):
             survival.insert(*pool, genes[i], scores[i])
-            rows, points, reference = survival.worst_front(
-                self.scores, self.ranks, self.offset, self.normalize
-            )
-            survival.discard(
-                *pool, rows[hv_contributions(points, reference).argmin() if len(rows) > 1 else 0]
-            )
+            rows, points, reference = survival.worst_front(self.scores, self.ranks, *settings)
+            least = hv_contributions(points, reference).argmin() if len(rows) > 1 else 0
+            survival.discard(*pool, rows[least])
