@@ -127,13 +127,10 @@ def two_way_anova(values: ArrayLike, first: ArrayLike, second: ArrayLike) -> Two
         if fit.ssr > 1e-24 * fit.centered_tss:
             a, b, both = anova_lm(fit, typ=2)["PR(>F)"][terms]
             return TwoWayAnova(float(a), float(b), float(both), float(fit.f_pvalue), float(fit.rsquared))
-    # Every cell is constant, so a term is certain if leaving it out leaves any residual.
-    only_a, only_b, additive = (
-        ols(f"y ~ {model}", frame).fit().ssr for model in ("C(a)", "C(b)", "C(a) + C(b)")
-    )
-    a, b, both = (
-        float(gain <= 1e-12 * fit.centered_tss) for gain in (only_b - additive, only_a - additive, additive)
-    )
+    # Every cell is constant, so a term has p = 0 if the model without it has a larger residual.
+    only_a, only_b, additive = (ols(f"y ~ {rhs}", frame).fit().ssr for rhs in ("C(a)", "C(b)", "C(a) + C(b)"))
+    gains = only_b - additive, only_a - additive, additive
+    a, b, both = (float(gain <= 1e-12 * fit.centered_tss) for gain in gains)
     return TwoWayAnova(a, b, both, 0.0, 1.0)
 
 

@@ -1,1 +1,1 @@
-"""What knows nothing of optimisation: checks, saved state, files, tables, HTML and extras."""
+"""Utilities that do not depend on optimisation: checks, saved state, files, tables, HTML and extras."""

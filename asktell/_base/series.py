@@ -101,39 +101,26 @@ def read_bare_rows(text: str, source: str) -> Table:
     for line, cells in rows:
         if whole[0] < line < whole[-1] and len(cells) != width:
             raise TableError(f"{source}, line {line}: {len(cells)} cells in a table of {width} columns")
-    columns: list[Sequence[str]] = list(
-        zip(*(cells for _, cells in rows if len(cells) == width), strict=True)
-    )
+    body = [cells for _, cells in rows if len(cells) == width]
+    columns: list[Sequence[str]] = list(zip(*body, strict=True))
     return Table(source, [str(i + 1) for i in range(width)], columns, whole, ".")
 
 
 def _find_header(lines: list[str], names: Sequence[str], source: str) -> tuple[int, str, list[str]]:
     stems = {fold(name_and_unit(name)[0]) for name in names}
-    candidates = [
-        i for i, line in enumerate(lines) if line.strip() and not _NUMBER.match(line.lstrip(' \t|"'))
-    ]
+    texts = {i for i, line in enumerate(lines) if line.strip() and not _NUMBER.match(line.lstrip(' \t|"'))}
     # A header has a row within the next few lines.
-    text_lines = set(candidates)
-    candidates = [
-        i
-        for i in candidates
-        if not text_lines.issuperset(range(i + 1, i + 6)) and len(lines[i]) < _LONGEST_HEADER
-    ]
-    candidates = sorted(
-        {*range(min(5, len(lines))), *candidates[:_MOST_CANDIDATES], *candidates[-_MOST_CANDIDATES:]}
-    )
+    above_rows = [i for i in sorted(texts) if not texts.issuperset(range(i + 1, i + 6))]
+    likely = [i for i in above_rows if len(lines[i]) < _LONGEST_HEADER]
+    candidates = sorted({*range(min(5, len(lines))), *likely[:_MOST_CANDIDATES], *likely[-_MOST_CANDIDATES:]})
     best, score = None, (-1, False, False, 0)
     for i in candidates:
-        for separator, titles in _readings(lines[i].lstrip(" " + _COMMENT)[:_LONGEST_HEADER]):
+        for separator, titles in _header_splits(lines[i].lstrip(" " + _COMMENT)[:_LONGEST_HEADER]):
             below = [_cells(line, separator) for line in lines[i + 1 : i + 12] if not _RULE.fullmatch(line)]
             is_row = [1 < len(cells) <= len(titles) and _numbers_in(cells) > 0 for cells in below[:5]]
             matches = len(stems & {fold(name_and_unit(title)[0]) for title in titles})
-            found = (
-                matches if any(is_row) or matches > 1 else 0,
-                any(is_row[:1]),
-                any(is_row[:2]),
-                len(titles) * any(is_row),
-            )
+            matches = matches if any(is_row) or matches > 1 else 0
+            found = matches, any(is_row[:1]), any(is_row[:2]), len(titles) * any(is_row)
             if found > score and any(found):
                 best, score = (i, separator, titles), found
     if best is None:
@@ -141,14 +128,14 @@ def _find_header(lines: list[str], names: Sequence[str], source: str) -> tuple[i
     return best
 
 
-def _readings(line: str) -> list[tuple[str, list[str]]]:
+def _header_splits(line: str) -> list[tuple[str, list[str]]]:
     """The ways in which a line could be a header: a separator, and the titles."""
-    readings = [(separator, _cells(line, separator)) for separator in "\t;,|" if separator in line]
+    splits = [(separator, _cells(line, separator)) for separator in "\t;,|" if separator in line]
     spaced = (re.split(r"\s{2,}", line.strip()), re.findall(r"\S+(?: \[[^\]]*\]| \([^)]*\))?", line))
-    readings += [(" ", [title.strip('"') for title in titles]) for titles in spaced]
+    splits += [(" ", [title.strip('"') for title in titles]) for titles in spaced]
     return [
         (separator, titles)
-        for separator, titles in readings
+        for separator, titles in splits
         if len(titles) > 1
         and not (separator == " " and any(title.endswith((",", ";", "|")) for title in titles))
         and not all(_NUMBER.match(title) for title in titles if title)

@@ -12,7 +12,7 @@ import re
 import sys
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -22,13 +22,11 @@ import numpy as np
 
 MISSING = frozenset({"", "?", "na", "n/a", "#n/a", "nan", "null", "none"})
 
-_MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+_MARKS = {  # UTF-32 first: its little-endian mark starts with that of UTF-16
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8-sig": (codecs.BOM_UTF8,),
+}
 _FORTRAN = re.compile(r"([+-]?(?:\d++\.?\d*+|\.\d++))[dDqQ]([+-]?\d++)|([+-]?\d*+\.\d++)([+-]\d{3})")
 _COMMA_DECIMAL = re.compile(r"[+\-−]?(\d*|[1-9]\d{0,2}([. \xa0\u202f]\d{3})+),\d+([eE][+-]?\d+)?")
 _POINT_GROUPED = re.compile(r"[+\-−]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
@@ -89,7 +87,7 @@ def read_text(
         raise TableError(f"cannot read {name}: {error.strerror}") from None
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise TableError(f"{name} is a workbook or an archive, not text: save or unpack it as CSV")
-    encoding = next((codec for mark, codec in _MARKS if data.startswith(mark)), encoding or "utf-8")
+    encoding = next((codec for codec, marks in _MARKS.items() if data.startswith(marks)), encoding or "utf-8")
     try:
         text = data.decode(encoding)
     except LookupError:
@@ -248,10 +246,7 @@ def read_table(
         separator, text = declared[1], text[declared.end() :]
     else:
         separator = separator or _separator(text, decimal)
-    lines, rows = [], []
-    for line, row in _rows(text, separator, name):
-        lines.append(line)
-        rows.append(row)
+    lines, rows = _rows(text, separator, name)
     if not rows:
         raise TableError(f"{name} is empty")
     if header:
@@ -259,11 +254,11 @@ def read_table(
         titles = [_clean(cell) for cell in rows[start]]
         lines, rows = lines[start + 1 :], rows[start + 1 :]
     else:
-        titles = [str(i + 1) for i in range(max(map(_used, rows[:50])))]
-    width = _used(titles)
+        titles = [str(i + 1) for i in range(max(map(_width, rows[:50])))]
+    width = _width(titles)
     for line, row in zip(lines, rows, strict=True):
-        if len(row) != width and (len(row) < width or _used(row) > width):
-            cells = len(row) if len(row) < width else _used(row)
+        if len(row) != width and (len(row) < width or _width(row) > width):
+            cells = len(row) if len(row) < width else _width(row)
             hint = " (a decimal comma, or a separator in unquoted text?)" if cells > width else ""
             raise TableError(f"{name}, line {line}: {cells} cells in a table of {width} columns{hint}")
     columns: list[Sequence[str]] = [[row[i] for row in rows] for i in range(width)]
@@ -301,26 +296,27 @@ def _looks_numeric(cell: str) -> bool:
     return is_number(cell) or any(form.fullmatch(cell) for form in forms)
 
 
-def _used(row: Sequence[str]) -> int:
+def _width(row: Sequence[str]) -> int:
     """The length of a row without the empty cells at its end."""
     return next((i for i in range(len(row), 0, -1) if row[i - 1].strip()), 0)
 
 
-def _rows(text: str, separator: str, name: str) -> Iterator[tuple[int, list[str]]]:
+def _rows(text: str, separator: str, name: str) -> tuple[list[int], list[list[str]]]:
+    """The lines on which the rows that are not blank end, and those rows."""
+    stream = io.StringIO(text, newline="")
     # Strict, or one stray quote would swallow the rest of the file.
-    reader = csv.reader(
-        io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=True
-    )
-    last = 0
+    reader = csv.reader(stream, delimiter=separator, skipinitialspace=True, strict=True)
+    lines, rows, last = [], [], 0
     try:
         for row in reader:
             last = reader.line_num
-            if row and (row[0].strip() or _used(row)) and not row[0].startswith("```"):
-                yield last, row
+            if row and (row[0].strip() or _width(row)) and not row[0].startswith("```"):
+                lines.append(last)
+                rows.append(row)
     except csv.Error as error:
-        raise TableError(
-            f"{name}, line {last + 1}: a misplaced quote or an overlong cell ({error})"
-        ) from None
+        place = f"{name}, line {last + 1}"
+        raise TableError(f"{place}: a misplaced quote or an overlong cell ({error})") from None
+    return lines, rows
 
 
 def _separator(text: str, decimal: str | None) -> str:
@@ -329,7 +325,7 @@ def _separator(text: str, decimal: str | None) -> str:
     # Quoted text, such as a stack trace of many lines with tabs, says nothing about the separator.
     lines = re.split(r"[\r\n]+", _QUOTED.sub("text", text[:1_000_000]), maxsplit=200)[:200]
     for separator in "\t;,":
-        rows = [row for line in lines if _used(row := line.split(separator))][:50]
+        rows = [row for line in lines if _width(row := line.split(separator))][:50]
         widths = Counter(len(row) for row in rows if len(row) > 1)
         count = max(widths.values(), default=0)
         if separator == "," == decimal and all(_looks_numeric(",".join(row)) for row in rows[1:]):
@@ -343,13 +339,12 @@ def _header_row(rows: list[list[str]], expected: set[str], name: str, lines: lis
     matches = [len(expected.intersection(map(fold, row))) for row in rows]
     if max(matches):
         return matches.index(max(matches))
-    widths = Counter(map(_used, rows))
+    widths = Counter(map(_width, rows))
     width = max(widths, key=lambda cells: (widths[cells], cells))
     filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
     # A title, or a pair like "Exported, today", fills at most two cells and falls short of the table.
-    start = next(
-        (i for i, n in enumerate(filled) if n > 2 or (_used(rows[i]) >= width and n >= width - 1)), 0
-    )
+    wide = (i for i, n in enumerate(filled) if n > 2 or (_width(rows[i]) >= width and n >= width - 1))
+    start = next(wide, 0)
     titles = [cell.strip() for cell in rows[start] if cell.strip()]
     counting = titles == [str(i) for i in range(len(titles))]  # as pandas names columns
     if start and any(map(_looks_numeric, titles)) and not (counting and len(titles) > 2):

@@ -1,16 +1,8 @@
 """Values as text, and bytes as text."""
 
-import codecs
 import json
 from typing import Any
 
-_MARKS = {  # UTF-32 first: its little-endian mark starts with that of UTF-16
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-    codecs.BOM_UTF8: "utf-8",
-}
 _ZERO_BYTES = {"utf-32-le": (1, 2, 3), "utf-32-be": (0, 1, 2), "utf-16-le": (1, 3), "utf-16-be": (0, 2)}
 
 
@@ -24,8 +16,9 @@ def marked_encoding(data: bytes) -> str | None:
 
     The codec keeps the mark, as U+FEFF.
     """
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
+    # UTF-32 first: its little-endian mark starts with that of UTF-16.
+    for encoding in (*_ZERO_BYTES, "utf-8"):
+        if data.startswith("\ufeff".encode(encoding)):
             return encoding
     columns = [data[i:4096:4] for i in range(4)]
     zero = tuple(i for i, column in enumerate(columns) if 2 * column.count(0) > len(column))

@@ -58,9 +58,8 @@ class Problem:
             space = Box(space.lower + shift, space.upper + shift, init=init)
         elif minimizer is not None and np.any((minimizer < space.lower) | (minimizer > space.upper)):
             raise ValueError(f"this offset moves the minimizer of {self.name} out of bounds")
-        return replace(
-            self, function=Formula(_shifted, self.function, shift), space=space, minimizer=minimizer
-        )
+        function = Formula(_shifted, self.function, shift)
+        return replace(self, function=function, space=space, minimizer=minimizer)
 
     def rotated(self, seed: int = 0) -> "Problem":
         """The problem turned about its minimizer by a uniformly random rotation. The space stays.

@@ -22,25 +22,12 @@ _CIXL2_BOUNDS = {
     "fletcher_powell": (-np.pi, np.pi),
     "langerman": (0.0, 10.0),
 }
+_SASBX = ("ellipsoid", "discus", "cigar", "ridge", "step_ellipsoid", "rastrigin", "griewank", "schaffer")
 _SASBX_STARTS = {"symmetric": (-20.0, 20.0), "one-sided": (20.0, 60.0)}
+_G3PCX = ("ellipsoid", "double_sum", "rosenbrock", "rastrigin")
 _CONSTANTS_SEED = 2005
 
-NAMES = MappingProxyType(
-    {
-        "cixl2": tuple(_CIXL2_BOUNDS),
-        "sasbx": (
-            "ellipsoid",
-            "discus",
-            "cigar",
-            "ridge",
-            "step_ellipsoid",
-            "rastrigin",
-            "griewank",
-            "schaffer",
-        ),
-        "g3pcx": ("ellipsoid", "double_sum", "rosenbrock", "rastrigin"),
-    }
-)
+NAMES = MappingProxyType({"cixl2": tuple(_CIXL2_BOUNDS), "sasbx": _SASBX, "g3pcx": _G3PCX})
 
 
 def cixl2(name: str, n: int = 30) -> Problem:
@@ -92,9 +79,8 @@ def _fletcher_powell(space: Box, n: int) -> Problem:
     random = np.random.RandomState(_CONSTANTS_SEED)  # numpy keeps this generator's stream fixed
     a, b = random.uniform(-100, 100, (2, n, n))
     alpha = random.uniform(-np.pi, np.pi, n)
-    return Problem(
-        "fletcher_powell", Formula(_functions.fletcher_powell, a, b, alpha), space, 0.0, alpha.copy()
-    )
+    function = Formula(_functions.fletcher_powell, a, b, alpha)
+    return Problem("fletcher_powell", function, space, 0.0, alpha.copy())
 
 
 def _langerman(space: Box, n: int) -> Problem:

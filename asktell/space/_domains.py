@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -44,7 +44,7 @@ class _Domain(Caching):
     @property
     def names(self) -> tuple[str, ...]:
         """The keys of `params`, in the order of the columns of `x`."""
-        raise NotImplementedError
+        return tuple(self._parameters) or tuple(f"x{i}" for i in range(self.dimension))
 
     @property
     def rules(self) -> tuple[str, ...]:
@@ -93,10 +93,9 @@ class _Domain(Caching):
             return ""
         lacking = [name for name in names if name not in given]
         missing = [f"{name!r} is missing" for name in lacking if name not in self._logic.conditions]
-        unknown = sorted(map(str, given.difference(names)))
-        return ", ".join(
-            missing + [f"{name!r} is unknown{checks.nearest(name, lacking)}" for name in unknown]
-        )
+        extra = sorted(map(str, given.difference(names)))
+        unknown = [f"{name!r} is unknown{checks.nearest(name, lacking)}" for name in extra]
+        return ", ".join(missing + unknown)
 
     def _holds(self, x: np.ndarray) -> np.ndarray:
         """Which rows are points of the space, once they are canonical."""
@@ -115,9 +114,8 @@ class _Domain(Caching):
             if not inside[j]:
                 return f"{name} = {value} is outside [{lower:g}, {upper:g}]"
             if j in self._grids:
-                return (
-                    f"{name} = {value} is not {lower:g} plus a whole number of steps of {self._grids[j].step}"
-                )
+                step = self._grids[j].step
+                return f"{name} = {value} is not {lower:g} plus a whole number of steps of {step}"
             return f"{name} = {value} is not a whole number"
         for rule, kept in zip(self._logic.rules, self._logic.kept(x, typed=True), strict=True):
             if not kept[0]:
@@ -169,20 +167,25 @@ class _Domain(Caching):
 
     def _set_rules(self, rules: Any) -> None:
         self._rules = checks.texts("rules", rules)
-        _ = self._logic  # which finds any mistakes now
+        _ = self._logic  # compiling the rules raises their errors now
 
     def _describe_rules(self) -> str:
         return f", rules={list(self._rules)!r}" if self._rules else ""
 
     def _categories(self) -> np.ndarray:
         """The number of options of each choice that has no order, and 0 for other columns."""
-        return np.zeros(self.dimension, np.int64)
+        unordered = self._columns_where(lambda p: isinstance(p, Choice) and not p._is_ordered())
+        return np.where(unordered, self._upper + 1, 0).astype(np.int64)
 
     def _whole(self) -> np.ndarray:
-        return np.zeros(self.dimension, bool)
+        return self._columns_where(lambda p: not isinstance(p, Real))
 
     def _logarithmic(self) -> np.ndarray:
-        return np.zeros(self.dimension, bool)
+        return self._columns_where(lambda p: not isinstance(p, Choice) and p.log)
+
+    def _columns_where(self, test: Callable[[Parameter], bool]) -> np.ndarray:
+        flags = [test(parameter) for parameter in self._parameters.values()]
+        return np.array(flags) if flags else np.zeros(self.dimension, bool)
 
 
 class Box(_Domain):
@@ -226,10 +229,6 @@ class Box(_Domain):
         self.init = init
         if init is not None:
             _start_region(self, init)
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return tuple(f"x{i}" for i in range(self.dimension))
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -278,10 +277,6 @@ class Space(_Domain):
     def parameters(self) -> dict[str, Real | Integer | Choice]:
         return dict(self._parameters)
 
-    @property
-    def names(self) -> tuple[str, ...]:
-        return tuple(self._parameters)
-
     def to_params(self, x: ArrayLike) -> list[dict[str, Any]]:
         points = super().to_params(x)
         if self._logic.conditions and points:
@@ -301,23 +296,10 @@ class Space(_Domain):
         for j, (name, parameter) in enumerate(self._parameters.items()):
             if isinstance(parameter, Choice) and name in point:
                 is_empty = row[j] is None or (isinstance(row[j], float) and row[j] != row[j])
-                if (
-                    parameter.when is None
-                    or not is_empty
-                    or any(row[j] is option for option in parameter.options)
-                ):
+                left_out = is_empty and not any(row[j] is option for option in parameter.options)
+                if parameter.when is None or not left_out:
                     row[j] = parameter._index(name, row[j])
         return row
-
-    def _categories(self) -> np.ndarray:
-        unordered = [isinstance(p, Choice) and not p._is_ordered() for p in self._parameters.values()]
-        return ((self._upper + 1) * unordered).astype(np.int64)
-
-    def _whole(self) -> np.ndarray:
-        return np.array([not isinstance(p, Real) for p in self._parameters.values()])
-
-    def _logarithmic(self) -> np.ndarray:
-        return np.array([not isinstance(p, Choice) and p.log for p in self._parameters.values()])
 
     def __eq__(self, other: object) -> bool:
         return (

@@ -52,7 +52,7 @@ class Logic:
         return Logic(self.index, self.parameters, rules)
 
     def with_parents(self, names: Iterable[str]) -> list[str]:
-        """These parameters, and those on which it depends whether they are active."""
+        """These parameters, and all that their `when` conditions depend on, directly or not."""
         found = set(names)
         for name in reversed(self.conditions):
             if name in found:
@@ -135,9 +135,8 @@ class Logic:
         """Refuse arithmetic on text, and comparisons with what a parameter can never be."""
         for node in expression.root.walk():
             if node.kind == "constant" and node.text == "pi" and "pi" in self.index:
-                raise expression.mistake(
-                    node, "pi is the constant: write the parameter as `pi`, with backticks"
-                )
+                advice = "write the parameter as `pi`, with backticks"
+                raise expression.mistake(node, f"pi is the constant: {advice}")
             for part in node.parts:
                 if part.kind != "name" or part.value not in self.index:
                     continue

@@ -76,11 +76,11 @@ def reaches(node: Node, columns: Columns, marked: Columns) -> Any:
     if node.kind == "if":
         return found[0] | np.where(truth(evaluate(node.parts[0], columns)) == 1, found[1], found[2])
     reached: Any = False
-    going: Any = True
+    undecided: Any = True
     for part, inside in zip(node.parts, found, strict=True):
-        reached = reached | (going & inside)
+        reached = reached | (undecided & inside)
         if node.kind in ("and", "or"):
-            going = going & (truth(evaluate(part, columns)) == (node.kind == "and"))
+            undecided = undecided & (truth(evaluate(part, columns)) == (node.kind == "and"))
     return reached
 
 

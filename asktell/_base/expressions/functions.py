@@ -14,8 +14,8 @@ class Function(NamedTuple):
     """Whether it takes more arguments too, two at a time."""
 
 
-def _exactly(function: Callable[..., float], arguments: int = 1) -> Function:
-    """numpy's own versions differ in the last bit, which decides a comparison on a boundary."""
+def _vectorised(function: Callable[..., float], arguments: int = 1) -> Function:
+    """Vectorise a function of `math`: numpy's differ in the last bit, which can decide a comparison."""
 
     def guarded(*values: float) -> float:
         try:
@@ -54,6 +54,7 @@ COMPARISONS: dict[str, np.ufunc] = {
     "==": np.equal,
     "!=": np.not_equal,
 }
+_UNARY = ("exp", "log", "log2", "log10", "sin", "cos", "tan", "asin", "acos", "atan", "tanh")
 FUNCTIONS = {
     "abs": Function(np.abs),
     "min": Function(np.minimum, 2, folds=True),
@@ -62,9 +63,6 @@ FUNCTIONS = {
     "ceil": Function(np.ceil),
     "round": Function(np.rint),
     "sqrt": Function(np.sqrt),
-    **{name: _exactly(getattr(math, name), 2) for name in ("atan2", "hypot")},
-    **{
-        name: _exactly(getattr(math, name))
-        for name in ("exp", "log", "log2", "log10", "sin", "cos", "tan", "asin", "acos", "atan", "tanh")
-    },
+    **{name: _vectorised(getattr(math, name), 2) for name in ("atan2", "hypot")},
+    **{name: _vectorised(getattr(math, name)) for name in _UNARY},
 }

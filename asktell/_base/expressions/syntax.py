@@ -220,9 +220,8 @@ class _Parser:
             text = f"{centre.text} {operator} {spread.text}"
             limit = branch("arithmetic", (operator,), (centre, spread), text, centre.at)
             if centre.kind == "constant":  # rounded, so that 0.3 - 0.1 is exactly 0.2
-                text = (
-                    f"{centre.value + direction * amount * (abs(centre.value) / 100 if relative else 1):.15g}"
-                )
+                offset = direction * amount * (abs(centre.value) / 100 if relative else 1)
+                text = f"{centre.value + offset:.15g}"
                 limit = Node("constant", float(text), (), text, centre.at)
             links.append(comparison(left, sign, limit))
         return links
@@ -238,9 +237,8 @@ class _Parser:
             operand, sign = self.nested(self.factor), -1.0 if token.kind == "-" else 1.0
             if operand.kind == "constant" and not operand.is_text():
                 return self.node("constant", sign * operand.value, (), token.at)
-            return self.node(
-                "arithmetic", ("*",), (Node("constant", sign, (), "", token.at), operand), token.at
-            )
+            factor = Node("constant", sign, (), "", token.at)
+            return self.node("arithmetic", ("*",), (factor, operand), token.at)
         base = self.primary()
         if self.take("**"):
             return self.node("arithmetic", ("**",), (base, self.nested(self.factor)), base.at)
@@ -266,9 +264,8 @@ class _Parser:
             hint = hint or "; a name with brackets goes in `backticks`"
             raise mistake(self.text, name.at, f"there is no function {name.text!r}{hint}")
         arguments, function = self.items(opening), FUNCTIONS[name.text]
-        if len(arguments) < function.arguments or (
-            len(arguments) > function.arguments and not function.folds
-        ):
+        most = math.inf if function.folds else function.arguments
+        if not function.arguments <= len(arguments) <= most:
             count = f"{function.arguments}{' or more' * function.folds}"
             raise mistake(self.text, name.at, f"{name.text} takes {count} argument(s), not {len(arguments)}")
         return self.node("call", name.text, arguments, name.at)

@@ -16,14 +16,9 @@ _TOKEN = re.compile(
     |(?P<stray>=[<>]|<>|\S)""",
     re.VERBOSE,
 )
-# What people write for a sign, and the sign.
-_MEANT = {"=": "==", "=<": "<=", "=>": ">=", "<>": "!=", "^": "**", "&": "and", "|": "or", "!": "not"} | {
-    "≤": "<=",
-    "≥": ">=",
-    "≠": "!=",
-    "−": "-",
-    "×": "*",
-}
+# Signs of other languages and of print, and what to write in their place.
+_CORRECTIONS = {"=": "==", "=<": "<=", "=>": ">=", "<>": "!=", "^": "**", "&": "and", "|": "or", "!": "not"}
+_CORRECTIONS |= {"≤": "<=", "≥": ">=", "≠": "!=", "−": "-", "×": "*"}
 _SHOWN = 70  # characters of the text, in a message
 
 
@@ -47,7 +42,8 @@ def tokenize(text: str) -> list[Token]:
         if kind == "stray":
             if word in "'\"`":
                 raise mistake(text, at, f"this {word} is not closed, or holds nothing")
-            advice = f"write {_MEANT[word]}" if word in _MEANT else "a name with it goes in `backticks`"
+            sign = _CORRECTIONS.get(word)
+            advice = f"write {sign}" if sign else "a name with it goes in `backticks`"
             raise mistake(text, at, f"{word!r} means nothing here: {advice}")
         if kind == "sign" or word in KEYWORDS:
             kind = "+-" if word in ("+/-", "±") else word

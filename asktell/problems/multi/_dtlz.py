@@ -22,9 +22,8 @@ def dtlz(number: int, n_objectives: int = 3, n: int | None = None) -> MultiProbl
     if n is None:
         n = m - 1 + {1: 5, 7: 20}.get(number, 10)
     require_count("n", n, m)
-    return MultiProblem(
-        f"dtlz{number}", Formula(_values, number, m), Box(0, 1, n), m, Formula(_front, number, m)
-    )
+    function, front = Formula(_values, number, m), Formula(_front, number, m)
+    return MultiProblem(f"dtlz{number}", function, Box(0, 1, n), m, front)
 
 
 @formula("dtlz")
@@ -64,6 +63,5 @@ def _front(number: int, m: int, count: int) -> np.ndarray:
         return sphere_front(count, m)
     if number <= 6:
         return sphere(np.hstack([positions(count, 1), np.full((count, m - 2), 0.5)]))
-    return _values(
-        7, m, np.hstack([nondominated_positions(_ripple, positions(count, m - 1)), np.zeros((count, 1))])
-    )
+    position = nondominated_positions(_ripple, positions(count, m - 1))
+    return _values(7, m, np.hstack([position, np.zeros((count, 1))]))

@@ -8,15 +8,8 @@ import numpy as np
 
 from asktell._base.simplex import lattice
 from asktell.problems._formula import Formula, formula
+from asktell.problems.multi import _shapes as shapes
 from asktell.problems.multi._problem import MultiProblem, require_count
-from asktell.problems.multi._shapes import (
-    nondominated_positions,
-    plane,
-    positions,
-    products,
-    sphere,
-    sphere_front,
-)
 from asktell.space import Box
 
 
@@ -43,25 +36,25 @@ def wfg(
     require_count("n", n, k + 1)
     if number in (2, 3) and (n - k) % 2:
         raise ValueError(f"WFG{number} needs an even number of distance variables, not {n} - {k}")
-    space = Box(np.zeros(n), _evens(n))
+    space = Box(np.zeros(n), _even_numbers(n))
     return MultiProblem(f"wfg{number}", Formula(_values, number, m, k), space, m, Formula(_front, number, m))
 
 
 @formula("wfg")
 def _values(number: int, m: int, k: int, x: np.ndarray) -> np.ndarray:
-    y = _transformed(number, k, _unit(x / _evens(x.shape[1])))
+    y = _transformed(number, k, _clip(x / _even_numbers(x.shape[1])))
     size = k // (m - 1)
     groups = [slice(start, start + size) for start in range(0, k, size)] + [slice(k, None)]
     if number in (6, 9):
         reduced = [_r_nonsep(y[:, group]) for group in groups]
     else:
-        weights = _evens(y.shape[1]) if number == 1 else np.ones(y.shape[1])
+        weights = _even_numbers(y.shape[1]) if number == 1 else np.ones(y.shape[1])
         reduced = [(y[:, group] * weights[group]).sum(axis=1) / weights[group].sum() for group in groups]
-    t = _unit(np.column_stack(reduced))
+    t = _clip(np.column_stack(reduced))
     position, distance = t[:, :-1], t[:, -1:]
     if number == 3:
         position[:, 1:] = distance * (position[:, 1:] - 0.5) + 0.5
-    return distance + _evens(m) * _shape(number, position)
+    return distance + _even_numbers(m) * _shape(number, position)
 
 
 def _transformed(number: int, k: int, y: np.ndarray) -> np.ndarray:
@@ -89,11 +82,11 @@ def _transformed(number: int, k: int, y: np.ndarray) -> np.ndarray:
 
 def _shape(number: int, position: np.ndarray) -> np.ndarray:
     if number == 3:
-        return plane(position)
+        return shapes.plane(position)
     if number >= 4:
-        return sphere(1 - position)
+        return shapes.sphere(1 - position)
     angle, first = position * (np.pi / 2), position[:, 0]
-    values = products(1 - np.cos(angle), 1 - np.sin(angle))
+    values = shapes.products(1 - np.cos(angle), 1 - np.sin(angle))
     values[:, -1] = _mixed(first) if number == 1 else _disconnected(first)
     return values
 
@@ -101,21 +94,21 @@ def _shape(number: int, position: np.ndarray) -> np.ndarray:
 @formula("wfg front")
 def _front(number: int, m: int, count: int) -> np.ndarray:
     if number >= 4:
-        return _evens(m) * sphere_front(count, m)
+        return _even_numbers(m) * shapes.sphere_front(count, m)
     if number == 3:
         position = np.hstack([lattice(count, 2)[:, :1], np.full((count, m - 2), 0.5)])
     else:
-        position = positions(count, m - 1)
+        position = shapes.positions(count, m - 1)
     if number == 2:
-        position[:, 0] = nondominated_positions(_disconnected, position[:, 0])
-    return _evens(m) * _shape(number, position)
+        position[:, 0] = shapes.nondominated_positions(_disconnected, position[:, 0])
+    return _even_numbers(m) * _shape(number, position)
 
 
-def _evens(n: int) -> np.ndarray:
+def _even_numbers(n: int) -> np.ndarray:
     return np.arange(2.0, 2 * n + 1, 2)
 
 
-def _unit(y: np.ndarray) -> np.ndarray:
+def _clip(y: np.ndarray) -> np.ndarray:
     """Rounding can leave [0, 1], and a later power would then give NaN."""
     return np.minimum(np.maximum(y, 0), 1)
 
@@ -134,7 +127,7 @@ def _disconnected(x: np.ndarray) -> np.ndarray:
 
 
 def _b_flat(y: np.ndarray, a: float = 0.8, b: float = 0.75, c: float = 0.85) -> np.ndarray:
-    return _unit(a * np.minimum(y / b, 1) + (1 - a) * np.maximum(y - c, 0) / (1 - c))
+    return _clip(a * np.minimum(y / b, 1) + (1 - a) * np.maximum(y - c, 0) / (1 - c))
 
 
 def _b_param(
@@ -154,7 +147,7 @@ def _s_decept(y: np.ndarray, a: float = 0.35, b: float = 0.001, c: float = 0.05)
 
 def _s_multi(y: np.ndarray, a: float, b: float, c: float = 0.35) -> np.ndarray:
     half = _s_linear(y, c) / 2
-    return _unit((1 + np.cos((4 * a + 2) * np.pi * (0.5 - half)) + 4 * b * half**2) / (b + 2))
+    return _clip((1 + np.cos((4 * a + 2) * np.pi * (0.5 - half)) + 4 * b * half**2) / (b + 2))
 
 
 def _r_nonsep(y: np.ndarray) -> np.ndarray:
