@@ -93,6 +93,7 @@ def read_text(
     except LookupError:
         raise TableError(f"unknown encoding {encoding!r}") from None
     except UnicodeDecodeError as error:
+        data = error.object  # without the byte-order mark, like the position
         line = data.count(b"\n", 0, error.start) + 1
         raise TableError(
             f"{name}, line {line}: byte 0x{data[error.start]:02x} is not valid {encoding}. Save the file as "

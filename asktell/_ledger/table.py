@@ -34,7 +34,7 @@ class PointTable(Stateful):
     def add(self, ids: np.ndarray, x: np.ndarray, genes: np.ndarray, tags: np.ndarray) -> None:
         """Enter points as handed out, and keep the arrays. Unless their ids are the highest, `sort` must follow."""
         scores = np.zeros((len(ids), *self.scores.shape[1:]), self.scores.dtype)
-        columns = [ids, np.zeros(len(ids), np.int8), x, genes, tags, scores]
+        columns: list[np.ndarray] = [ids, np.zeros(len(ids), np.int8), x, genes, tags, scores]
         if len(self.ids):
             present = self.ids, self.status, self.x, self.genes, self.tags, self.scores
             columns = [np.concatenate(pair) for pair in zip(present, columns, strict=True)]

@@ -126,3 +126,10 @@ def test_written_cells_read_back_exactly_and_none_is_a_formula(read):
 
 def test_a_million_digits_are_read_at_once():
     assert parse_number("9" * 1_000_000) == np.inf
+
+
+@pytest.mark.parametrize("mark", [b"", b"\xef\xbb\xbf"])
+def test_an_invalid_byte_is_located_with_or_without_a_byte_order_mark(mark, tmp_path):
+    (tmp_path / "t.csv").write_bytes(mark + b"a,b\n1,2\n\xe9,3")
+    with pytest.raises(TableError, match="line 3: byte 0xe9"):
+        read_table(tmp_path / "t.csv")
