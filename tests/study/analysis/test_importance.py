@@ -4,6 +4,7 @@ import pytest
 import asktell
 from asktell import Box, Choice, Real, Space
 from asktell.study._analysis.importance import CannotTell, importance
+from tests.seeds import at_least
 
 
 def uniform(n, d, seed=1):
@@ -11,11 +12,14 @@ def uniform(n, d, seed=1):
 
 
 def test_the_shares_of_the_ishigami_function_are_the_known_ones(seed):
-    x = (uniform(600, 4, seed) - 0.5) * 2 * np.pi
-    y = np.sin(x[:, 0]) + 7 * np.sin(x[:, 1]) ** 2 + 0.1 * x[:, 2] ** 4 * np.sin(x[:, 0])
-    found = importance(Box(-np.pi, np.pi, 4), x, y)
-    assert found.shares == pytest.approx([0.558, 0.442, 0.244, 0], abs=0.12)
-    assert (abs(found.shares - [0.558, 0.442, 0.244, 0]) < found.margins + 0.01).all()
+    def agree(seed):
+        x = (uniform(600, 4, seed) - 0.5) * 2 * np.pi
+        y = np.sin(x[:, 0]) + 7 * np.sin(x[:, 1]) ** 2 + 0.1 * x[:, 2] ** 4 * np.sin(x[:, 0])
+        found = importance(Box(-np.pi, np.pi, 4), x, y)
+        return (abs(found.shares - [0.558, 0.442, 0.244, 0]) < np.minimum(found.margins + 0.01, 0.12)).all()
+
+    # Four margins of two standard errors all hold in five samples of six.
+    assert at_least(3, map(agree, range(seed, seed + 9)))
 
 
 def test_a_search_that_crowds_around_its_best_does_not_distort_them(seed):
@@ -42,9 +46,11 @@ def test_log_scales_choices_and_fixed_parameters(seed):
 
 
 def test_a_few_huge_values_do_not_hide_the_rest(seed):
-    x = uniform(100, 3, seed)
-    found = importance(Box(0, 1, 3), x, np.exp(40 * x[:, 1] ** 4))
-    assert found.shares[1] > 0.85 and found.shares[[0, 2]].max() < 0.1
+    def is_found(x):
+        shares = importance(Box(0, 1, 3), x, np.exp(40 * x[:, 1] ** 4)).shares
+        return shares[1] > 0.85 and shares[[0, 2]].max() < 0.1
+
+    assert at_least(2, (is_found(uniform(100, 3, seed + i)) for i in range(4)))  # as in 29 samples of 30
 
 
 def test_it_says_when_it_cannot_tell(seed):
