@@ -27,8 +27,8 @@ from asktell.strategy import Run, Strategy, values_of, violation_of
 
 __all__ = ["Optimizer"]
 
-_MOST_POINTS_PER_ASK = 10_000_000
-_MOST_RESIDUALS = 1_000_000
+_MAX_POINTS_PER_ASK = 10_000_000
+_MAX_RESIDUALS = 1_000_000
 
 
 class Settings(TypedDict, total=False):
@@ -98,7 +98,7 @@ class Optimizer(Stateful):
     ) -> None:
         space = _as_space(space)
         n_constraints = checks.integer("n_constraints", n_constraints, 0)
-        n_residuals = checks.integer("n_residuals", n_residuals, 0, _MOST_RESIDUALS)
+        n_residuals = checks.integer("n_residuals", n_residuals, 0, _MAX_RESIDUALS)
         goals = None
         if checks.texts("objectives", objectives) or checks.texts("constraints", constraints):
             goals = Goals(space, objectives, constraints, n_residuals)
@@ -140,8 +140,8 @@ class Optimizer(Stateful):
         Enqueued and released points come first. The batch is shorter, or empty, only when the budget is all
         handed out, the target is reached, or the optimiser is `exhausted`.
         """
-        if n is not None and (n := checks.integer("n", n, 0)) > _MOST_POINTS_PER_ASK:
-            checks.integer("n", min(n, self._ledger.room()), 0, _MOST_POINTS_PER_ASK)
+        if n is not None and (n := checks.integer("n", n, 0)) > _MAX_POINTS_PER_ASK:
+            checks.integer("n", min(n, self._ledger.room()), 0, _MAX_POINTS_PER_ASK)
         return self._ledger.hand_out(n)
 
     def tell(self, ids: Any, values: Any, constraints: Any = None) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 import asktell
 
 LOAD, REACH, YOUNG = 6000, 14, 30e6
-MOST_SHEAR, MOST_BENDING = 13_600, 30_000  # psi
+MAX_SHEAR, MAX_BENDING = 13_600, 30_000  # psi
 
 SPACE = asktell.Space(
     {
@@ -35,7 +35,7 @@ def simulate(weld_size, weld_length, bar_height, bar_width):
     buckling_load = 64_746.022 * (1 - 0.0282346 * bar_height) * bar_height * bar_width**3
 
     # Violations are added up, so each is a share of its limit.
-    shares = [shear / MOST_SHEAR, bending / MOST_BENDING, LOAD / buckling_load, weld_size / bar_width]
+    shares = [shear / MAX_SHEAR, bending / MAX_BENDING, LOAD / buckling_load, weld_size / bar_width]
     return [cost, deflection], [share - 1 for share in shares]
 
 

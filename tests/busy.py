@@ -6,12 +6,12 @@ import subprocess
 import sys
 import time
 
-MOST_SECONDS = 2 * 3600
+MAX_SECONDS = 2 * 3600
 
 
 def spin():
     """Ends with its parent, even if that is killed."""
-    deadline = time.monotonic() + MOST_SECONDS
+    deadline = time.monotonic() + MAX_SECONDS
     while multiprocessing.parent_process().is_alive() and time.monotonic() < deadline:
         sum(range(1_000_000))
 

@@ -11,7 +11,7 @@ from asktell._base.tables import Table
 _IDENTIFIER_WORDS = {"id", "uid", "no", "nr", "number", "index", "idx", "key", "row", "serial", "#"}
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|#")
 _NEARLY_ALL = 0.9
-_LEAST_ROWS_FOR_ORDER = 20
+_MIN_ROWS_FOR_ORDER = 20
 _BY_CHANCE = 1e-6
 
 
@@ -40,7 +40,7 @@ def is_serial(title: str, values: np.ndarray, labels: np.ndarray) -> bool:
         return False
     present = values[~np.isnan(values)]
     steps = np.diff(present)
-    if len(present) >= _LEAST_ROWS_FOR_ORDER and max(np.mean(steps > 0), np.mean(steps < 0)) >= _NEARLY_ALL:
+    if len(present) >= _MIN_ROWS_FOR_ORDER and max(np.mean(steps > 0), np.mean(steps < 0)) >= _NEARLY_ALL:
         return True
     if _in_blocks(labels[~np.isnan(values)][present.argsort()]):
         return True

@@ -10,7 +10,7 @@ from asktell._base import checks
 from asktell._base.tables import MISSING, Table, TableError, fold, read_table
 
 _LONGEST_HEADER = 100_000
-_MOST_CANDIDATES = 200  # for the header, at each end of the text
+_MAX_CANDIDATES = 200  # for the header, at each end of the text
 _COMMENT = "#%!"
 _UNIT = re.compile(r"(.*\S)(?:\s+\(([^()]*)\)|\s*\[([^\[\]]*[^\[\]\d][^\[\]]{0,20})\])")
 _BRACKETED = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]")
@@ -112,7 +112,7 @@ def _find_header(lines: list[str], names: Sequence[str], source: str) -> tuple[i
     # A header has a row within the next few lines.
     above_rows = [i for i in sorted(texts) if not texts.issuperset(range(i + 1, i + 6))]
     likely = [i for i in above_rows if len(lines[i]) < _LONGEST_HEADER]
-    candidates = sorted({*range(min(5, len(lines))), *likely[:_MOST_CANDIDATES], *likely[-_MOST_CANDIDATES:]})
+    candidates = sorted({*range(min(5, len(lines))), *likely[:_MAX_CANDIDATES], *likely[-_MAX_CANDIDATES:]})
     best, score = None, (-1, False, False, 0)
     for i in candidates:
         for separator, titles in _header_splits(lines[i].lstrip(" " + _COMMENT)[:_LONGEST_HEADER]):

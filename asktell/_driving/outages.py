@@ -15,10 +15,10 @@ from asktell.optimizer import Optimizer
 
 # A streak of failures with a p-value below these is an outage, or is worth a probe at the end of a run.
 _P_OUTAGE, _P_SUSPICIOUS = 1e-4, 0.1
-_MOST_PROBES = 20  # so many failed probes are an outage, whatever the p-value
-_MOST_REFUNDS = 3  # of one point, since the point itself may cause the outage
+_MAX_PROBES = 20  # so many failed probes are an outage, whatever the p-value
+_MAX_REFUNDS = 3  # of one point, since the point itself may cause the outage
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 300.0
-_LEAST_PATIENCE, _MOST_PATIENCE = 30.0, 3600.0
+_MIN_PATIENCE, _MAX_PATIENCE = 30.0, 3600.0
 
 
 class OutageWatch:
@@ -135,11 +135,11 @@ class OutageWatch:
         self._failed_probes += 1
         now = time.monotonic()
         if not self.down:
-            if self._p_value() > _P_OUTAGE and self._failed_probes < _MOST_PROBES:
+            if self._p_value() > _P_OUTAGE and self._failed_probes < _MAX_PROBES:
                 return
             patience = self._patience
             if patience is None:  # do not wait for a command that has never worked: it is probably wrong
-                patience = min(max(now - self._created, _LEAST_PATIENCE), _MOST_PATIENCE) * bool(self._worked)
+                patience = min(max(now - self._created, _MIN_PATIENCE), _MAX_PATIENCE) * bool(self._worked)
             self._limit, self.given_back = now + patience, 0
             if patience:
                 self._say(
@@ -159,7 +159,7 @@ class OutageWatch:
     def _refund(self) -> None:
         batches, self._suspects = [batch for _, batch in self._suspects], []
         self._refunds.update(int(batch.ids[0]) for batch in batches)
-        batches = [batch for batch in batches if self._refunds[int(batch.ids[0])] <= _MOST_REFUNDS]
+        batches = [batch for batch in batches if self._refunds[int(batch.ids[0])] <= _MAX_REFUNDS]
         count = give_back(self._optimizer, batches)
         self.given_back += count
         self.refunded += count

@@ -11,8 +11,8 @@ from asktell._base.expressions.evaluation import linear_form
 from asktell.space import Box, Space
 from asktell.space._logic import Logic
 
-MOST_POINTS = 200_000
-_MOST_NUMBERS = 10_000_000  # in a table of points
+MAX_POINTS = 200_000
+_MAX_NUMBERS = 10_000_000  # in a table of points
 
 
 class Enumeration(NamedTuple):
@@ -30,7 +30,7 @@ class Enumeration(NamedTuple):
 
     def points(self) -> np.ndarray | None:
         x = self.core
-        if x is None or self.size > MOST_POINTS:
+        if x is None or self.size > MAX_POINTS:
             return None
         for j in np.flatnonzero((self.counts > 1) & (self.counts < np.inf)).tolist():
             x = _with_each_value(x, j, int(self.counts[j]), self.space)
@@ -49,7 +49,7 @@ def enumerate_points(space: Box | Space, logic: Logic, counts: np.ndarray) -> En
         j = logic.index[name]
         active = logic.active(x)[:, j]
         if active.any():
-            if active.sum() * counts[j] * x.shape[1] > _MOST_NUMBERS or len(x) > MOST_POINTS:
+            if active.sum() * counts[j] * x.shape[1] > _MAX_NUMBERS or len(x) > MAX_POINTS:
                 return Enumeration(space, None, counts)
             x = np.concatenate([x[~active], _with_each_value(x[active], j, int(counts[j]), space)])
         counts[j] = 1

@@ -11,7 +11,7 @@ from asktell._base import checks
 
 Outputs = Mapping[str, Any]
 
-_MOST_DEPTH = 8  # of lists and dicts in a copy
+_MAX_DEPTH = 8  # of lists and dicts in a copy
 
 
 def are_named(values: Any) -> bool:
@@ -119,10 +119,10 @@ def plain(value: Any, depth: int = 0) -> Any:
         return int(value) if isinstance(value, Integral) else float(value)
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
         return np.array(value) if value.ndim else value.item()
-    if depth < _MOST_DEPTH and isinstance(value, Mapping):
+    if depth < _MAX_DEPTH and isinstance(value, Mapping):
         return {str(key): plain(item, depth + 1) for key, item in value.items()}
-    if depth < _MOST_DEPTH and isinstance(value, list | tuple):
+    if depth < _MAX_DEPTH and isinstance(value, list | tuple):
         return [plain(item, depth + 1) for item in value]
-    if depth < _MOST_DEPTH and hasattr(value, "tolist"):
+    if depth < _MAX_DEPTH and hasattr(value, "tolist"):
         return plain(value.tolist(), depth + 1)
     return repr(value)

@@ -11,7 +11,7 @@ from asktell._base.state import Stateful
 from asktell._ledger.outputs import Outputs, plain
 from asktell.strategy import values_of
 
-_MOST_POINTS, _LEAST_POINTS, _MOST_NUMBERS = 256, 16, 5120
+_MAX_POINTS, _MIN_POINTS, _MAX_NUMBERS = 256, 16, 5120
 _BUFFER = 8  # times the capacity
 
 
@@ -31,7 +31,7 @@ class Recent(Stateful):
     """
 
     def __init__(self, dimension: int) -> None:
-        self.capacity = min(_MOST_POINTS, max(_LEAST_POINTS, _MOST_NUMBERS // dimension))
+        self.capacity = min(_MAX_POINTS, max(_MIN_POINTS, _MAX_NUMBERS // dimension))
         self.pieces: list[tuple[Any, ...]] = []
         self.count = 0
 

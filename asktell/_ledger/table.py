@@ -36,7 +36,7 @@ class PointTable(Stateful):
         scores = np.zeros((len(ids), *self.scores.shape[1:]), self.scores.dtype)
         columns: list[np.ndarray] = [ids, np.zeros(len(ids), np.int8), x, genes, tags, scores]
         if len(self.ids):
-            present = self.ids, self.status, self.x, self.genes, self.tags, self.scores
+            present: list[np.ndarray] = [self.ids, self.status, self.x, self.genes, self.tags, self.scores]
             columns = [np.concatenate(pair) for pair in zip(present, columns, strict=True)]
         self.ids, self.status, self.x, self.genes, self.tags, self.scores = columns
 

@@ -7,13 +7,13 @@ from collections.abc import Callable
 from typing import Any
 
 from asktell._base.state import alias
-from asktell._migrations import auto_1, auto_2, ledger_1, ledger_2, moved
+from asktell._migrations import auto_1, auto_2, ledger_1, ledger_2, moved, names_2
 from asktell.optimizer import Optimizer
 
 # What takes each version to the next.
 _STEPS: dict[int, tuple[Callable[[Any], None], ...]] = {
     1: (ledger_1.upgrade, auto_1.upgrade),
-    2: (ledger_2.upgrade, auto_2.upgrade),
+    2: (ledger_2.upgrade, names_2.upgrade, auto_2.upgrade),
 }
 
 
@@ -26,7 +26,7 @@ def migrate(optimizer: Optimizer, version: int) -> None:
 
 def install() -> None:
     """Let older pickles load."""
-    for former_name, kind in (ledger_2.RENAMED | auto_2.RENAMED).items():
+    for former_name, kind in (ledger_2.RENAMED | names_2.RENAMED | auto_2.RENAMED).items():
         alias(former_name, kind)
     moved.install(auto_2.RETIRED)
     Optimizer._migrate = migrate  # type: ignore[method-assign, assignment]

@@ -12,13 +12,17 @@ from asktell._base.state import Stateful, known_class
 # The modules that each package has lost.
 _MODULES = {
     "asktell": "_coding _minimize _records _stock _strategy",
-    "asktell.algorithms": "_bfgs _bfgs_parts _cma_descent _cma_model _cmaes _de _deedm _eda _es _g3 _ga "
-    "_generations _jso _mgg _moead _nsga2 _smsemoa _steady_state _variation",
+    "asktell.algorithms": "_bfgs _bfgs_parts _cma_descent _cma_model _cmaes _collapse _de _deedm _eda _es "
+    "_g3 _ga _generations _jso _mgg _moead _nsga2 _smsemoa _steady_state _variation",
     "asktell.algorithms._auto": "coordinates evolution lattice nested newton part plan starts surrogate",
     "asktell.ensemble": "_likelihood",
 }
 # Classes that have left a module which still exists.
-_CLASSES = ("asktell._ledger.Ledger", "asktell.algorithms._auto.portfolio.Lane")
+_CLASSES = (
+    "asktell._ledger.Ledger",
+    "asktell.algorithms._auto.portfolio.Lane",
+    "asktell.operators._bounds.Fold",
+)
 
 
 class _FormerModules:

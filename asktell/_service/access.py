@@ -84,7 +84,7 @@ def check_exposure(host: str, tokens: Tokens, encrypted: bool, allow_plain: bool
         raise ValueError(f"beyond loopback a token needs at least {SHORTEST_TOKEN} characters")
 
 
-class Names:
+class HostCheck:
     """The Host and Origin check, against cross-site requests and DNS rebinding."""
 
     def __init__(self, host: str, others: Iterable[str]) -> None:

@@ -13,19 +13,19 @@ from starlette.responses import HTMLResponse, Response
 from starlette.types import Receive, Scope, Send
 
 from asktell._service import encoding, live, openapi
-from asktell._service.access import Names, Tokens
+from asktell._service.access import HostCheck, Tokens
 from asktell._service.operations import OPERATIONS
 from asktell._service.protocol import Responder, refusal
-from asktell._service.requests import MOST_BYTES, read_request
+from asktell._service.requests import MAX_BYTES, read_request
 from asktell._service.workers import Workers
 from asktell._service.writer import Writer
 from asktell.study import Study
 from asktell.study._address import STUDY_HEADER
 
 BODY_SECONDS = 60.0
-MOST_ITEMS = 2_000_000  # in a body; parsed, each takes up to 100 bytes
+MAX_ITEMS = 2_000_000  # in a body; parsed, each takes up to 100 bytes
 SMALL_BYTES = 64 * 2**10  # the limit for the reading token; such bodies do not count as held
-MOST_HELD_BYTES = 2 * MOST_BYTES  # of all larger bodies together
+MAX_HELD_BYTES = 2 * MAX_BYTES  # of all larger bodies together
 
 _HEADERS = {"cache-control": "no-store", "x-content-type-options": "nosniff"}
 _log = logging.getLogger("asktell")
@@ -34,7 +34,7 @@ _log = logging.getLogger("asktell")
 class Application:
     """Writing, reading and drawing each have a thread and a connection to the file, so none waits for another."""
 
-    def __init__(self, study: Study, tokens: Tokens, names: Names, lease: float) -> None:
+    def __init__(self, study: Study, tokens: Tokens, names: HostCheck, lease: float) -> None:
         with study._writing(always=not study.identity):  # a file of the first format has no place for workers
             pass
         self._tokens, self._names, self._identity = tokens, names, study.identity
@@ -93,8 +93,8 @@ class Application:
         raise HTTPException(404, 'requests are sent by POST to /, with an "op"; see /openapi.json')
 
     async def _answer(self, http: Request, role: str) -> str:
-        most = MOST_BYTES if role == "write" else SMALL_BYTES
-        too_large = HTTPException(413, f"a request is limited to {most:,} bytes and {MOST_ITEMS:,} items")
+        most = MAX_BYTES if role == "write" else SMALL_BYTES
+        too_large = HTTPException(413, f"a request is limited to {most:,} bytes and {MAX_ITEMS:,} items")
         if int(http.headers.get("content-length", 0)) > most:
             raise too_large
         body, held = bytearray(), 0
@@ -107,11 +107,11 @@ class Application:
                     if len(body) > SMALL_BYTES:
                         self._held += len(body) - held
                         held = len(body)
-                        if self._held > MOST_HELD_BYTES:
+                        if self._held > MAX_HELD_BYTES:
                             raise HTTPException(503, "too many large requests at once; send it again")
             if not held:
                 request = read_request(bytes(body), True)
-            elif sum(map(body.count, (b",", b"[", b"{"))) > MOST_ITEMS:
+            elif sum(map(body.count, (b",", b"[", b"{"))) > MAX_ITEMS:
                 raise too_large
             else:
                 request = await _on(self._reading, read_request, bytes(body), True)

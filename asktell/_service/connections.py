@@ -6,9 +6,9 @@ from typing import Any
 
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
-MOST_CONNECTIONS = 1000
+MAX_CONNECTIONS = 1000
 IDLE_SECONDS = 20.0  # to send the next request's headers, or to take some more of a reply
-MOST_HEADER_BYTES = 16 * 2**10
+MAX_HEADER_BYTES = 16 * 2**10
 
 
 class LimitedConnection(H11Protocol):
@@ -19,7 +19,7 @@ class LimitedConnection(H11Protocol):
         # Headers and body are written apart, and the second write would wait 40 ms for an acknowledgement.
         transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._watch()
-        if len(self.connections) > MOST_CONNECTIONS:
+        if len(self.connections) > MAX_CONNECTIONS:
             # The one that has been idle longest goes, so that silent connections cannot keep workers out.
             ours = (other for other in self.connections if isinstance(other, LimitedConnection))
             min((other for other in ours if other._idle), key=lambda other: other._since)._drop()

@@ -24,7 +24,7 @@ from asktell.study._problem.convert import finite, kinds
 from asktell.study.report._sections import cell, other_outputs, ranges, readable
 
 _ROWS = 50
-_MOST_COLUMNS = 60  # of parameters, and of outputs
+_MAX_COLUMNS = 60  # of parameters, and of outputs
 # Work for the page is repeated only after this many times as long as it took, so that it cannot slow the workers.
 _THROTTLE = 10
 
@@ -131,7 +131,7 @@ class Tables(_Throttled):
             {"key": key, "title": key.partition(":")[2], "numeric": self._is_numeric(key)}
             for key in self._columns
         ]
-        hidden = max(history._space.dimension, len(history.outputs)) > _MOST_COLUMNS
+        hidden = max(history._space.dimension, len(history.outputs)) > _MAX_COLUMNS
         reply = {
             "revision": history._revision,
             "columns": columns,
@@ -139,7 +139,7 @@ class Tables(_Throttled):
             "offset": offset,
             "total": len(rows),
             "page": _ROWS,
-            "remark": f"At most {_MOST_COLUMNS} parameters and outputs; `asktell export` has them all."
+            "remark": f"At most {_MAX_COLUMNS} parameters and outputs; `asktell export` has them all."
             * hidden,
         }
         return encoding.dumps(reply)
@@ -150,14 +150,14 @@ class Tables(_Throttled):
         self._status = np.where(ok & ~history.inside, "outside", status)
         values = zip(history._measures.objectives, np.atleast_2d(history.values.T), strict=True)
         active = space._active(finite(history.x, space))
-        x = np.where(active, history.x, np.nan).T[:_MOST_COLUMNS]
+        x = np.where(active, history.x, np.nan).T[:_MAX_COLUMNS]
         self._columns: dict[str, np.ndarray] = {
             "own:id": history.ids,
             "own:status": self._status,
             **{f"value:{name}": column for name, column in values},
             **{f"limit:{text}": quantity for text, quantity, _ in history.limits},
             **{f"parameter:{name}": column for name, column in zip(space.names, x, strict=False)},
-            **{f"output:{name}": history.outputs[name] for name in other_outputs(history)[:_MOST_COLUMNS]},
+            **{f"output:{name}": history.outputs[name] for name in other_outputs(history)[:_MAX_COLUMNS]},
             "own:seconds": (history.told - history.asked).round(3),
         }
         parameters = zip(space.names, kinds(space), strict=True)

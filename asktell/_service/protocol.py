@@ -14,8 +14,8 @@ from asktell.study._remote import wire
 from asktell.study._remote.client import RemoteStudy
 
 # Of one ask to a server.
-MOST_POINTS = 10_000
-MOST_COORDINATES = 1_000_000
+MAX_POINTS = 10_000
+MAX_COORDINATES = 1_000_000
 
 
 def refusal(error: object) -> str:
@@ -57,7 +57,7 @@ class Responder:
         if "lease" in request and "worker" not in request:
             raise ValueError('a lease needs the name of its "worker"')
         if self._served_workers and n is not None:
-            checks.integer("n", n, 0, min(MOST_POINTS, MOST_COORDINATES // self._study.space.dimension))
+            checks.integer("n", n, 0, min(MAX_POINTS, MAX_COORDINATES // self._study.space.dimension))
         batch = self._study.ask(None if request.get("natural") else 1 if n is None else n)
         reply: dict[str, Any] = {"points": [{"id": p.id, "x": p.x, "params": p.params} for p in batch]}
         if "worker" in request:

@@ -7,7 +7,7 @@ from typing import Any
 
 from asktell._base.tables import parse_number
 from asktell._service.operations import FIELDS, OPERATIONS, SERVED_ONLY, fields_of
-from asktell.study._address import MOST_BYTES
+from asktell.study._address import MAX_BYTES
 
 Request = dict[str, Any]
 
@@ -23,8 +23,8 @@ _STRICT = {"boolean": (bool, "true or false"), "string": (str, "a string"), "obj
 
 def read_request(content: bytes, served: bool) -> Request:
     """Raises ValueError. `served` says whether it came to a server or to a pipe."""
-    if len(content) > MOST_BYTES:
-        raise ValueError(f"a line is limited to {MOST_BYTES} bytes")
+    if len(content) > MAX_BYTES:
+        raise ValueError(f"a line is limited to {MAX_BYTES} bytes")
     text = content.decode("utf-8-sig", errors="replace")
     try:
         request = _parse(text)

@@ -25,7 +25,7 @@ def configure(application: Any, certificate: str | None, key: str | None) -> uvi
         server_header=False,
         timeout_keep_alive=int(connections.IDLE_SECONDS) + 1,
         timeout_graceful_shutdown=5,
-        h11_max_incomplete_event_size=connections.MOST_HEADER_BYTES,
+        h11_max_incomplete_event_size=connections.MAX_HEADER_BYTES,
         ssl_certfile=certificate,
         ssl_keyfile=key,
     )
@@ -44,10 +44,10 @@ def listen(host: str, port: int) -> socket.socket:
         soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
         # The usual limit on open files is about as low as that on connections.
         with contextlib.suppress(ValueError, OSError):
-            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, 4 * connections.MOST_CONNECTIONS), hard))
+            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, 4 * connections.MAX_CONNECTIONS), hard))
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        return socket.create_server((host, port), family=family, backlog=connections.MOST_CONNECTIONS)
+        return socket.create_server((host, port), family=family, backlog=connections.MAX_CONNECTIONS)
     except OSError as error:
         cause = str(error.strerror).partition(" (while")[0]
         raise OSError(error.errno, f"cannot listen on {host}, port {port}: {cause}") from None

@@ -16,8 +16,8 @@ from asktell.study._storage import tables
 
 LEASE = 60.0  # seconds
 _LONGEST_LEASE = 366 * 86400
-_MOST_WORKERS = 10_000
-_MOST_ABSENT = 200  # workers that have left or vanished, and are still listed
+_MAX_WORKERS = 10_000
+_MAX_ABSENT = 200  # workers that have left or vanished, and are still listed
 # The clock moves by at most this between two readings. Time in which the server was busy or suspended, and
 # could hear nobody, is not held against the workers.
 _LONGEST_TICK = 2.0
@@ -42,8 +42,8 @@ class Workers:
     def heartbeat(self, name: str, lease: object = None) -> float:
         """Note that a worker is alive, and return its lease."""
         known = self._workers.get(name)
-        if known is None and len(self._workers) >= _MOST_WORKERS:
-            raise ValueError(f"a server is limited to {_MOST_WORKERS:,} workers; keep one name for each")
+        if known is None and len(self._workers) >= _MAX_WORKERS:
+            raise ValueError(f"a server is limited to {_MAX_WORKERS:,} workers; keep one name for each")
         seconds = _checked(lease) if lease is not None else known.lease if known else self._lease
         if known and seconds != known.lease:
             self._mark(self.points_of(name), name, seconds)
@@ -76,7 +76,7 @@ class Workers:
             if not worker.swept and (worker.state == "left" or now - worker.heard > worker.lease):
                 self.dismiss(name, "left" if worker.state == "left" else "vanished")
                 worker.swept = True
-        for name in [name for name, w in self._workers.items() if w.swept][:-_MOST_ABSENT]:
+        for name in [name for name, w in self._workers.items() if w.swept][:-_MAX_ABSENT]:
             del self._workers[name]
 
     def listing(self, reader: Study) -> list[dict[str, Any]]:

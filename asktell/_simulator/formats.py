@@ -8,7 +8,7 @@ from asktell._base.tables import is_number, parse_number
 from asktell._base.text import as_text
 
 FORMAT = r"[<>^]?[+ ]?#?0?\d*(?:\.\d+)?[deEfFgGs]?|[<>]?[1-9]\d*w"
-MOST_CHARACTERS = 1000  # of a format's width, and of its digits
+MAX_CHARACTERS = 1000  # of a format's width, and of its digits
 
 _PARTS = re.compile(r"(?P<align>[<>^]?)[+ ]?#?0?(?P<width>\d*)(?:\.(?P<digits>\d+))?(?P<kind>\w?)")
 
@@ -18,8 +18,8 @@ def formatted(value: Any, form: str) -> str:
     if not form:
         return as_text(value)
     align, width, digits, kind = _parts(form)
-    if max(width, digits) > MOST_CHARACTERS:
-        raise ValueError(f"a format is limited to {MOST_CHARACTERS} characters")
+    if max(width, digits) > MAX_CHARACTERS:
+        raise ValueError(f"a format is limited to {MAX_CHARACTERS} characters")
     if kind == "w":
         text = _most_digits(value, width) if isinstance(value, float) else as_text(value)
         return format(text, f"{align or ('<' if isinstance(value, str) else '>')}{width}")

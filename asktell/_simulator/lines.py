@@ -8,7 +8,7 @@ from typing import Any
 from asktell._base.tables import is_number, parse_number
 
 LONGEST_LABEL = 120
-MOST_ON_A_LINE = 1000
+MAX_ON_A_LINE = 1000
 
 _UNIT = r"\s*\[[^\[\]]*\]|\s+\([^()]*\)"
 _WORD = r"[^\W\d]\w*(?:[./#-]\w+)*(?:\([\w,.#-]*\))?"  # also ngspice's v(out) and v1#branch
@@ -43,7 +43,7 @@ def plain_name(label: str) -> str:
 
 def assignments(line: str) -> Iterator[tuple[str, Any]]:
     """The names and values on a line. A value is a number, a list of them, text, a bool or `Unreadable`."""
-    separators = list(_SEPARATOR.finditer(line))[-MOST_ON_A_LINE:]
+    separators = list(_SEPARATOR.finditer(line))[-MAX_ON_A_LINE:]
     start, after_value = 0, False
     for i, separator in enumerate(separators):
         if separator.start() < start:

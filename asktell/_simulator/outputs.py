@@ -10,9 +10,9 @@ from asktell._base.tables import fold
 from asktell._simulator.lines import Remark, Unreadable, assignments, bare_pair, plain_name
 from asktell._simulator.rows import last_table
 
-MOST_OUTPUTS = 200  # besides those that the study needs
-MOST_LINES = 2000  # read at the end of the output; as many earlier ones that mention a needed name
-MOST_DEPTH = 8  # of objects within objects
+MAX_OUTPUTS = 200  # besides those that the study needs
+MAX_LINES = 2000  # read at the end of the output; as many earlier ones that mention a needed name
+MAX_DEPTH = 8  # of objects within objects
 
 _OBJECT = re.compile(r'\{\s*"')
 
@@ -53,16 +53,16 @@ def read_outputs(text: str, needed: Sequence[str], optional: Collection[str] = (
     taken = {*needed, *(entry.name for entry in found.values())}
     kept = {entry.name: entry.value for entry in others if entry.name not in taken}
     readable = [(name, value) for name, value in kept.items() if not isinstance(value, Unreadable | Remark)]
-    return {name: entry.value for name, entry in found.items()} | dict(readable[-MOST_OUTPUTS:])
+    return {name: entry.value for name, entry in found.items()} | dict(readable[-MAX_OUTPUTS:])
 
 
 def _lines_to_read(lines: list[str], needed: Sequence[str]) -> list[int]:
     """The numbers of the last lines, and of the earlier ones that mention a needed name."""
-    start = max(0, len(lines) - MOST_LINES)
+    start = max(0, len(lines) - MAX_LINES)
     numbers = set(range(start, len(lines)))
     folded = [line.casefold() for line in lines[:start]]
     for word in {max(re.split(r"[\s_.-]", name.casefold()), key=len) for name in needed}:
-        numbers.update([i for i, line in enumerate(folded) if word in line][-MOST_LINES:])
+        numbers.update([i for i, line in enumerate(folded) if word in line][-MAX_LINES:])
     return sorted(numbers)
 
 
@@ -94,7 +94,7 @@ def _json_entries(text: str, needed: Sequence[str]) -> tuple[list[_Entry], str]:
             objects.append((line, pairs))
             pieces.append("\n" * text.count("\n", start, position))
         line += pieces[-1].count("\n")
-    last = objects[-MOST_LINES:]
+    last = objects[-MAX_LINES:]
     entries = [_Entry(line, name, value, True) for line, pairs in last for name, value in _flat(pairs)]
     return entries, "".join([*pieces, text[position:]])
 
@@ -102,7 +102,7 @@ def _json_entries(text: str, needed: Sequence[str]) -> tuple[list[_Entry], str]:
 def _flat(pairs: Any, prefix: str = "", depth: int = 1) -> Iterator[tuple[str, Any]]:
     for key, value in pairs:
         name = prefix + plain_name(key)
-        if isinstance(value, tuple) and depth < MOST_DEPTH:
+        if isinstance(value, tuple) and depth < MAX_DEPTH:
             yield from _flat(value, f"{name}.", depth + 1)
         elif isinstance(value, list) and all(item is None or type(item) is float for item in value):
             yield name, [float("nan") if item is None else item for item in value]

@@ -15,7 +15,7 @@ from asktell.study._history import titles
 from asktell.study._problem.convert import coordinate, kinds
 from asktell.study._problem.ranges import position
 
-_MOST_ROUNDING = 0.01  # of a parameter's range
+_MAX_ROUNDING = 0.01  # of a parameter's range
 
 
 def parameter_titles(study: Study) -> list[str]:
@@ -87,7 +87,7 @@ def _rounding(space: Box | Space, i: int, value: float) -> float:
         return 0.0
     width = 5 * abs(value) if space._logarithmic()[i] else space._upper[i] - space._lower[i]
     scale = width if width < np.inf else max(abs(value), 1)
-    most = min(_MOST_ROUNDING * scale, (space._steps()[i] or np.inf) / 3)
+    most = min(_MAX_ROUNDING * scale, (space._steps()[i] or np.inf) / 3)
     last_place = 10.0 ** int(Decimal(repr(float(value))).normalize().as_tuple().exponent)
     return max(min(last_place, most), 1e-7 * abs(value))  # the latter allows for single precision
 

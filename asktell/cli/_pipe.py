@@ -47,7 +47,7 @@ def pipe(path: str, release_on_exit: bool) -> None:
 
 
 def _lines(stream: BinaryIO) -> Iterator[bytes]:
-    limit = requests.MOST_BYTES
+    limit = requests.MAX_BYTES
     while line := stream.readline(limit + 1):
         rest = line
         while len(rest) > limit and not rest.endswith(b"\n"):

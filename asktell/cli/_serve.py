@@ -69,7 +69,9 @@ def serve(
     with Study.open(path) as study:
         tokens = access.Tokens(study.path)
         access.check_exposure(host, tokens, certificate is not None, allow_plain_http)
-        with contextlib.closing(Application(study, tokens, access.Names(host, names), lease)) as application:
+        with contextlib.closing(
+            Application(study, tokens, access.HostCheck(host, names), lease)
+        ) as application:
             http = server.configure(application, certificate, key)
             with server.listen(host, port) as listener, contextlib.suppress(KeyboardInterrupt):
                 # uvicorn raises the signal again once it has stopped, and the study should still be closed.

@@ -9,9 +9,9 @@ from optuna.trial import FrozenTrial
 from asktell.integrations._optuna_axes import Axis
 from asktell.space import Choice, Integer
 
-_MOST_RANGES = 8  # under one name; more mean a range that is computed from other parameters
-_MOST_TERMS = 3
-_LEAST_FOR_A_REAL_THRESHOLD = 4  # trials on each side, since a few trials split by chance
+_MAX_RANGES = 8  # under one name; more mean a range that is computed from other parameters
+_MAX_TERMS = 3
+_MIN_FOR_A_REAL_THRESHOLD = 4  # trials on each side, since a few trials split by chance
 
 
 def infer_axes(trials: list[FrozenTrial], names: Collection[str]) -> list[Axis]:
@@ -21,7 +21,7 @@ def infer_axes(trials: list[FrozenTrial], names: Collection[str]) -> list[Axis]:
         for name in sorted(names)
         for kinds in [dict.fromkeys(t.distributions[name] for t in trials if name in t.distributions)]
         for kind in kinds
-        if len(kinds) <= _MOST_RANGES and not kind.single()
+        if len(kinds) <= _MAX_RANGES and not kind.single()
     ]
     columns = {axis: _column(axis, trials) for axis in found}
     axes: list[Axis] = []
@@ -63,7 +63,7 @@ def _infer_condition(column: np.ndarray, parents: list[Axis], columns: list[np.n
     terms: list[str] = []
     unexplained = ~present
     while unexplained.any():
-        if not candidates or len(terms) == _MOST_TERMS:
+        if not candidates or len(terms) == _MAX_TERMS:
             return None
         # Among equals, choices come before integers and those before reals.
         _, term, holds = min(candidates, key=lambda c: (np.count_nonzero(c[2] & unexplained), c[0]))
@@ -85,6 +85,6 @@ def _terms(parent: Axis, values: np.ndarray, present: np.ndarray) -> Iterator[tu
         beyond = values[sign * values < sign * edge]
         if isinstance(parameter, Integer):
             yield 1, f"{parent.label} {relation} {int(edge)}", holds
-        elif min(len(beyond), present.sum()) >= _LEAST_FOR_A_REAL_THRESHOLD and present[holds].all():
+        elif min(len(beyond), present.sum()) >= _MIN_FOR_A_REAL_THRESHOLD and present[holds].all():
             nearest = beyond[(sign * beyond).argmax()]
             yield 2, f"{parent.label} {relation} {float(edge + nearest) / 2!r}", holds

@@ -22,7 +22,7 @@ from asktell.space import _LARGEST, Box
 
 _EVALUATIONS_PER_VARIABLE = 2000
 _AS_GOOD_AS_INFINITE = 1e15  # times |x0|; people write 1e20 or the largest float for "no bound"
-_FEWEST_VALUES_FOR_TOL = 20
+_MIN_VALUES_FOR_TOL = 20
 _VALUES_PER_VARIABLE_FOR_TOL = 4  # the probes of one gradient agree long before the run has converged
 # Evaluations without a gain. On a quadratic of 40 variables, Auto can pause for 30 a variable and then go on.
 _PATIENCE_PER_VARIABLE = 200
@@ -210,7 +210,7 @@ class _ConvergenceTest:
 
     def __init__(self, tol: float, dimension: int) -> None:
         self.tol = tol
-        self.window = max(_FEWEST_VALUES_FOR_TOL, _VALUES_PER_VARIABLE_FOR_TOL * dimension)
+        self.window = max(_MIN_VALUES_FOR_TOL, _VALUES_PER_VARIABLE_FOR_TOL * dimension)
         self.patience = _PATIENCE_PER_VARIABLE * dimension
         self.latest = self.best = np.zeros(0)
         self.record = np.inf

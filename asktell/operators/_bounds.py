@@ -7,7 +7,7 @@ from asktell._base.state import Stateful
 _MARGIN = 0.05
 
 
-class Fold(Stateful):
+class BoundTransform(Stateful):
     """The identity inside the box, a parabola within a margin of each bound, and mirrored beyond its vertex.
 
     An optimum on a bound thus becomes a smooth minimum at the vertex, which lies one margin outside the box.

@@ -58,20 +58,6 @@ def de_partners(size: int, targets: np.ndarray, count: int, rng: np.random.Gener
     return chosen[1:]
 
 
-def de_variation(
-    targets: np.ndarray,
-    base: np.ndarray,
-    first: np.ndarray,
-    second: np.ndarray,
-    rng: np.random.Generator,
-    f: float | np.ndarray = 0.5,
-    cr: float | np.ndarray = 0.9,
-    kind: CrossoverKind = "bin",
-) -> np.ndarray:
-    """Cross the targets with the mutants base + F (first - second). All are (n, d); bounds are ignored."""
-    return de_crossover(targets, base + f * (first - second), rng, cr, kind)
-
-
 def halfway_to_bounds(
     trials: np.ndarray, targets: np.ndarray, lower: np.ndarray, upper: np.ndarray
 ) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-MOST_BYTES = 16 * 2**20  # of a request
+MAX_BYTES = 16 * 2**20  # of a request
 TOKEN_VARIABLE = "ASKTELL_TOKEN"
 STUDY_HEADER = "asktell-study"  # the identity of the study that the client opened
 

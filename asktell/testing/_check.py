@@ -10,7 +10,7 @@ from asktell.testing._subject import NotConvergedError, Subject
 
 REGISTERED: list["Check"] = []
 # An algorithm that converges nine times in ten misses this once in 2,000 checks.
-_CONVERGED_RUNS, _MOST_RUNS = 2, 5
+_CONVERGED_RUNS, _MAX_RUNS = 2, 5
 
 
 class Check:
@@ -46,14 +46,14 @@ def check_convergence(function: Callable[[Subject], None]) -> None:
 
     def repeated(subject: Subject) -> None:
         misses = []
-        for run in range(_MOST_RUNS):
+        for run in range(_MAX_RUNS):
             try:
                 function(subject.reseeded(run))
             except NotConvergedError as error:
                 misses.append(str(error))
             if run + 1 - len(misses) == _CONVERGED_RUNS:
                 return
-        raise AssertionError(f"{len(misses)} of {_MOST_RUNS} runs did not converge: {misses[-1]}")
+        raise AssertionError(f"{len(misses)} of {_MAX_RUNS} runs did not converge: {misses[-1]}")
 
     REGISTERED.append(Check(function.__name__, repeated))
 

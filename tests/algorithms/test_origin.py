@@ -17,7 +17,7 @@ SPACES = {
 TOLERATED_DECADES = 0.5
 # Paired runs differ by rounding alone. A model-based search magnifies that, until a pair differs by chance
 # with a standard deviation of 0.7 decades. The mean of this many pairs then has one of 0.14.
-MOST_PAIRS = 24
+MAX_PAIRS = 24
 
 
 def decades_of_error(algorithm, space, optimum, seed):
@@ -38,7 +38,7 @@ def decades_of_error(algorithm, space, optimum, seed):
 def advantage_of_the_origin(algorithm, space, seed):
     """The mean over two pairs of runs, and over more of them for as long as it exceeds the tolerance."""
     gains = []
-    while len(gains) < 2 or (np.mean(gains) >= TOLERATED_DECADES and len(gains) < MOST_PAIRS):
+    while len(gains) < 2 or (np.mean(gains) >= TOLERATED_DECADES and len(gains) < MAX_PAIRS):
         moved, plain = (
             decades_of_error(algorithm, space, at, seed + len(gains)) for at in (OFFSET, 0 * OFFSET)
         )

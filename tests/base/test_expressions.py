@@ -9,7 +9,7 @@ import pytest
 
 from asktell._base.expressions import evaluate, parse, quote, split
 from asktell._base.expressions.evaluation import linear_form
-from asktell._base.expressions.syntax import MOST_CHARACTERS, MOST_DEPTH
+from asktell._base.expressions.syntax import MAX_CHARACTERS, MAX_DEPTH
 
 PYTHON = {name: getattr(math, name) for name in dir(math)} | {
     # The same values as floats, whose powers cannot grow without end.
@@ -143,11 +143,11 @@ def test_damaged_text_is_parsed_or_refused_with_a_position():
         ("s == 'a", "not closed"),
         ("s in 'ab'", "a list"),
         ("__import__('os').system('true')", "position"),
-        ("(" * 1000 + "a" + ")" * 1000, f"at most {MOST_DEPTH} levels"),
+        ("(" * 1000 + "a" + ")" * 1000, f"at most {MAX_DEPTH} levels"),
         ("-" * 1000 + "a", "levels"),
         ("not " * 1000 + "a", "levels"),
         ("a" + "**a" * 1000, "levels"),
-        ("a+" * MOST_CHARACTERS, "characters"),
+        ("a+" * MAX_CHARACTERS, "characters"),
         ("(" * 25 + "a" + " in [1, 2])" * 25, "too large"),
         (3, "is text"),
     ],
@@ -161,10 +161,10 @@ def test_a_mistake_is_named_with_its_position(text, cause):
 
 def test_the_longest_sum_and_the_deepest_nesting_work():
     assert (
-        evaluate(parse("+".join(["a"] * (MOST_CHARACTERS // 2))).root, {"a": np.ones(1)})
-        == MOST_CHARACTERS // 2
+        evaluate(parse("+".join(["a"] * (MAX_CHARACTERS // 2))).root, {"a": np.ones(1)})
+        == MAX_CHARACTERS // 2
     )
-    assert evaluate(parse("abs(1 + " * MOST_DEPTH + "0" + ")" * MOST_DEPTH).root, {}) == MOST_DEPTH
+    assert evaluate(parse("abs(1 + " * MAX_DEPTH + "0" + ")" * MAX_DEPTH).root, {}) == MAX_DEPTH
 
 
 @pytest.mark.parametrize(

@@ -50,7 +50,7 @@ def test_numbers_are_read_as_other_languages_print_them(asktell, talk, text, val
 
 def test_a_bad_line_gets_an_error_and_the_pipe_goes_on(asktell, talk, monkeypatch):
     asktell("init s.db -p x=0:1")
-    monkeypatch.setattr(requests, "MOST_BYTES", 50_000)
+    monkeypatch.setattr(requests, "MAX_BYTES", 50_000)
     bad = {
         "hello": "not JSON",
         b"\xff\x00": "not JSON",

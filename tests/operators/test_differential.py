@@ -9,7 +9,6 @@ from asktell.operators._differential import (
     cauchy_factors,
     de_crossover,
     de_partners,
-    de_variation,
     halfway_to_bounds,
 )
 from asktell.operators._diversity_kernels import diverse_survivors
@@ -46,10 +45,9 @@ def test_exponential_crossover_takes_one_cyclic_run_of_geometric_length(rng):
 
 
 @pytest.mark.parametrize("kind", ["bin", "exp"])
-def test_variation_takes_f_and_cr_per_trial(rng, kind):
-    zeros, ones = np.zeros((2, 5)), np.ones((2, 5))
-    f, cr = np.array([[0.5], [2.0]]), np.array([[0.0], [1.0]])
-    trials = de_variation(zeros, ones, 3 * ones, ones, rng, f, cr, kind)
+def test_crossover_takes_cr_per_trial(rng, kind):
+    mutants, cr = np.repeat([[2.0], [5.0]], 5, axis=1), np.array([[0.0], [1.0]])
+    trials = de_crossover(np.zeros((2, 5)), mutants, rng, cr, kind)
     assert np.sort(trials).tolist() == [[0, 0, 0, 0, 2], [5] * 5]
 
 

@@ -66,7 +66,7 @@ def serve():
             prepare(optimizer, path)
             stack = everything.enter_context(contextlib.ExitStack())
             study = stack.enter_context(asktell.Study.open(path))
-            names = access.Names("127.0.0.1", ["lab.example"])
+            names = access.HostCheck("127.0.0.1", ["lab.example"])
             application = Application(study, access.Tokens(study.path), names, lease)
             stack.callback(application.close)
             listener = stack.enter_context(server.listen("127.0.0.1", port))

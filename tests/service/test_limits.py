@@ -9,7 +9,7 @@ import pytest
 
 import asktell
 from asktell._service import application, connections
-from asktell._service.requests import MOST_BYTES
+from asktell._service.requests import MAX_BYTES
 
 
 def connect(served):
@@ -31,7 +31,7 @@ def status_of(connection):
 def test_a_large_body_is_refused_before_it_is_sent(serve):
     served = serve()
     for length, token, status in [
-        (MOST_BYTES + 1, None, 413),
+        (MAX_BYTES + 1, None, 413),
         (70_000, served.reading, 413),
         (10, "no", 401),
     ]:
@@ -66,7 +66,7 @@ def test_silent_and_slow_connections_are_closed(serve, monkeypatch):
 
 
 def test_idle_connections_make_room_for_a_worker(serve, monkeypatch):
-    monkeypatch.setattr(connections, "MOST_CONNECTIONS", 20)
+    monkeypatch.setattr(connections, "MAX_CONNECTIONS", 20)
     monkeypatch.setattr(connections, "IDLE_SECONDS", 3600)
     served = serve()
     with contextlib.ExitStack() as stack:
@@ -96,10 +96,10 @@ def test_large_and_malformed_requests_are_refused_under_a_cap_on_memory_and_time
     def send_almost_all(_):
         connection = connect(served)
         with contextlib.suppress(ConnectionError):
-            connection.sendall(head(served, MOST_BYTES) + almost_all)
+            connection.sendall(head(served, MAX_BYTES) + almost_all)
         return connection
 
-    almost_all = b" " * (MOST_BYTES - 1)
+    almost_all = b" " * (MAX_BYTES - 1)
     with ThreadPoolExecutor(8) as pool, contextlib.ExitStack() as stack:
         for connection in pool.map(send_almost_all, range(60)):  # more than the cap, if all were held
             stack.enter_context(connection)

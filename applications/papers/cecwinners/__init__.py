@@ -19,7 +19,7 @@ from asktell._base.extras import require
 SUITES = {"L-SHADE-EpSin": 2014, "UMOEAs-II": 2014, "EBOwithCMAR": 2017}
 _BUDGET = 100_000
 _PUBLISHED_RUNS = 51
-_LEAST_RUNS, _MOST_MISSES = 15, 2
+_MIN_RUNS, _MAX_MISSES = 15, 2
 
 OPTIONS = [
     click.option(
@@ -64,7 +64,7 @@ def entries() -> dict[tuple[str, int], Entry]:
 def run(experiment: Experiment, algorithms: tuple[str, ...] = (), runs: int | None = None) -> None:
     require("minionpy", "papers")
     numbers = experiment.pick(quick=[1, 5, 10, 17, 23], standard=[*range(1, 31)], paper=[*range(1, 31)])
-    seeds = experiment.seeds(runs or experiment.pick(quick=3, standard=_LEAST_RUNS, paper=_PUBLISHED_RUNS))
+    seeds = experiment.seeds(runs or experiment.pick(quick=3, standard=_MIN_RUNS, paper=_PUBLISHED_RUNS))
     plan, chosen = Plan([], _BUDGET, seeds), list(dict.fromkeys(algorithms or SUITES))
     results = experiment.run(
         {
@@ -77,8 +77,8 @@ def run(experiment: Experiment, algorithms: tuple[str, ...] = (), runs: int | No
         f"{len(seeds)} runs of {_BUDGET:,} evaluations with 10 variables; the entries have {_PUBLISHED_RUNS}. A "
         "function is missed if our mean error is more than three standard errors above the published one. Where an "
         "entry was helped by its pull to the origin or by evaluating outside the box, which ours leave out, the "
-        f"unbiased iL-SHADE's is the mean to meet. With {_LEAST_RUNS} runs or more of all 30 functions, an "
-        f"algorithm is accepted if it misses at most {_MOST_MISSES}."
+        f"unbiased iL-SHADE's is the mean to meet. With {_MIN_RUNS} runs or more of all 30 functions, an "
+        f"algorithm is accepted if it misses at most {_MAX_MISSES}."
     )
     published = entries()
     for name in chosen:
@@ -93,8 +93,8 @@ def run(experiment: Experiment, algorithms: tuple[str, ...] = (), runs: int | No
             rows.append([f"F{number}", *figures, "missed" if mean > limit else "met"])
         verdict = f"{name} meets {len(numbers) - len(missed)} of {len(numbers)}"
         verdict += f" and misses {', '.join(missed)}" * bool(missed)
-        if len(seeds) >= _LEAST_RUNS and len(numbers) == 30:
-            verdict += ": accepted" if len(missed) <= _MOST_MISSES else ": not accepted"
+        if len(seeds) >= _MIN_RUNS and len(numbers) == 30:
+            verdict += ": accepted" if len(missed) <= _MAX_MISSES else ": not accepted"
         click.echo(verdict, err=True)
         experiment.page.heading(f"{name} on CEC {SUITES[name]}")
         header = [

@@ -9,10 +9,10 @@ from asktell._base import checks
 from asktell._base.expressions.functions import FUNCTIONS
 from asktell._base.expressions.tokens import Token, mistake, quote, tokenize
 
-MOST_CHARACTERS = 20_000
-MOST_DEPTH = 32
+MAX_CHARACTERS = 20_000
+MAX_DEPTH = 32
 # A chained comparison or an `in` repeats an operand, so nesting them multiplies the work.
-_MOST_NODES = 100_000
+_MAX_NODES = 100_000
 
 _CONSTANTS = {"True": True, "False": False, "None": None, "pi": math.pi}
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
@@ -75,8 +75,8 @@ def parse(text: str) -> Expression:
     """Raises a ValueError that names the position of a mistake."""
     if not isinstance(text, str):
         raise ValueError(f"an expression is text such as 'a < b', not {text!r:.80}")
-    if len(text) > MOST_CHARACTERS:
-        raise mistake(text, MOST_CHARACTERS, f"an expression has at most {MOST_CHARACTERS:,} characters")
+    if len(text) > MAX_CHARACTERS:
+        raise mistake(text, MAX_CHARACTERS, f"an expression has at most {MAX_CHARACTERS:,} characters")
     return _parse(str(text))
 
 
@@ -133,7 +133,7 @@ class _Parser:
 
     def node(self, kind: str, value: Any, parts: Collection[Node], at: int) -> Node:
         node = branch(kind, value, parts, self.since(at), at)
-        if node.size > _MOST_NODES:
+        if node.size > _MAX_NODES:
             raise mistake(self.text, at, "the expression is too large")
         if node.needs_numbers() or kind in ("and", "or", "not"):
             self.refuse_text(parts)
@@ -146,8 +146,8 @@ class _Parser:
 
     def nested(self, rule: Callable[[], Node]) -> Node:
         self.depth += 1
-        if self.depth > MOST_DEPTH:
-            raise self.mistake(f"an expression nests at most {MOST_DEPTH} levels deep")
+        if self.depth > MAX_DEPTH:
+            raise self.mistake(f"an expression nests at most {MAX_DEPTH} levels deep")
         node = rule()
         self.depth -= 1
         return node

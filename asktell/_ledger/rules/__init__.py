@@ -11,7 +11,7 @@ from asktell._ledger.rules.functions import RuleFunctions
 from asktell._ledger.rules.repair import Repair
 from asktell.space import Box, Space
 
-_MOST_RULES_TO_FILTER = 30
+_MAX_RULES_TO_FILTER = 30
 
 
 class Rules(Caching):
@@ -78,7 +78,7 @@ class Rules(Caching):
     def _conflict(self, rng: np.random.Generator) -> str:
         """Names an irreducible set of rules that cannot hold together, found by a deletion filter."""
         rules = list(self.space._logic.rules)
-        for rule in [*rules][::-1] if 1 < len(rules) <= _MOST_RULES_TO_FILTER else ():
+        for rule in [*rules][::-1] if 1 < len(rules) <= _MAX_RULES_TO_FILTER else ():
             if others := [other for other in rules if other != rule]:
                 logic = self.space._logic.keeping(others)
                 functions = RuleFunctions(self.coding, logic, self._functions.start)

@@ -7,7 +7,7 @@ from asktell._ledger.rules import Rules
 from asktell._ledger.starts import StartingPoints
 from asktell.strategy import Results, Run, values_of
 
-_LEAST_MEMORY = 20  # results
+_MIN_MEMORY = 20  # results
 _TOLERATED_RATIO = 4  # strategies compare with old scores, so the weight changes seldom
 _LARGEST_VALUE = np.finfo(float).max
 
@@ -55,7 +55,7 @@ class RepairPenalty(Stateful):
 
     def _adapt_weight(self, results: Results, run: Run) -> None:
         """The weight is a curvature: the median rise of the latest values per squared distance from the best."""
-        values, memory = values_of(results.scores), max(_LEAST_MEMORY, 2 * run.dimension)
+        values, memory = values_of(results.scores), max(_MIN_MEMORY, 2 * run.dimension)
         finite = np.isfinite(values)
         self.genes = np.concatenate([self.genes, results.genes[finite] / self.width])[-memory:]
         self.values = np.concatenate([self.values, values[finite]])[-memory:]

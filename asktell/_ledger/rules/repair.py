@@ -8,12 +8,12 @@ from asktell.space import _LARGEST
 
 # How far inside an inequality a repair aims, as a share of the start region.
 _MARGIN, _STRICT_MARGIN = 1e-13, 1e-10
-_MOST_NEWTON_STEPS = 40
-_MOST_INFEASIBLE_STEPS = 3
+_MAX_NEWTON_STEPS = 40
+_MAX_INFEASIBLE_STEPS = 3
 _TRIALS = 24  # random moves of each point in a round
 _ROUNDS = 8
 _BACKTRACKING_STEPS = np.array([1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 15 / 16])
-_MOST_NUMBERS = 2_000_000  # in one array of probes or slopes
+_MAX_NUMBERS = 2_000_000  # in one array of probes or slopes
 
 
 class Repair:
@@ -41,7 +41,7 @@ class Repair:
         holds = functions.holds(genes)
         broken = np.flatnonzero(~holds & bool(len(functions.columns)))
         per_row = max(len(functions.columns) + 1, _TRIALS) * max(genes.shape[1], len(functions.comparisons))
-        size = max(1, _MOST_NUMBERS // per_row)
+        size = max(1, _MAX_NUMBERS // per_row)
         for rows in (broken[start : start + size] for start in range(0, len(broken), size)):
             moved, holds[rows] = self._repair_rows(genes[rows], rng, rounds)
             genes[rows[holds[rows]]] = moved[holds[rows]]
@@ -68,7 +68,7 @@ class Repair:
         functions = self.functions
         holds = np.zeros(len(genes), bool) if relaxed else functions.holds(genes)
         rows, n_infeasible = np.flatnonzero(~holds), np.zeros(len(genes), int)
-        for _ in range(_MOST_NEWTON_STEPS if len(columns) else 0):
+        for _ in range(_MAX_NEWTON_STEPS if len(columns) else 0):
             if not len(rows):
                 break
             before, after = genes[rows], genes[rows]
@@ -81,7 +81,7 @@ class Repair:
             n_infeasible[rows] += infeasible
             if not relaxed:
                 holds[rows] = functions.holds(after)
-            goes_on = (change > 1e-6 * relaxed) & (n_infeasible[rows] < _MOST_INFEASIBLE_STEPS)
+            goes_on = (change > 1e-6 * relaxed) & (n_infeasible[rows] < _MAX_INFEASIBLE_STEPS)
             rows = rows[~holds[rows] & goes_on]
         return holds
 

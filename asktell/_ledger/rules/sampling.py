@@ -5,11 +5,11 @@ import numpy as np
 from asktell._ledger.rules.repair import Repair
 
 _TRIES = 4096
-_LEAST_SHARE = 1 / 200  # of the start region, that must keep the rules for rejection sampling
+_MIN_SHARE = 1 / 200  # of the start region, that must keep the rules for rejection sampling
 _STARTS, _SEARCH_ROUNDS = 32, 12
 _ANCHORS = 256
 _BURN_IN, _STEPS = 300, 30
-_MOST_NUMBERS = 2_000_000
+_MAX_NUMBERS = 2_000_000
 
 
 def find_anchors(repair: Repair, hints: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, float]:
@@ -20,7 +20,7 @@ def find_anchors(repair: Repair, hints: np.ndarray, rng: np.random.Generator) ->
     functions = repair.functions
     genes = _random(_TRIES, repair, rng)
     genes = genes[functions.holds(genes)]
-    if (share := len(genes) / _TRIES) >= _LEAST_SHARE:
+    if (share := len(genes) / _TRIES) >= _MIN_SHARE:
         return genes[:_STARTS], share
     hints, holds = repair.attempt(hints[:_STARTS], rng)
     if not len(genes := np.concatenate([genes, hints[holds], search(repair, rng)])):
@@ -57,10 +57,10 @@ def uniform(
     n: int, repair: Repair, anchors: np.ndarray, share: float, rng: np.random.Generator
 ) -> np.ndarray:
     functions = repair.functions
-    if share >= _LEAST_SHARE:
+    if share >= _MIN_SHARE:
         found, missing = [anchors[:0]], n
         while missing > 0:
-            count = min(int(1.5 * missing / share) + 4, _MOST_NUMBERS // anchors.shape[1] + 1)
+            count = min(int(1.5 * missing / share) + 4, _MAX_NUMBERS // anchors.shape[1] + 1)
             genes = _random(count, repair, rng)
             found.append(genes[functions.holds(genes)][:missing])
             missing -= len(found[-1])

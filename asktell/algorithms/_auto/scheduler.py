@@ -15,7 +15,7 @@ from asktell.algorithms._auto.suboptimizers.quadratic_surrogate import Quadratic
 from asktell.algorithms._auto.suboptimizers.starts import StartSearch, inner_point
 from asktell.algorithms._evolution_strategies.cma_descent import new_descent
 from asktell.algorithms._evolution_strategies.cma_model import default_population_size
-from asktell.operators._bounds import Fold
+from asktell.operators._bounds import BoundTransform
 from asktell.strategy import Run
 
 LOCAL, GLOBAL = 0, 1
@@ -43,7 +43,7 @@ class Scheduler(Stateful):
     def __init__(self, coding: Coding, run: Run) -> None:
         self.coding, self.mixed = coding, bool(run.steps.any())
         self.incumbent = Incumbent(run)
-        self.fold = Fold(run.lower, run.upper, run.init_upper - run.init_lower)
+        self.fold = BoundTransform(run.lower, run.upper, run.init_upper - run.init_lower)
         self.smooth, self.refined = False, self.incumbent.score
         self.global_runs = 0
         self.leader, self.credit = LOCAL, 0.0

@@ -17,7 +17,7 @@ from asktell.strategy import Evidence, Results, Run, Sample
 
 # The most variables that are modelled, with one objective and with several.
 _MAX_VARIABLES, _MAX_FRONT_VARIABLES = 60, 100
-_LEAST_SQUARES_PATIENCE = 5
+_MIN_SQUARES_PATIENCE = 5
 
 
 class StageSequence(Stage):
@@ -84,7 +84,7 @@ def default_stages(coding: Coding, run: Run, repeats: bool) -> StageSequence:
     portfolio = Portfolio(Scheduler(coding, run), run)
     if LeastSquaresSearch.suits(coding, run):
         search = LeastSquaresSearch(coding, run, repeats)
-        return StageSequence([search, portfolio], [Stagnation(_LEAST_SQUARES_PATIENCE)])
+        return StageSequence([search, portfolio], [Stagnation(_MIN_SQUARES_PATIENCE)])
     if run.dimension <= _MAX_VARIABLES:
         return StageSequence([HybridSearch(coding, run, repeats), portfolio], [Stagnation()])
     return StageSequence([portfolio], [])

@@ -6,15 +6,15 @@ from typing import Unpack
 import numpy as np
 
 from asktell._base import checks
-from asktell.algorithms._collapse import has_converged
 from asktell.algorithms._differential.success_history import ShrinkingDE, crossover_rates, initial_size
+from asktell.algorithms._restarts import has_converged
 from asktell.operators._differential import other_indices
 from asktell.optimizer import Optimizer, Settings
 from asktell.space import Box, Space
 from asktell.strategy import Results, Run, Sample, Stateful
 
 _WALKER = -2.0  # the first tag of a point of the Gaussian walk
-_WALKERS, _MOST_STEPS = 10, 250
+_WALKERS, _MAX_STEPS = 10, 250
 _SIZE_AT_WALK = 20
 
 
@@ -83,7 +83,7 @@ class SinusoidalDE(ShrinkingDE):
         self.generation += 1
         if len(self.genes) <= _SIZE_AT_WALK and not self.has_walked:
             self.has_walked = True
-            if steps := min(_MOST_STEPS, run.horizon // 400):
+            if steps := min(_MAX_STEPS, run.horizon // 400):
                 self.walk = GaussianWalk(run.evaluations + _WALKERS * (1 + steps), run)
 
     def _follow_walk(self, genes: np.ndarray, scores: np.ndarray, run: Run) -> None:

@@ -6,7 +6,7 @@ from typing import Unpack
 import numpy as np
 
 from asktell._base import checks
-from asktell.algorithms._differential.hybrid_cma import FIRST_SIGMA, NearbyCMA
+from asktell.algorithms._differential.hybrid_cma import FIRST_SIGMA, LocalCMA
 from asktell.algorithms._differential.hybrid_de import ButterflyDE, RivalMutationsDE, UnitedDE
 from asktell.algorithms._differential.success_history import initial_size
 from asktell.algorithms._local.bfgs import _START, QuasiNewton
@@ -14,7 +14,7 @@ from asktell.optimizer import Optimizer, Settings
 from asktell.space import Box, Space
 from asktell.strategy import Results, Run, Sample, Strategy
 
-_MOST_VARIABLES = 2000  # the covariance matrix and the inverse Hessian are dense
+_MAX_VARIABLES = 2000  # the covariance matrix and the inverse Hessian are dense
 # A point's first tag. The local searches are numbered from 1, and the other tags are those of the part.
 _DE, _CMA = -1.0, -2.0
 _SEARCH_FROM, _SEARCH_SHARE = 0.75, 0.02  # of the budget
@@ -35,9 +35,9 @@ class _HybridOptimizer(Optimizer):
     ) -> None:
         super().__init__(space, **settings)
         run = self._run
-        checks.integer("the number of variables", run.dimension, 1, _MOST_VARIABLES)
+        checks.integer("the number of variables", run.dimension, 1, _MAX_VARIABLES)
         de = self._de(initial_size(population_size, run), run, checks.integer("memory_size", memory_size, 1))
-        self._strategy = Hybrid(de, NearbyCMA(isinstance(de, ButterflyDE), run), run)
+        self._strategy = Hybrid(de, LocalCMA(isinstance(de, ButterflyDE), run), run)
 
 
 class UMOEAsII(_HybridOptimizer):
@@ -89,7 +89,7 @@ class Hybrid(Strategy):
     that part passes its points on to the other, and the cycles repeat.
     """
 
-    def __init__(self, de: RivalMutationsDE, cma: NearbyCMA, run: Run) -> None:
+    def __init__(self, de: RivalMutationsDE, cma: LocalCMA, run: Run) -> None:
         self.de, self.cma = de, cma
         self.de_is_due = self.cma_is_due = True
         self.de_chance = self.cma_chance = 1.0
@@ -132,7 +132,7 @@ class Hybrid(Strategy):
         if self.search:
             if len(rows := (parts == self.searches).nonzero()[0]):
                 self.search.update(results._replace(tags=results.tags[:, :3]).take(rows), run)
-            if run.evaluations < self.search_until and self.search.setbacks < 2 and not self.search.restarts:
+            if run.evaluations < self.search_until and self.search.stalls < 2 and not self.search.restarts:
                 return
             self._end_search(run)
             self._begin_round(run)

@@ -12,7 +12,7 @@ from asktell.algorithms._evolution_strategies.cma_model import Gaussian, Rates, 
 from asktell.strategy import Results, Run, Sample, Stateful, failed
 
 FIRST_SIGMA = 0.0015  # the authors' 0.3, in a box that is 200 wide
-_LEAST_SIGMA, _MOST_SIGMA = 1e-13, 0.5
+_MIN_SIGMA, _MAX_SIGMA = 1e-13, 0.5
 
 
 @lru_cache(maxsize=64)
@@ -33,7 +33,7 @@ def hybrid_rates(n: int, equal_weights: bool) -> Rates:
     return Rates(weights, mu, mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu, 1.0, np.append(c_mu * weights, c_1))
 
 
-class NearbyCMA(Stateful):
+class LocalCMA(Stateful):
     """A point's tags are the number of its restart, and its generation, or -1 if it was clipped to the bounds."""
 
     def __init__(self, retreats: bool, run: Run) -> None:
@@ -48,7 +48,7 @@ class NearbyCMA(Stateful):
 
     def restart(self, mean: np.ndarray, sigma: float, run: Run) -> None:
         width = run.init_upper - run.init_lower
-        self.gaussian = Gaussian(mean, max(sigma, _LEAST_SIGMA), width, active=False)
+        self.gaussian = Gaussian(mean, max(sigma, _MIN_SIGMA), width, active=False)
         self.starts += 1
         self._drop_held()
 
@@ -56,7 +56,7 @@ class NearbyCMA(Stateful):
         tags = np.full((self.size, 2), float(self.starts))
         if self.gaussian is None:
             return Sample(run.uniform(self.size), tags)
-        points = self.gaussian.colour(self._noise((self.size, run.dimension), run.rng))
+        points = self.gaussian.unwhiten(self._noise((self.size, run.dimension), run.rng))
         tags[:, 1] = self.gaussian.generation
         tags[((points < run.lower) | (points > run.upper)).any(axis=1), 1] = -1
         return Sample(points, tags)
@@ -97,4 +97,4 @@ def _limit_deviations(gaussian: Gaussian) -> None:
     gaussian.C /= largest**2
     gaussian.D /= largest
     gaussian.p_c /= largest
-    gaussian.sigma = min(max(gaussian.sigma * largest, _LEAST_SIGMA), _MOST_SIGMA)
+    gaussian.sigma = min(max(gaussian.sigma * largest, _MIN_SIGMA), _MAX_SIGMA)

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 _T0 = 0.5
-_LEAST_GAIN = 1e-8  # rounding must not add and delete one arc for ever
+_MIN_GAIN = 1e-8  # rounding must not add and delete one arc for ever
 _RIDGE = 1e-12  # keeps the regressions solvable when variables are collinear
 
 
@@ -25,7 +25,7 @@ def learn_arcs(correlation: np.ndarray, n_points: int) -> np.ndarray:
         # An arc would close a cycle if its child already leads to its parent.
         allowed = np.where(leads_to, -np.inf, gains)
         child, parent = divmod(int(allowed.argmax()), d)
-        if allowed[child, parent] <= _LEAST_GAIN:
+        if allowed[child, parent] <= _MIN_GAIN:
             return arcs
         arcs[parent, child] ^= True
         if arcs[parent, child]:

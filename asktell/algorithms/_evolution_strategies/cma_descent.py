@@ -7,7 +7,7 @@ import numpy as np
 
 from asktell._base.state import Stateful
 from asktell.algorithms._evolution_strategies.cma_model import DiagonalGaussian, Gaussian
-from asktell.operators._bounds import Fold
+from asktell.operators._bounds import BoundTransform
 from asktell.strategy import Run, failed
 
 # All tolerances are relative, so that neither the objective's unit nor the variables' matters.
@@ -20,7 +20,7 @@ _LONGEST_HISTORY = 2000
 INJECTED = -1
 
 
-class Descent(Stateful):
+class CMARun(Stateful):
     """A search distribution, the limits on its standard deviations, and its termination criteria."""
 
     def __init__(self, model: Gaussian, size: int, run: Run) -> None:
@@ -31,7 +31,7 @@ class Descent(Stateful):
         # An estimate of the number of workers: twice the summed age, in generations, of the last results.
         # Unlike a count of the pending points, it ignores those that never come back.
         self.lateness = 0
-        self.barren = 0  # generations in a row in which everything failed
+        self.failed_generations = 0  # generations in a row in which everything failed
         self.bests: list[float] = []
         self.medians: list[float] = []
         self.width = run.init_upper - run.init_lower
@@ -54,9 +54,9 @@ class Descent(Stateful):
         scores, n_usable = scores[order], len(scores)
         if not cmath.isfinite(scores.item(-1)):
             n_usable -= int(np.count_nonzero(failed(scores)))
-        self.barren = 0 if n_usable else self.barren + 1
+        self.failed_generations = 0 if n_usable else self.failed_generations + 1
         if not n_usable:
-            self.stalled |= self.barren > 1 + min(self.model.generation, 20)
+            self.stalled |= self.failed_generations > 1 + min(self.model.generation, 20)
             return
         self.model.update(points.take(order, axis=0), n_usable, injected[order] if any_injected else None)
         self.bests.append(_merit(scores.item(0)))
@@ -115,14 +115,14 @@ def new_descent(
     start: np.ndarray,
     sigma: float,
     size: int,
-    fold: Fold,
+    fold: BoundTransform,
     run: Run,
     *,
     active: bool = True,
     diagonal: bool = False,
-) -> Descent:
+) -> CMARun:
     kind = DiagonalGaussian if diagonal else Gaussian
-    return Descent(kind(fold.inverse(start), sigma, run.init_upper - run.init_lower, active), size, run)
+    return CMARun(kind(fold.inverse(start), sigma, run.init_upper - run.init_lower, active), size, run)
 
 
 def _merit(score: complex) -> float:

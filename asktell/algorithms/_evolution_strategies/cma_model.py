@@ -15,7 +15,7 @@ from asktell._base.state import Stateful
 
 # Lazy eigendecomposition: C is decomposed once n times the summed learning rates exceeds this. From 16 variables
 # on the decomposition takes most of the time, and waiting longer costs no evaluations.
-_MOST_DRIFT, _MOST_DRIFT_IF_LARGE = 0.4, 1.2
+_MAX_DRIFT, _MAX_DRIFT_IF_LARGE = 0.4, 1.2
 
 
 class Rates(NamedTuple):
@@ -74,14 +74,14 @@ class Gaussian(Stateful):
         self.drift = 0.0  # the summed learning rates since B and D were computed
 
     def sample(self, size: int, rng: np.random.Generator) -> np.ndarray:
-        return self.colour(rng.standard_normal((size, len(self.mean))))
+        return self.unwhiten(rng.standard_normal((size, len(self.mean))))
 
-    def colour(self, z: np.ndarray) -> np.ndarray:
+    def unwhiten(self, z: np.ndarray) -> np.ndarray:
         """The points whose coordinates along the axes, in standard deviations, are `z`."""
         return self.mean + self._from_axes(z * self.D) * (self.sigma * self.scale)  # (38)-(40)
 
     def whitener(self) -> np.ndarray:
-        """The matrix that undoes `colour`, for rows from which the mean was taken."""
+        """The matrix that undoes `unwhiten`, for rows from which the mean was taken."""
         return self.B / ((self.sigma * self.scale)[:, None] * self.D)
 
     def deviations(self) -> np.ndarray:
@@ -130,7 +130,7 @@ class Gaussian(Stateful):
         self.C += self._scatter(steps, learning)
 
         self.drift += c_1 + c_mu
-        if self.drift * n > (_MOST_DRIFT if n < 16 else _MOST_DRIFT_IF_LARGE) or self.diagonal:
+        if self.drift * n > (_MAX_DRIFT if n < 16 else _MAX_DRIFT_IF_LARGE) or self.diagonal:
             self.decompose()
 
     def stretching(self, axes: np.ndarray, factors: np.ndarray) -> np.ndarray:

@@ -5,15 +5,15 @@ from typing import Literal, Unpack
 import numpy as np
 
 from asktell._base import checks
-from asktell.algorithms._evolution_strategies.cma_descent import INJECTED, Descent, new_descent
+from asktell.algorithms._evolution_strategies.cma_descent import INJECTED, CMARun, new_descent
 from asktell.algorithms._evolution_strategies.cma_model import default_population_size
-from asktell.operators._bounds import Fold
+from asktell.operators._bounds import BoundTransform
 from asktell.optimizer import Optimizer, Settings
 from asktell.space import Box, Space
 from asktell.strategy import Results, Run, Sample, Strategy
 
-_MOST_DOUBLINGS = 9
-_MOST_VARIABLES = 5000
+_MAX_DOUBLINGS = 9
+_MAX_VARIABLES = 5000
 
 
 class CMAES(Optimizer):
@@ -49,9 +49,9 @@ class CMAES(Optimizer):
         **settings: Unpack[Settings],
     ) -> None:
         super().__init__(space, **settings)
-        if not diagonal and self._run.dimension > _MOST_VARIABLES:
+        if not diagonal and self._run.dimension > _MAX_VARIABLES:
             raise ValueError(
-                f"above {_MOST_VARIABLES} variables the covariance is too large: pass diagonal=True"
+                f"above {_MAX_VARIABLES} variables the covariance is too large: pass diagonal=True"
             )
         size = default_population_size(self._run.dimension) if population_size is None else population_size
         self._strategy = RestartedCMA(
@@ -65,14 +65,14 @@ class CMAES(Optimizer):
 
 
 class RestartedCMA(Strategy):
-    """A point's tags are the number of its descent, its generation, and its coordinates before `Fold`."""
+    """A point's tags are the number of its descent, its generation, and its coordinates before `BoundTransform`."""
 
     def __init__(
         self, sigma: float, size: int, restarts: str | None, active: bool, diagonal: bool, run: Run
     ) -> None:
         self.sigma, self.size, self.restarts = sigma, size, restarts
         self.active, self.diagonal = active, diagonal
-        self.fold = Fold(run.lower, run.upper, run.init_upper - run.init_lower)
+        self.fold = BoundTransform(run.lower, run.upper, run.init_upper - run.init_lower)
         self.number = 0
         self.doublings = 0
         self.is_small = False
@@ -105,7 +105,7 @@ class RestartedCMA(Strategy):
             tags, scores = tags[current], scores[current]
         if len(scores) > 1 and not descent.stalled:
             descent.update(tags[:, 2:], tags[:, 1], scores)
-        if descent.stalled and (self.restarts or descent.barren):
+        if descent.stalled and (self.restarts or descent.failed_generations):
             self._restart(run)
 
     def absorb(self, genes: np.ndarray, scores: np.ndarray, run: Run) -> None:
@@ -132,9 +132,9 @@ class RestartedCMA(Strategy):
             sigma, size = self.sigma * 10 ** (-2 * v), int(self.size * (2 ** (self.doublings - 1)) ** (u * u))
         else:
             # A run in which every evaluation failed does not call for a larger population.
-            self.doublings = min(self.doublings + (not self.descent.barren), _MOST_DOUBLINGS)
+            self.doublings = min(self.doublings + (not self.descent.failed_generations), _MAX_DOUBLINGS)
             sigma, size = self.sigma, self.size * 2**self.doublings
         self.descent = self._new_descent(run.uniform(1)[0], sigma, max(size, self.size), run)
 
-    def _new_descent(self, start: np.ndarray, sigma: float, size: int, run: Run) -> Descent:
+    def _new_descent(self, start: np.ndarray, sigma: float, size: int, run: Run) -> CMARun:
         return new_descent(start, sigma, size, self.fold, run, active=self.active, diagonal=self.diagonal)

@@ -6,15 +6,15 @@ from typing import Unpack
 import numpy as np
 
 from asktell._base import checks
-from asktell.algorithms._collapse import CollapseWatch
 from asktell.algorithms._evolution_strategies import es_kernels
-from asktell.operators._bounds import Fold
+from asktell.algorithms._restarts import RestartCriterion
+from asktell.operators._bounds import BoundTransform
 from asktell.optimizer import Optimizer, Settings
 from asktell.space import Box, Space
 from asktell.strategy import Results, Run, Sample, Strategy, failed
 
-_MOST_CORRELATED = 300  # variables; each pending point holds d²/2 angles
-_MOST_FAILED_GENERATIONS = 20  # in a row, before a restart
+_MAX_CORRELATED = 300  # variables; each pending point holds d²/2 angles
+_MAX_FAILED_GENERATIONS = 20  # in a row, before a restart
 _LOG_SIGMA_RANGE = 46.0  # 20 decades either side of the start region's width
 
 
@@ -59,9 +59,9 @@ class SelfAdaptiveES(Optimizer):
     ) -> None:
         super().__init__(space, **settings)
         d = self._run.dimension
-        if checks.flag("correlated", correlated) and d > _MOST_CORRELATED:
+        if checks.flag("correlated", correlated) and d > _MAX_CORRELATED:
             raise ValueError(
-                f"correlated mutations take at most {_MOST_CORRELATED} variables, not {d}: pass correlated=False"
+                f"correlated mutations take at most {_MAX_CORRELATED} variables, not {d}: pass correlated=False"
             )
         offspring = checks.integer("offspring", offspring, 2)
         rates = [
@@ -86,7 +86,7 @@ class SelfAdaptiveES(Optimizer):
 
 
 class SelfAdaptation(Strategy):
-    """A member is a row: its point before `Fold`, the logarithms of its step sizes, and its rotation angles.
+    """A member is a row: its point before `BoundTransform`, the logarithms of its step sizes, and its rotation angles.
 
     Step sizes are shares of the start region. A point's tags are the number of restarts, and its member.
     """
@@ -104,12 +104,12 @@ class SelfAdaptation(Strategy):
         self.mu, self.offspring = mu, offspring
         self.tau_common, self.tau_each, self.beta = rates
         self.width = run.init_upper - run.init_lower
-        self.fold = Fold(run.lower, run.upper, self.width)
+        self.fold = BoundTransform(run.lower, run.upper, self.width)
         self.first_traits = np.concatenate([np.full(run.dimension, math.log(sigma)), np.zeros(n_angles)])
         # A longer step would only be folded back into the box.
         self.most_log_sigma = min(math.log(((run.upper - run.lower) / self.width).max()), _LOG_SIGMA_RANGE)
-        self.watch = CollapseWatch(100 + 50 * run.dimension, run) if restart else None
-        self.restarts = self.barren = 0
+        self.watch = RestartCriterion(100 + 50 * run.dimension, run) if restart else None
+        self.restarts = self.failed_generations = 0
         self.parents = np.zeros((0, 2 * run.dimension + n_angles))
         self.scores = run.no_scores()
 
@@ -132,7 +132,7 @@ class SelfAdaptation(Strategy):
     def update(self, results: Results, run: Run) -> None:
         current = results.tags[:, 0] == self.restarts
         usable = np.flatnonzero(current & ~failed(results.scores))
-        self.barren = 0 if len(usable) else self.barren + int(current.any())
+        self.failed_generations = 0 if len(usable) else self.failed_generations + int(current.any())
         # Comma selection needs more than μ usable children. With fewer, plus selection keeps the parents.
         if len(usable) > self.mu:
             self.parents, self.scores = self.parents[:0], self.scores[:0]
@@ -142,8 +142,8 @@ class SelfAdaptation(Strategy):
             and 2 * len(usable) > self.offspring
             and self.watch.has_collapsed(results.genes[usable], results.scores[usable], run)
         )
-        if len(self.parents) and (collapsed or self.barren > _MOST_FAILED_GENERATIONS):
-            self.restarts, self.barren = self.restarts + 1, 0
+        if len(self.parents) and (collapsed or self.failed_generations > _MAX_FAILED_GENERATIONS):
+            self.restarts, self.failed_generations = self.restarts + 1, 0
             self.parents, self.scores = self.parents[:0], self.scores[:0]
 
     def absorb(self, genes: np.ndarray, scores: np.ndarray, run: Run) -> None:

@@ -45,7 +45,7 @@ class Generations(Population):
         self.next_genes, self.next_scores = self.genes, self.scores
         self.has_bred = False
         self.surplus = 0  # how many of the awaited children will lose to their siblings
-        self.litters = 0  # the last family number
+        self.last_family = 0  # the last family number
         self.unsent_probes = self.genes
         self.awaited_probes = 0
         self.probes, self.probe_scores = self.genes, self.scores
@@ -121,8 +121,8 @@ class Generations(Population):
             return genes, families
         genes[places] = children[:, :width]
         if extra := children.shape[1] - width:
-            numbers = self.litters + np.arange(1.0, len(places) + 1)
-            self.litters += len(places)
+            numbers = self.last_family + np.arange(1.0, len(places) + 1)
+            self.last_family += len(places)
             families[places] = numbers[:, None]
             genes = np.concatenate([genes, *children[:, width:]])
             families = np.concatenate([families, numbers.repeat(extra)])

@@ -5,8 +5,8 @@ from typing import ClassVar
 import numpy as np
 
 from asktell._base import checks
-from asktell.algorithms._collapse import CollapseWatch
 from asktell.algorithms._population import Population
+from asktell.algorithms._restarts import RestartCriterion
 from asktell.operators._base import Context, Crossover, Operator, cross, parents_needed, resolve
 from asktell.optimizer import Optimizer
 from asktell.strategy import Results, Run
@@ -31,7 +31,7 @@ class SteadyState(Population):
                 f"population_size must be at least {self.n_parents}, the crossover's parents, not {size}"
             )
         self.offspring = checks.integer("offspring", offspring, 1)
-        self.watch = CollapseWatch(self.patience, run) if checks.flag("restart", restart) else None
+        self.watch = RestartCriterion(self.patience, run) if checks.flag("restart", restart) else None
         self.restarts = 0
         self.matings = self.offspring  # fewer, once the crossover has shown that it gives several children
         self.broods = 0  # since the last check for a collapse

@@ -1,5 +1,1 @@
 """Local searches."""
-
-from asktell.algorithms._local.bfgs import BFGS
-
-__all__ = ["BFGS"]

@@ -5,8 +5,8 @@ from typing import Unpack
 import numpy as np
 
 from asktell._base import checks
-from asktell.algorithms._collapse import RESOLUTION
-from asktell.algorithms._local.bfgs_parts import InverseHessian, Line, Stencil, merit
+from asktell.algorithms._local.bfgs_parts import InverseHessian, LineSearch, Stencil, merit
+from asktell.algorithms._restarts import RESOLUTION
 from asktell.optimizer import Optimizer, Settings
 from asktell.space import _LARGEST, Box, Space
 from asktell.strategy import Results, Run, Sample, Strategy, failed, violation_of
@@ -14,10 +14,10 @@ from asktell.strategy import Results, Run, Sample, Strategy, failed, violation_o
 # The finite-difference schemes: probes per variable (1 is forward, 2 central), and their distance as a multiple
 # of `step`. A stalled descent tries the next. Long steps overcome rounding and noise, and short ones resolve detail.
 _SCHEMES = ((1, 1.0), (2, 1.0), (2, 1e3), (2, 1e6), (2, 1e-3))
-_MOST_STARTS = 32
-_MOST_VARIABLES = 10_000  # the inverse Hessian is dense
+_MAX_STARTS = 32
+_MAX_VARIABLES = 10_000  # the inverse Hessian is dense
 _FIRST_STEP = 0.1  # of the start region
-_LEAST_GAIN = 1e-14  # relative to the value
+_MIN_GAIN = 1e-14  # relative to the value
 # A point's tags are its kind, the serial number of its stencil or line, and its variable or α.
 _START, _PROBE, _TRIAL = 0.0, 1.0, 2.0
 
@@ -46,7 +46,7 @@ class BFGS(Optimizer):
         self, space: Box | Space, *, step: float = 1e-8, central: bool = False, **settings: Unpack[Settings]
     ) -> None:
         super().__init__(space, **settings)
-        checks.integer("the number of variables", self._run.dimension, 1, _MOST_VARIABLES)
+        checks.integer("the number of variables", self._run.dimension, 1, _MAX_VARIABLES)
         self._strategy = QuasiNewton(
             checks.positive("step", step, 0.5), int(checks.flag("central", central)), self._run
         )
@@ -61,20 +61,20 @@ class QuasiNewton(Strategy):
     """Projected BFGS. It waits for a start (no `stencil`), for the gradient at `x` (no `line`), or for a trial.
 
     During a line search the stencil lies around the awaited trial, so its gradient is ready if that is accepted.
-    `rung` is the index of the present finite-difference scheme.
+    `scheme` is the index of the present finite-difference scheme.
     """
 
-    def __init__(self, step: float, first_rung: int, run: Run) -> None:
-        self.step, self.first_rung = step, first_rung
+    def __init__(self, step: float, first_scheme: int, run: Run) -> None:
+        self.step, self.first_scheme = step, first_scheme
         self.width = run.init_upper - run.init_lower
         self.starts, self.start_scores = np.zeros((0, run.dimension)), run.no_scores()  # the best first
         self.serial = self.restarts = 0
-        self.rung, self.setbacks = first_rung, 0
+        self.scheme, self.stalls = first_scheme, 0
         self.x, self.score = np.zeros(run.dimension), run.no_scores(1)
         self.previous: tuple[np.ndarray, np.ndarray] | None = None  # the last point and its gradient
         self.hessian = InverseHessian()
         self.stencil: Stencil | None = None
-        self.line: Line | None = None
+        self.line: LineSearch | None = None
         self.repeats = 0  # of overdue probes since the last update
 
     def wanted(self, run: Run) -> int:
@@ -123,7 +123,7 @@ class QuasiNewton(Strategy):
             return None
         return self._probes(stencil, overdue[[self.repeats - 1]], run)
 
-    def _sample_line(self, line: Line, stencil: Stencil, run: Run) -> Sample | None:
+    def _sample_line(self, line: LineSearch, stencil: Stencil, run: Run) -> Sample | None:
         """The trial, then its probes, then other step lengths and new starts."""
         alpha = line.alpha
         if line.sent and len(due := stencil.due()):
@@ -142,7 +142,7 @@ class QuasiNewton(Strategy):
 
     def _add_starts(self, genes: np.ndarray, scores: np.ndarray) -> None:
         genes, scores = np.concatenate([self.starts, genes]), np.concatenate([self.start_scores, scores])
-        rows = scores.argsort(kind="stable")[:_MOST_STARTS]
+        rows = scores.argsort(kind="stable")[:_MAX_STARTS]
         rows = rows[~failed(scores[rows])]
         self.starts, self.start_scores = genes[rows], scores[rows]
 
@@ -152,12 +152,12 @@ class QuasiNewton(Strategy):
             return
         self.x, self.score = self.starts[0].copy(), self.start_scores[:1].copy()
         self.starts, self.start_scores = self.starts[1:], self.start_scores[1:]
-        self.rung, self.setbacks, self.previous, self.line = self.first_rung, 0, None, None
+        self.scheme, self.stalls, self.previous, self.line = self.first_scheme, 0, None, None
         self.hessian = InverseHessian()
         self._place_stencil(self.x, run)
 
     def _place_stencil(self, x: np.ndarray, run: Run) -> None:
-        need, factor = _SCHEMES[self.rung]
+        need, factor = _SCHEMES[self.scheme]
         self.serial += 1
         self.stencil = Stencil(self.serial, x, min(self.step * factor, 0.5) * self.width, need, run)
 
@@ -183,20 +183,20 @@ class QuasiNewton(Strategy):
         direction[((x <= run.lower) & (direction < 0)) | ((x >= run.upper) & (direction > 0))] = 0
         slope, reach = float(direction @ gradient), float(np.abs(direction / self.width).max())
         if not (-np.inf < slope < 0 and reach > 0):
-            self._set_back(run)
+            self._on_stall(run)
             return
         # Cap the step, which a nearly singular Hessian would make huge.
         shrink = min(1.0, max(10.0, float(np.abs((x - run.init_lower) / self.width).max())) / reach)
-        least = max(RESOLUTION, 1e-3 * self.step * _SCHEMES[self.rung][1]) / (reach * shrink)
+        least = max(RESOLUTION, 1e-3 * self.step * _SCHEMES[self.scheme][1]) / (reach * shrink)
         self.serial += 1
-        self.line = Line(self.serial, direction * shrink, slope * shrink, least, self.score)
+        self.line = LineSearch(self.serial, direction * shrink, slope * shrink, least, self.score)
         self._place_stencil(self._point(self.line, 1.0, run), run)
 
-    def _point(self, line: Line, alpha: float, run: Run) -> np.ndarray:
+    def _point(self, line: LineSearch, alpha: float, run: Run) -> np.ndarray:
         lower, upper = np.maximum(run.lower, -_LARGEST), np.minimum(run.upper, _LARGEST)
         return np.clip(self.x + alpha * line.direction, lower, upper)
 
-    def _follow_line(self, line: Line, run: Run) -> None:
+    def _follow_line(self, line: LineSearch, run: Run) -> None:
         feasible = self._is_feasible()
         committed = bool(self.stencil and 2 * self.stencil.sent.sum() > run.dimension)
         row = line.decide(feasible, committed)
@@ -209,24 +209,24 @@ class QuasiNewton(Strategy):
         self.x, self.score, self.line = x, line.scores[[row]], None
         if self._is_feasible() != feasible:
             self.previous, self.hessian = None, InverseHessian()
-        elif not before - after > _LEAST_GAIN * abs(before) or reach < RESOLUTION:
-            self._set_back(run)
+        elif not before - after > _MIN_GAIN * abs(before) or reach < RESOLUTION:
+            self._on_stall(run)
             return
-        self.setbacks = 0
+        self.stalls = 0
         # Forward differences are biased by about a probe's distance.
-        if self.rung == 0 and reach < 10 * self.step:
-            self.rung, self.previous = 1, None
+        if self.scheme == 0 and reach < 10 * self.step:
+            self.scheme, self.previous = 1, None
         elif line.alphas[row] == line.alpha:
             return
         self._place_stencil(x, run)
 
-    def _set_back(self, run: Run) -> None:
+    def _on_stall(self, run: Run) -> None:
         """After no progress, try the next finite-difference scheme, and end the descent once all have failed."""
-        self.setbacks += 1
-        if self.setbacks >= len(_SCHEMES):
+        self.stalls += 1
+        if self.stalls >= len(_SCHEMES):
             self.restarts, self.stencil = self.restarts + 1, None
             return
-        if self.setbacks > 1:
+        if self.stalls > 1:
             self.hessian = InverseHessian()
-        self.rung, self.previous = self.rung % (len(_SCHEMES) - 1) + 1, None
+        self.scheme, self.previous = self.scheme % (len(_SCHEMES) - 1) + 1, None
         self._place_stencil(self.x, run)

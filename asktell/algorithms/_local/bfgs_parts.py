@@ -7,8 +7,8 @@ import numpy as np
 from asktell._base.state import Stateful
 from asktell.strategy import Run, failed, values_of, violation_of
 
-_MOST_PROBE_FAILURES = 3
-_MOST_TRIALS = 30
+_MAX_PROBE_FAILURES = 3
+_MAX_TRIALS = 30
 # A probe that would leave the box is reflected by this factor, which is irrational so that it repeats no other.
 _REFLECTION = -math.sqrt(2)
 
@@ -32,7 +32,7 @@ class Stencil(Stateful):
 
     def missing(self) -> np.ndarray:
         """How many more results each variable needs."""
-        return np.maximum(self.need - self.good, 0) * (self.back - self.good < _MOST_PROBE_FAILURES)
+        return np.maximum(self.need - self.good, 0) * (self.back - self.good < _MAX_PROBE_FAILURES)
 
     def due(self) -> np.ndarray:
         """The variables of the probes that are missing and not on their way."""
@@ -64,7 +64,7 @@ class Stencil(Stateful):
         return np.where(np.isfinite(slope), slope, 0.0)
 
 
-class Line(Stateful):
+class LineSearch(Stateful):
     """A line search along clip(x + α·direction), by quadratic interpolation of the start, its slope and a trial.
 
     A gradient costs d evaluations and a trial one, so the search goes on until it is near the minimum.
@@ -107,7 +107,7 @@ class Line(Stateful):
             shortest = 1 + int(alphas[1:].argmin())
             ratio = self._ratio(shortest, feasible)
             alpha = alphas[shortest] * (max(ratio, 0.02) if 0 < ratio <= 0.5 else 0.25)
-        if alpha < self.least or len(alphas) > _MOST_TRIALS:
+        if alpha < self.least or len(alphas) > _MAX_TRIALS:
             return best
         self.alpha, self.sent, self.others = float(alpha), 0, 0
         return None

@@ -3,7 +3,3 @@
 A search (`search`, `single_objective`) chooses a kind of step (`global_step`, `trust_region`). The step fits
 regression models to the `archive`, and hands an `acquisition` function to the `acquisition_optimizer`.
 """
-
-from asktell.algorithms._model_based.optimizers import BayesianSearch, TrustRegion
-
-__all__ = ["BayesianSearch", "TrustRegion"]

@@ -14,7 +14,7 @@ from asktell.space import Box, Space
 from asktell.strategy import Results, Run, Sample
 
 # Stands for a weight of zero, with which a subproblem would accept weakly dominated points.
-_LEAST_WEIGHT = 1e-4
+_MIN_WEIGHT = 1e-4
 # The cap on a normalised distance from the ideal point. A population that has gathered at one end of the front
 # has tiny ranges, and without a cap even the subproblem of the other end would reject every step away.
 _FARTHEST = 1000.0
@@ -88,7 +88,7 @@ class Subproblems(MultiPopulation):
         weights = weight_vectors(size, run.n_objectives)
         nearest = (((weights - w) ** 2).sum(axis=1).round(12).argsort(kind="stable") for w in weights)
         self.neighborhoods = np.array([rows[:neighbors].copy() for rows in nearest])
-        weights = np.maximum(weights, _LEAST_WEIGHT) ** (-1 if invert_weights else 1)
+        weights = np.maximum(weights, _MIN_WEIGHT) ** (-1 if invert_weights else 1)
         # Scaled so that the subproblem which points at a value is the one that rates it best.
         self.weights = weights * (1 / weights).sum(axis=1, keepdims=True)
         self.neighbor_probability, self.normalize = neighbor_probability, normalize

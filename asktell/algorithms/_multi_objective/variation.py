@@ -5,7 +5,7 @@ import numpy as np
 from asktell._base import checks
 from asktell._base.state import Stateful
 from asktell.operators import _variation_kernels
-from asktell.operators._differential import de_variation
+from asktell.operators._differential import de_crossover
 from asktell.strategy import Run
 
 VARIATIONS = ("sbx", "dsbx1", "dsbx2", "dsbx3", "dsbx4", "dsbx5", "de")
@@ -64,7 +64,7 @@ class Variation(Stateful):
     def de_trials(self, genes: np.ndarray, rows: np.ndarray, run: Run) -> np.ndarray:
         """A DE trial for each column of `rows`: its target, its base and the two ends of its difference."""
         targets, base, first, second = genes[rows]
-        trials = de_variation(targets, base, first, second, run.rng, self.f, self.cr)
+        trials = de_crossover(targets, base + self.f * (first - second), run.rng, self.cr, "bin")
         trials = np.minimum(np.maximum(trials, run.lower), run.upper)
         uniform = run.rng.random((len(trials), 2, run.dimension))
         _variation_kernels.mutate_distinct(trials, targets, self.limits, uniform, *self.mutation)

@@ -17,7 +17,7 @@ from asktell.ensemble._inputs.headers import find_label, match_headers, same_lab
 from asktell.ensemble._inputs.layout import FileLayout
 from asktell.ensemble._metrics.builtin import Metric
 
-_MOST_FOLDS = 50
+_MAX_FOLDS = 50
 _MANY_LABELS = 1000  # with hardly two rows each, they are values
 
 
@@ -241,7 +241,7 @@ def _choose(
 
 def _gives_folds(column: Column) -> bool:
     complete = column.numbers is None or not np.isnan(column.numbers).any()
-    return complete and 1 < column.distinct <= _MOST_FOLDS
+    return complete and 1 < column.distinct <= _MAX_FOLDS
 
 
 def _categories(column: Column, order: Any) -> np.ndarray:

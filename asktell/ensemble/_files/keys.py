@@ -21,7 +21,7 @@ from asktell.ensemble._inputs.indexes import best_order
 
 _ID_WORDS = {"id", "idx", "index"}
 # A key of several columns is sought among this many, and a few ways of pairing them are tried.
-_MOST_CANDIDATES, _MOST_PARTS, _MOST_PAIRINGS = 10, 5, 24
+_MAX_CANDIDATES, _MAX_PARTS, _MAX_PAIRINGS = 10, 5, 24
 
 
 def _codes(columns: Sequence[Column]) -> np.ndarray:
@@ -96,8 +96,8 @@ def minimal_key(columns: Sequence[Column]) -> Sequence[Column]:
     named = [column for column in columns if not column.is_index and not column.is_fold]
     ranked = sorted(named, key=lambda c: (c.fractional, not is_called_id(c), not c.is_text))
     for kinds in ([column for column in ranked if not column.fractional], ranked):
-        for size in range(1, _MOST_PARTS + 1):
-            sets = combinations(kinds if size == 1 else kinds[:_MOST_CANDIDATES], size)
+        for size in range(1, _MAX_PARTS + 1):
+            sets = combinations(kinds if size == 1 else kinds[:_MAX_CANDIDATES], size)
             for parts in sorted(sets, key=_distinct_bound):
                 if _distinct_bound(parts) >= rows and (size == 1 or count_distinct(_codes(parts)) == rows):
                     return sorted(parts, key=lambda column: column.position)
@@ -131,7 +131,7 @@ def _exact_keys(lead: Sequence[Column], own: Sequence[Column], named: bool) -> I
     by_name = [column for column, found in partners.items() if found[0].has_name_of(column)]
     parts = lead if named else minimal_key(by_name) or minimal_key(list(partners))
     pairings = product(*(partners.get(column, ()) for column in parts))
-    for pairing in islice(pairings, _MOST_PAIRINGS if parts else 0):
+    for pairing in islice(pairings, _MAX_PAIRINGS if parts else 0):
         if len(set(pairing)) == len(parts) and _codes(pairing).sum() == _codes(parts).sum():
             yield Key(parts, pairing)
 

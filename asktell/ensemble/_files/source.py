@@ -22,7 +22,7 @@ from asktell._base.tables import MISSING, Table, TableError, fold, is_number, re
 from asktell.ensemble._inputs.headers import words
 
 _PACKED = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
-_MOST_UNPACKED = 4 * 2**30
+_MAX_UNPACKED = 4 * 2**30
 _TYPED = (b"PAR1", b"ARROW1", b"FEA1", b"\xff\xff\xff\xff")
 # A smaller CSV file is read before pyarrow is imported.
 _LARGE = 300_000
@@ -252,8 +252,8 @@ def _unpacked(path: str) -> bytes:
             return content
         unpacked = io.BytesIO()
         while unpacked.write(stream.read(2**24)):
-            if unpacked.tell() > _MOST_UNPACKED:
-                raise TableError(f"{path} unpacks to over {_MOST_UNPACKED >> 30} GB: unpack it first")
+            if unpacked.tell() > _MAX_UNPACKED:
+                raise TableError(f"{path} unpacks to over {_MAX_UNPACKED >> 30} GB: unpack it first")
     except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
         raise TableError(f"{path} cannot be unpacked: {error}") from None
     return unpacked.getvalue()

@@ -15,7 +15,7 @@ from asktell.ensemble._inputs.layout import Layout, are_positions
 from asktell.ensemble._metrics.builtin import Metric
 from asktell.ensemble._target import Target
 
-_MOST_LEVELS = 100
+_MAX_LEVELS = 100
 
 
 def read_classes(
@@ -33,7 +33,7 @@ def read_classes(
     others = [model for name, model in models.items() if name not in labelled]
     width = others[0].width if others else len(known) if len(known) > 2 else 1
     ordinal = width == 1 and scale and metric.reads == "labels" and (kappa or not metric.built_in)
-    if ordinal and len(known) > _MOST_LEVELS:
+    if ordinal and len(known) > _MAX_LEVELS:
         raise ValueError(f"{metric.name} judges labels, but y has {len(known)} different values")
 
     named, headers = _read_headers(models, known, given is not None)

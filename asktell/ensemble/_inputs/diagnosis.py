@@ -8,15 +8,15 @@ from asktell.ensemble._metrics.builtin import roc_auc
 from asktell.ensemble._problem import BlendProblem
 
 # With fewer rows, neither chance nor perfection stands out.
-_FEWEST_ROWS = 30
-_MOST_ROWS = 10_000
+_MIN_ROWS = 30
+_MAX_ROWS = 10_000
 # The z-scores of a clear effect, and of a model that is better than chance.
 CLEAR_Z, _BETTER_Z = 3.0, 2.5
 
 
 def auc_test(scores: np.ndarray, own: np.ndarray) -> tuple[float, float]:
     """The ROC AUC of scores for the rows `own`, and its z-score in the Mann-Whitney test."""
-    inside, outside = (each[:: 1 + len(each) // _MOST_ROWS] for each in (scores[own], scores[~own]))
+    inside, outside = (each[:: 1 + len(each) // _MAX_ROWS] for each in (scores[own], scores[~own]))
     if not len(inside) or not len(outside):
         return 0.5, 0.0
     value = roc_auc(inside, np.ones(len(inside)), outside, np.ones(len(outside)))
@@ -36,7 +36,7 @@ def _ranks(values: np.ndarray) -> np.ndarray:
 
 def is_derived_from(column: np.ndarray, truth: np.ndarray) -> bool:
     """Whether a column is a copy of the truth, a code for its labels, or a monotone function of its values."""
-    if len(truth) < _FEWEST_ROWS:
+    if len(truth) < _MIN_ROWS:
         return len(truth) > 4 and bool((column == truth).all())
     for rows in (slice(None, None, 1 + len(truth) // 500), slice(None)):  # most columns fail on a few rows
         order = np.argsort(truth[rows], kind="stable")
@@ -51,12 +51,12 @@ def is_derived_from(column: np.ndarray, truth: np.ndarray) -> bool:
 def diagnose(problem: BlendProblem, names: Sequence[str]) -> list[str]:
     """A warning for each model that is no better than chance, or too good to be true."""
     target, (_, columns, rows) = problem.target, problem.outputs.shape
-    if rows < _FEWEST_ROWS or target.truth.dtype.kind in "OU" or not np.ptp(target.truth):
+    if rows < _MIN_ROWS or target.truth.dtype.kind in "OU" or not np.ptp(target.truth):
         return []
     about_values = target.classes is None or columns == 1
     check = _check_values if about_values else _check_classes
     if about_values:
-        problem = problem.sample(_MOST_ROWS)
+        problem = problem.sample(_MAX_ROWS)
     shortfalls, findings = zip(*(check(model, problem) for model in problem.outputs), strict=True)
     warnings = []
     for position, (name, shortfall, finding) in enumerate(zip(names, shortfalls, findings, strict=True)):

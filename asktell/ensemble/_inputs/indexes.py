@@ -7,7 +7,7 @@ import numpy as np
 
 from asktell.ensemble._inputs.arrays import to_array, warn
 
-_MOST_ROWS = 20_000
+_MAX_ROWS = 20_000
 # In standard errors of a correlation between unrelated columns.
 _CLEAR_Z = 4.0
 
@@ -25,7 +25,7 @@ def _standardised(values: np.ndarray) -> np.ndarray:
 
 def best_order(reference: np.ndarray, values: np.ndarray, orders: Sequence[np.ndarray]) -> int | None:
     """The position of the order in which `values` correlate clearly best with `reference`, or None."""
-    rows = slice(None, None, -(-len(reference) // _MOST_ROWS))
+    rows = slice(None, None, -(-len(reference) // _MAX_ROWS))
     wanted = _standardised(reference[rows])
     scores = [np.abs(wanted.T @ _standardised(values[order[rows]])).max() for order in orders]
     second, first = np.sort(scores)[-2:]

@@ -21,7 +21,7 @@ _QUANTILE_OFFSET_PRIOR = 2.0  # weak, as models of the median need a large offse
 # Of a pool's exponents: their expected sum and its variance, and the variances of the models' own parts and
 # of their parts for each class, summed over the models.
 _POOL_SUM, _POOL_SUM_VARIANCE, _POOL_VARIANCE, _POOL_CLASS_VARIANCE = 1.15, 0.16, 0.9, 0.3
-_MOST_CLASS_EXPONENTS = 400
+_MAX_CLASS_EXPONENTS = 400
 _SHARE_PRIOR = 30.0
 # Smoothing: the class frequencies are mixed in with the weight 10 / (rows + 500). A certain and wrong prediction
 # then has a finite loss, and a rare class keeps its small probabilities. The log pool needs more smoothing.
@@ -183,7 +183,7 @@ def fit_pool(problem: BlendProblem, rule: Rule) -> LogPool:
     (models, classes, _), counts = problem.outputs.shape, effective_counts(problem.target)
     mass = np.clip(2 * classes * _FLOOR_ROWS / (counts.sum() + _FLOOR_BASE), *_POOL_FLOOR_RANGE)
     floor = _frequencies(problem, counts) * mass
-    changes = models if classes > 2 and models * classes <= _MOST_CLASS_EXPONENTS else 0
+    changes = models if classes > 2 and models * classes <= _MAX_CLASS_EXPONENTS else 0
     own = np.append(_CLASS_OFFSET_PRIOR, np.full(changes, models / _POOL_CLASS_VARIANCE))
     precision = np.diag(np.append(np.zeros(models), np.tile(own, classes)))
     covariance = _POOL_VARIANCE / models * np.eye(models) + _POOL_SUM_VARIANCE / models**2

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-_MOST_STEPS = 60
-_MOST_HALVINGS = 20
+_MAX_STEPS = 60
+_MAX_HALVINGS = 20
 
 
 def minimise(
@@ -27,13 +27,13 @@ def minimise(
         return value(x) - barrier @ np.log(x[: len(barrier)])
 
     current = None
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         gradient, hessian = derivatives(x)
         step = _solve_model(gradient, hessian, x, barrier) - x
         if step @ hessian @ step / 2 < trusted:
             return x + step
         current = total(x) if current is None else current
-        for _ in range(_MOST_HALVINGS):
+        for _ in range(_MAX_HALVINGS):
             reached = total(x + step)
             if reached <= current:
                 break
@@ -55,7 +55,7 @@ def _solve_model(
     dual = barrier / x[bounded]
     # Identical models make the Hessian singular, and its rounding errors can outweigh the barrier.
     hessian = hessian + np.diag(1e-13 * hessian.diagonal())
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         slope = gradient + hessian @ (x - origin)
         slope[bounded] -= barrier / x[bounded]
         curvature = hessian.copy()

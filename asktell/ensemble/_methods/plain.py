@@ -12,8 +12,8 @@ GREEDY_ROUNDS = 50
 # Directions of the error correlation matrix below this share of its trace count as singular.
 _SINGULAR = 1e-12
 # The most blended scores that a search on a large problem computes, for additive metrics and for those of ranks.
-_MOST_SUMMED, _MOST_SORTED = 10**9, 15 * 10**7
-_FEWEST_SCORES = 15_000
+_MAX_SUMMED, _MAX_SORTED = 10**9, 15 * 10**7
+_MIN_SCORES = 15_000
 
 
 def bem(problem: BlendProblem, max_models: int) -> np.ndarray:
@@ -60,8 +60,8 @@ def gem(problem: BlendProblem, max_models: int) -> np.ndarray:
 
 def _subsample(problem: BlendProblem, evaluations: int) -> BlendProblem:
     """A sample of the rows, unless the metric is the user's, which is promised all of them."""
-    scores = (_MOST_SUMMED if problem.metric.additive else _MOST_SORTED) // evaluations
-    rows = max(scores, _FEWEST_SCORES) // problem.outputs.shape[1]
+    scores = (_MAX_SUMMED if problem.metric.additive else _MAX_SORTED) // evaluations
+    rows = max(scores, _MIN_SCORES) // problem.outputs.shape[1]
     return problem.sample(max(rows, 1000)) if problem.metric.built_in else problem
 
 

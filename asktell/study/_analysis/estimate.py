@@ -10,8 +10,8 @@ from asktell.space import Real, Space
 from asktell.study._analysis.importance import CannotTell
 from asktell.study._history import History
 
-_MOST_VARIABLES, _MOST_NUMBERS = 100, 20_000_000
-_LEAST_SPARE = 3  # results beyond those that a plane needs; they give its error
+_MAX_VARIABLES, _MAX_NUMBERS = 100, 20_000_000
+_MIN_SPARE = 3  # results beyond those that a plane needs; they give its error
 _TOLERANCE = 0.1  # the largest relative error of the Jacobian that is accepted
 _FLOOR = 1e-4  # a singular value below this share of the columns' norms counts as zero
 _COLLINEAR = 0.1
@@ -43,8 +43,8 @@ def estimate(study: Any, history: History) -> Estimate:
         raise CannotTell("no evaluation has succeeded")
     space, centre = history._space, best.x[0]
     held, free = _held_parameters(space, best)
-    if not 0 < (d := len(free)) <= _MOST_VARIABLES:
-        raise CannotTell(f"they need from 1 to {_MOST_VARIABLES} real parameters inside their bounds")
+    if not 0 < (d := len(free)) <= _MAX_VARIABLES:
+        raise CannotTell(f"they need from 1 to {_MAX_VARIABLES} real parameters inside their bounds")
     # A parameter at its bound is a variable of the model, since the results nearby need not all lie there.
     varied = free + [i for i, name in enumerate(space.names) if held.get(name) == "at its bound"]
     alike = np.delete(results.x == centre, varied, axis=1).all(axis=1) & (results.ids != best.ids[0])
@@ -52,8 +52,8 @@ def estimate(study: Any, history: History) -> Estimate:
     points = np.vstack([space.lower, space.upper, centre, results.x[alike]])[:, varied]
     points[:, log] = np.log(points[:, log])
     offsets = points[3:] - points[2]
-    if len(offsets) < len(varied) + _LEAST_SPARE:
-        raise CannotTell(f"they need {len(varied) + _LEAST_SPARE + 1} results or more")
+    if len(offsets) < len(varied) + _MIN_SPARE:
+        raise CannotTell(f"they need {len(varied) + _MIN_SPARE + 1} results or more")
     units = np.where(offsets.any(axis=0), np.abs(offsets).max(axis=0), 1)
     ranges = np.minimum(points[1] - points[0], 100 * np.maximum(units, np.abs(points[2])))
     model, residuals = _local_model(study, best.ids[0], results.ids[alike], offsets / units)
@@ -103,12 +103,12 @@ def _local_model(
 ) -> tuple[models.ResidualModel, np.ndarray]:
     """The model of the nearest results, and the best one's residuals in its coordinates."""
     d, distances = offsets.shape[1], np.square(offsets).sum(axis=1)
-    count = max(d + _LEAST_SPARE, min(60 + 3 * d, _MOST_NUMBERS // study.n_residuals))
+    count = max(d + _MIN_SPARE, min(60 + 3 * d, _MAX_NUMBERS // study.n_residuals))
     rows = distances.argsort(kind="stable")
     # The last steps of a descent differ only in digits that a program does not print.
     rows = rows[distances[rows] > 1e-14]
     rows = rows[:count]
-    if len(rows) < d + _LEAST_SPARE:
+    if len(rows) < d + _MIN_SPARE:
         raise CannotTell("too few results differ from the best one")
     vectors = study.residuals([best, *ids[rows]]).clip(-1e100, 1e100)
     vectors = np.linalg.qr(vectors.T)[1].T  # at most as many coordinates as results

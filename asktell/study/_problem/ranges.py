@@ -13,7 +13,7 @@ from asktell.space import Choice, Integer, Real
 
 Parameter = Real | Integer | Choice
 
-MOST_NAMES = 100_000
+MAX_NAMES = 100_000
 _FORMS = "write LOW:HIGH, with :log, :int or :step=SIZE after it if needed, or choices like relu,tanh"
 _NUMBER = r"[-+−]?\.?\d[\d.]*+(?:[eEdD][-+]?\d+)?"
 _FLAG = r"(?:log|int|real|step\s*=.*)"
@@ -44,8 +44,8 @@ def read_parameters(
 
 
 def numbered(stem: str, count: int, first: int) -> list[str]:
-    if not 1 <= count <= MOST_NAMES:
-        raise ValueError(f"the count must be from 1 to {MOST_NAMES}, not {count}")
+    if not 1 <= count <= MAX_NAMES:
+        raise ValueError(f"the count must be from 1 to {MAX_NAMES}, not {count}")
     return [f"{stem}{first + i}" for i in range(count)]
 
 

@@ -13,7 +13,7 @@ from collections.abc import Callable
 from typing import Any
 from urllib.parse import urlsplit
 
-from asktell.study._address import MOST_BYTES, STUDY_HEADER, TOKEN_VARIABLE, token_from
+from asktell.study._address import MAX_BYTES, STUDY_HEADER, TOKEN_VARIABLE, token_from
 
 _REPLY_SECONDS = 30.0  # then the request is sent again, since the connection may be dead
 _BUSY_SECONDS = 600.0  # for which a server may take requests and not answer; as long as for a locked file
@@ -62,8 +62,8 @@ class Link:
             ConnectionError: It did not answer in `timeout` seconds.
             OSError: It does not let this client in.
         """
-        if len(body) > MOST_BYTES:
-            raise ValueError(f"a request to a server is limited to {MOST_BYTES:,} bytes: send it in parts")
+        if len(body) > MAX_BYTES:
+            raise ValueError(f"a request to a server is limited to {MAX_BYTES:,} bytes: send it in parts")
         try:
             answer = self._retry(body, None if self._given_up else timeout, on_failure)
         except BaseException:

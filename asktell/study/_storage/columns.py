@@ -11,7 +11,7 @@ import numpy as np
 from asktell.study._storage.database import Database
 
 TEXT_LIMIT = 100_000  # characters of a message or an output
-MOST_OUTPUTS = 10_000  # of one result
+MAX_OUTPUTS = 10_000  # of one result
 _LONGEST_LIST = 32  # a longer list of numbers is stored as a vector
 
 
@@ -36,8 +36,8 @@ def split_outputs(outputs: Mapping[str, Any] | None) -> tuple[str | None, dict[s
     """The JSON of a result's outputs, and the long vectors among them."""
     if not outputs:
         return None, {}
-    if len(outputs) > MOST_OUTPUTS:
-        raise ValueError(f"a result may have {MOST_OUTPUTS:,} outputs, not {len(outputs):,}")
+    if len(outputs) > MAX_OUTPUTS:
+        raise ValueError(f"a result may have {MAX_OUTPUTS:,} outputs, not {len(outputs):,}")
     short, vectors = {}, {}
     for key, value in outputs.items():
         name, value = storable(str(key)), _plain(value)

@@ -25,7 +25,7 @@ from asktell.study._writing.restart import restart, successor
 from asktell.study._writing.rewriting import move_points, remeasure
 from asktell.study._writing.telling import drop, recount
 
-_MOST_CARRIED_OVER = 4  # points of a front
+_MAX_CARRIED_OVER = 4  # points of a front
 
 
 class Changes(TypedDict, total=False):
@@ -201,7 +201,7 @@ def _nearest_to_lost(new: Optimizer, before: History, after: History) -> np.ndar
     """Projects the best results that the edit has left outside the space into it, as starting points."""
     front = replace(after, inside=after.inside | before.inside).front
     lost = front[np.isin(front.ids, after.ids[~after.inside])]
-    lost = lost[np.linspace(0, len(lost) - 1, min(len(lost), _MOST_CARRIED_OVER)).astype(int)]
+    lost = lost[np.linspace(0, len(lost) - 1, min(len(lost), _MAX_CARRIED_OVER)).astype(int)]
     if not len(lost):
         return lost.x
     space, coding = new.space, new._ledger.coding

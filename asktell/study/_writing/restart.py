@@ -17,8 +17,8 @@ from asktell.study._storage.database import Database
 from asktell.study._storage.stored import Stored
 from asktell.study._writing import inherited
 
-_MOST_NUMBERS = 4_000_000  # of the residuals that are in memory at once
-_MOST_TO_RANK = 2000  # results with several objectives, whose ranking takes quadratic time
+_MAX_NUMBERS = 4_000_000  # of the residuals that are in memory at once
+_MAX_TO_RANK = 2000  # results with several objectives, whose ranking takes quadratic time
 
 
 def successor(
@@ -74,7 +74,7 @@ def restart(study: Stored, new: Optimizer | None = None) -> None:
         ledger.expect(rows.ids, finite(rows.x, new.space), status, costs, teach=rows.inside)
     results = history[np.isin(history.status, ["ok", "failed"]) & history.inside]
     r, k = new.n_residuals, new.n_constraints
-    step = max(1, _MOST_NUMBERS // r) if r else _MOST_TO_RANK if new.n_objectives > 1 else len(results) + 1
+    step = max(1, _MAX_NUMBERS // r) if r else _MAX_TO_RANK if new.n_objectives > 1 else len(results) + 1
     for start in range(0, len(results), step):
         rows = results[start : start + step]
         values = tables.residuals(database, rows.ids.tolist(), r) if r else rows.values

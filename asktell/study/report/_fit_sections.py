@@ -9,11 +9,11 @@ from asktell._base.text import as_text
 from asktell.study._analysis.estimate import Estimate, estimate
 from asktell.study._analysis.importance import CannotTell
 from asktell.study._problem.measurements import Measurements
-from asktell.study.report._plots import _BLUE, _GREY, _LARGEST, _MOST_DOTS, _ORANGE, spread
+from asktell.study.report._plots import _BLUE, _GREY, _LARGEST, _MAX_DOTS, _ORANGE, spread
 from asktell.study.report._sections import Contents, cell
 
-_MOST_COLUMNS = 12
-_MOST_BARS = 200
+_MAX_COLUMNS = 12
+_MAX_BARS = 200
 
 
 def fitted_curves(page: Page, contents: Contents) -> None:
@@ -23,7 +23,7 @@ def fitted_curves(page: Page, contents: Contents) -> None:
     residuals = study.residuals(contents.front.ids[:1])[0].clip(-_LARGEST, _LARGEST)
     page.heading("The fit")
     if (measurements := Measurements._of(study)) is None:
-        figure, shown = new_figure(4.4 if contents.narrow else 11, 2.8), spread(len(residuals), _MOST_DOTS)
+        figure, shown = new_figure(4.4 if contents.narrow else 11, 2.8), spread(len(residuals), _MAX_DOTS)
         axes = figure.subplots()
         axes.axhline(0, color=_GREY, linewidth=1)
         axes.plot(shown + 1, residuals[shown], ".", color=_BLUE)
@@ -31,7 +31,7 @@ def fitted_curves(page: Page, contents: Contents) -> None:
         page.plot(figure, "The residuals of the best result.")
         return
     curves, count = measurements._curves(residuals), len(measurements._values)
-    shown_count = min(count, _MOST_COLUMNS)
+    shown_count = min(count, _MAX_COLUMNS)
     across = 1 if contents.narrow else min(shown_count, 2)
     down = math.ceil(shown_count / across)
     figure = new_figure(4.4 if contents.narrow else 5.5 * across + 2 * (across == 1), 4 * down)
@@ -49,7 +49,7 @@ def fitted_curves(page: Page, contents: Contents) -> None:
 def _draw(panel: object, measurements: Measurements, i: int, curve: np.ndarray) -> None:
     above, below = panel.subplots(2, sharex=True, height_ratios=(3, 1))  # type: ignore[attr-defined]
     rows = np.flatnonzero(~np.isnan(curve))
-    rows = rows[spread(len(rows), _MOST_DOTS)]
+    rows = rows[spread(len(rows), _MAX_DOTS)]
     times = measurements._times
     order = rows[times[rows].argsort(kind="stable")]
     # A loop has several values at one time, and is drawn in the order of its rows.
@@ -57,8 +57,8 @@ def _draw(panel: object, measurements: Measurements, i: int, curve: np.ndarray) 
     rows = rows if is_loop else order
     times, curve = times[rows], curve[rows]
     values, sigmas = measurements._values[i, rows], measurements._sigmas[i, rows]
-    weighted, size = bool(measurements._weights[i]), 4 if len(rows) <= _MOST_BARS else 1.5
-    bars = sigmas if weighted and len(rows) <= _MOST_BARS else None
+    weighted, size = bool(measurements._weights[i]), 4 if len(rows) <= _MAX_BARS else 1.5
+    bars = sigmas if weighted and len(rows) <= _MAX_BARS else None
     above.errorbar(times, values, bars, fmt="o", color=_BLUE, markersize=size, elinewidth=1, label="measured")
     above.plot(times, curve, color=_ORANGE, zorder=3, label="fitted")
     above.set_ylabel(plot_label(measurements._titles[1 + i]))

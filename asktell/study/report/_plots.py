@@ -12,13 +12,13 @@ from asktell.space import Choice, Integer
 from asktell.study._history import History
 from asktell.study._problem.convert import finite, kinds
 
-MOST_OBJECTIVES = 12
-_MOST_DOTS = 3000  # of each kind in a panel
-_MOST_LINES = 300
-_MOST_VOLUMES = 100
+MAX_OBJECTIVES = 12
+_MAX_DOTS = 3000  # of each kind in a panel
+_MAX_LINES = 300
+_MAX_VOLUMES = 100
 _REFERENCE = 1.1
-_MOST_TICKS = 12
-_MOST_PAIRED_OBJECTIVES = 4
+_MAX_TICKS = 12
+_MAX_PAIRED_OBJECTIVES = 4
 _LARGEST = 1e150  # matplotlib overflows when it pads and squares a range near the end of the floats
 _BLUE, _GREY, _RED, _ORANGE, _GREEN = "#3b75af", "#a8adb3", "#c5303a", "#e8850c", "#3fae6a"
 
@@ -78,7 +78,7 @@ class Plots:
         self._outside = ~self._failed & ~results.inside
         self._infeasible = ~self._failed & ~self._feasible & ~self._outside
         self._several = results.values.ndim > 1
-        names = results._measures.objectives[:MOST_OBJECTIVES]
+        names = results._measures.objectives[:MAX_OBJECTIVES]
         columns = results.values.reshape(len(results), -1).T
         self.objectives = [
             Objective(name, values, bool(up), values[self._on_front], not self._several)
@@ -109,7 +109,7 @@ class Plots:
         with np.errstate(over="ignore"):
             scaled = (costs - best) / np.where(ranges > 0, ranges, 1)
         inside = self._feasible & (scaled < _REFERENCE).all(axis=1)
-        ends = spread(len(costs), _MOST_VOLUMES)
+        ends = spread(len(costs), _MAX_VOLUMES)
         volumes, kept = [], scaled[:0]
         for start, stop in itertools.pairwise([0, *(ends + 1)]):
             kept = np.concatenate([kept, scaled[start:stop][inside[start:stop]]])
@@ -132,7 +132,7 @@ class Plots:
         for axes, name, parameter, x in zip(panels, space.names, kinds(space), columns, strict=False):
             if isinstance(parameter, Choice):
                 x = x + np.random.default_rng(0).uniform(-0.2, 0.2, len(x))  # jitter
-                ticks = spread(len(parameter.options), _MOST_TICKS)
+                ticks = spread(len(parameter.options), _MAX_TICKS)
                 labels = [_label(as_text(parameter.options[i]), 14) for i in ticks]
                 axes.set_xticks(ticks, labels, rotation=60 if sum(map(len, labels)) > 24 else 0)
             elif parameter is not None and parameter.log:
@@ -150,7 +150,7 @@ class Plots:
         return self._annotated(figure, f"{objective.name} against each parameter.", [objective])
 
     def front(self) -> tuple[Any, str]:
-        if len(self.objectives) > _MOST_PAIRED_OBJECTIVES:
+        if len(self.objectives) > _MAX_PAIRED_OBJECTIVES:
             return self._parallel_coordinates()
         pairs = list(itertools.combinations(self.objectives, 2))
         figure, panels = self._grid(max(2, len(pairs)), 3, 4.2 if len(pairs) == 1 else 3.4)
@@ -177,11 +177,11 @@ class Plots:
         lowest, ranges = values.min(axis=0), np.ptp(values, axis=0)
         shares = (values - lowest) / np.where(ranges > 0, ranges, 1)
         shares = np.where([objective.maximize for objective in self.objectives], 1 - shares, shares)
-        axes.plot(shares[spread(len(shares), _MOST_LINES)].T, color=_ORANGE, alpha=0.35, linewidth=1)
+        axes.plot(shares[spread(len(shares), _MAX_LINES)].T, color=_ORANGE, alpha=0.35, linewidth=1)
         labels = [_label(objective.name, 12) for objective in self.objectives]
         axes.set_xticks(range(len(labels)), labels)
         axes.set_yticks([0, 1], ["best", "worst"])
-        text = f"A line for each point of the front, or {_MOST_LINES} of them, over the front's own ranges."
+        text = f"A line for each point of the front, or {_MAX_LINES} of them, over the front's own ranges."
         return figure, text
 
     def _scatter(
@@ -189,7 +189,7 @@ class Plots:
     ) -> None:
         def draw(mask: np.ndarray, heights: np.ndarray, marker: str, **style: Any) -> None:
             rows = np.flatnonzero(mask & ~np.isnan(x))
-            if len(rows := rows[spread(len(rows), _MOST_DOTS)]):
+            if len(rows := rows[spread(len(rows), _MAX_DOTS)]):
                 axes.plot(x[rows], heights[rows], marker, **style)
 
         dots = {"markersize": 4 if len(x) < 1000 else 2.5, "markeredgewidth": 0, "alpha": 0.6}
@@ -211,8 +211,8 @@ class Plots:
         handles = {line.get_label(): line for axes in figure.axes for line in axes.lines}
         columns = 3 if self._narrow else max(1, len(handles))
         figure.legend(handles=list(handles.values()), loc="outside upper right", ncols=columns, frameon=False)
-        if max(self._feasible.sum(), self._infeasible.sum(), self._failed.sum()) > _MOST_DOTS:
-            caption += f" The dots are an even sample of at most {_MOST_DOTS:,} of each kind."
+        if max(self._feasible.sum(), self._infeasible.sum(), self._failed.sum()) > _MAX_DOTS:
+            caption += f" The dots are an even sample of at most {_MAX_DOTS:,} of each kind."
         return figure, caption + "".join(objective.remark for objective in objectives)
 
     def _grid(self, n: int, most_columns: int, height: float) -> tuple[Any, list[Any]]:
@@ -227,7 +227,7 @@ def _steps(best: np.ndarray) -> np.ndarray:
     """The rows to draw of a step plot: all of a short one, and else only its steps and its end."""
     rows = np.arange(len(best))
     is_step = (np.diff(best, prepend=np.nan) != 0) | (rows == len(best) - 1)
-    return rows if len(best) <= _MOST_DOTS else rows[is_step]
+    return rows if len(best) <= _MAX_DOTS else rows[is_step]
 
 
 def _goal(objective: Objective) -> str:

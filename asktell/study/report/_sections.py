@@ -20,14 +20,14 @@ from asktell.study._problem.convert import kinds
 from asktell.study._study import Study
 from asktell.study.report import _plots
 
-_MOST_PANELS = 60  # of parameters against objectives
-_MOST_OBJECTIVES_IN_DEPTH = 4  # beyond this an exact hypervolume can take minutes
-_MOST_ROWS = 20  # of the front, and of corrections
-_MOST_OUTPUTS = 200
-_MOST_CAUSES = 10
+_MAX_PANELS = 60  # of parameters against objectives
+_MAX_OBJECTIVES_IN_DEPTH = 4  # beyond this an exact hypervolume can take minutes
+_MAX_ROWS = 20  # of the front, and of corrections
+_MAX_OUTPUTS = 200
+_MAX_CAUSES = 10
 _NO_MESSAGE = "NaN, or a failure without a message"
-_MOST_CHARACTERS = 3000  # of a failure's message
-_MOST_CELL_CHARACTERS = 80
+_MAX_CHARACTERS = 3000  # of a failure's message
+_MAX_CELL_CHARACTERS = 80
 
 
 class Contents:
@@ -104,10 +104,10 @@ def result(page: Page, contents: Contents) -> None:
         page.table(["constraint", *shown, "results that meet it"], rows)
     if names := other_outputs(succeeded):
         rows = []
-        for name in names[:_MOST_OUTPUTS]:
+        for name in names[:_MAX_OUTPUTS]:
             cells = [cell(point.outputs.get(name, [None])[0]) for point in shown.values()]
             rows.append([name, *cells, _span(succeeded, name)])
-        more = f"The first {_MOST_OUTPUTS}; `asktell export` has them all." * (len(names) > _MOST_OUTPUTS)
+        more = f"The first {_MAX_OUTPUTS}; `asktell export` has them all." * (len(names) > _MAX_OUTPUTS)
         page.table(["output", *shown, "over all results"], rows, caption=more)
 
 
@@ -135,10 +135,10 @@ def _best(page: Page, contents: Contents) -> dict[str, History]:
 
 def _front(page: Page, contents: Contents) -> dict[str, History]:
     front, names = contents.front, contents.space.names
-    if (count := len(contents.objectives)) > _plots.MOST_OBJECTIVES:
-        page.paragraph(f"The plots show the first {_plots.MOST_OBJECTIVES} of {count} objectives.")
+    if (count := len(contents.objectives)) > _plots.MAX_OBJECTIVES:
+        page.paragraph(f"The plots show the first {_plots.MAX_OBJECTIVES} of {count} objectives.")
     page.plot(*contents.plots.front())
-    shown = front[_plots.spread(len(front), _MOST_ROWS)]
+    shown = front[_plots.spread(len(front), _MAX_ROWS)]
     caption = f"{len(front):,} result(s) that no other dominates"
     if len(shown) < len(front):
         caption += f"; {len(shown)} are listed, and `asktell export --front` has them all"
@@ -146,7 +146,7 @@ def _front(page: Page, contents: Contents) -> dict[str, History]:
         *zip(contents.objectives, shown.values.T, strict=True),
         *((name, [params.get(name) for params in shown.params]) for name in names),
         *((text, quantity) for text, quantity, _ in shown.limits),
-        *((name, shown.outputs[name]) for name in other_outputs(shown)[:_MOST_OUTPUTS]),
+        *((name, shown.outputs[name]) for name in other_outputs(shown)[:_MAX_OUTPUTS]),
     ]
     rows = [[id, *(cell(column[row]) for _, column in columns)] for row, id in enumerate(shown.ids)]
     page.table(["id", *(title for title, _ in columns)], rows, caption=caption)
@@ -157,7 +157,7 @@ def convergence(page: Page, contents: Contents) -> None:
     if not len(contents.front):
         return
     page.heading("Convergence")
-    if 1 < len(contents.objectives) <= _MOST_OBJECTIVES_IN_DEPTH and contents.front.feasible.all():
+    if 1 < len(contents.objectives) <= _MAX_OBJECTIVES_IN_DEPTH and contents.front.feasible.all():
         page.plot(*contents.plots.hypervolume())
     page.plot(*contents.plots.convergence())
 
@@ -169,7 +169,7 @@ def what_matters(page: Page, contents: Contents) -> None:
     page.heading("Which parameters matter")
     usable = results[(results.status == "ok") & results.inside]
     costs = np.where(usable._maximize, -usable.values, usable.values).reshape(len(usable), -1)
-    for name, column in zip(contents.objectives[:_MOST_OBJECTIVES_IN_DEPTH], costs.T, strict=False):
+    for name, column in zip(contents.objectives[:_MAX_OBJECTIVES_IN_DEPTH], costs.T, strict=False):
         try:
             found = importance(space, usable.x, column)
         except CannotTell as reason:
@@ -202,7 +202,7 @@ def parameters(page: Page, contents: Contents) -> None:
         return
     page.heading("Value against each parameter")
     plots, dimension = contents.plots, contents.space.dimension
-    shown = min(dimension, _MOST_PANELS // len(plots.objectives))
+    shown = min(dimension, _MAX_PANELS // len(plots.objectives))
     if shown < dimension:
         page.paragraph(f"The first {shown} of {dimension} parameters; `asktell export` has them all.")
     for objective in plots.objectives:
@@ -224,12 +224,12 @@ def failures(page: Page, contents: Contents) -> None:
     page.paragraph(f"{len(failed):,} of {total:,} results ({len(failed) / total:.1%}).")
     table = [
         [cause or _NO_MESSAGE, len(rows), ", ".join(map(str, failed.ids[rows[:8]])) + ", …" * (len(rows) > 8)]
-        for cause, rows in ranked[:_MOST_CAUSES]
+        for cause, rows in ranked[:_MAX_CAUSES]
     ]
-    if rest := ranked[_MOST_CAUSES:]:
+    if rest := ranked[_MAX_CAUSES:]:
         table.append([f"{len(rest):,} other cause(s)", sum(len(rows) for _, rows in rest), ""])
     page.table(["cause", "count", "which"], table)
-    for cause, rows in ranked[:_MOST_CAUSES]:
+    for cause, rows in ranked[:_MAX_CAUSES]:
         last = failed[rows[-1]]
         page.heading(cause or _NO_MESSAGE, 3)
         params = ", ".join(f"{name} = {as_text(value)}" for name, value in last.params[0].items())
@@ -243,7 +243,7 @@ def corrections(page: Page, contents: Contents) -> None:
     if not len(former):
         return
     page.heading("Corrections")
-    latest, rows = former[: -_MOST_ROWS - 1 : -1], []
+    latest, rows = former[: -_MAX_ROWS - 1 : -1], []
     for row, id in enumerate(latest.ids):
         rows.append([id, latest.status[row], _outcome(latest[row]), _outcome(history[history.ids == id])])
     more = f" The latest {len(latest)} of {len(former):,} are listed." * (len(latest) < len(former))
@@ -295,19 +295,19 @@ def cell(value: Any) -> str:
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:.6g}"
     text = "" if value is None else " ".join(as_text(value).split())
-    return text if len(text) <= _MOST_CELL_CHARACTERS else text[: _MOST_CELL_CHARACTERS - 1] + "…"
+    return text if len(text) <= _MAX_CELL_CHARACTERS else text[: _MAX_CELL_CHARACTERS - 1] + "…"
 
 
 def readable(message: str) -> str:
     """A failure's message as lines, also where `run` once quoted a program's output with escapes."""
     first, newline, rest = message.partition("\n")
     start, quoted, output = first.partition("; the output ends with ")
-    if quoted and len(output) < _MOST_CHARACTERS and re.fullmatch(r"""(['"])(\\.|[^\\])*\1""", output):
+    if quoted and len(output) < _MAX_CHARACTERS and re.fullmatch(r"""(['"])(\\.|[^\\])*\1""", output):
         with contextlib.suppress(ValueError, SyntaxError):
             first = f"{start}; the output ends with:\n{ast.literal_eval(output)}".rstrip()
     lines = re.sub(r"\r\n?", "\n", _shortened(first + newline + rest))
     return re.sub(r"\x1b\[[0-9;]*[A-Za-z]|[\x00-\x08\x0b-\x1f\x7f]", "", lines)
 
 
-def _shortened(text: str, most: int = _MOST_CHARACTERS) -> str:
+def _shortened(text: str, most: int = _MAX_CHARACTERS) -> str:
     return text if len(text) <= most else f"{text[: most // 2]}\n[…]\n{text[-most // 2 :]}"

@@ -5,7 +5,7 @@ import pytest
 import asktell
 from asktell import CMAES, Box
 from asktell.algorithms._evolution_strategies.cma_model import Gaussian, rates
-from asktell.operators._bounds import Fold
+from asktell.operators._bounds import BoundTransform
 from benchmarks import cmaes_against_pycma, workers
 from tests.algorithms.driving import bowl, drive, step
 
@@ -34,7 +34,7 @@ def test_an_optimum_on_the_bounds_is_found(centre, seed):
 
 
 def test_the_fold_is_smooth_stays_in_bounds_and_has_an_inverse():
-    fold = Fold(np.array([-1.0, 0]), np.array([3.0, np.inf]), np.array([4.0, 1]))
+    fold = BoundTransform(np.array([-1.0, 0]), np.array([3.0, np.inf]), np.array([4.0, 1]))
     y = np.linspace(-30, 30, 60_001)[:, None].repeat(2, axis=1)
     x = fold(y)
     np.testing.assert_allclose([*x.min(axis=0), *x.max(axis=0)], [-1, 0, 3, 30], atol=1e-12)

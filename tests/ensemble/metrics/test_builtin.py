@@ -132,8 +132,8 @@ def test_the_short_cuts_for_large_inputs_find_as_good_a_blend(simulate, monkeypa
     options = {"metric": metric, "method": method, "budget": 200, "seed": seed}
     exact = fit_weights(outputs, y, **options)
     monkeypatch.setattr(_problem, "_LARGE", 0)
-    monkeypatch.setattr(plain, "_FEWEST_SCORES", 4500)
-    monkeypatch.setattr(plain, "_MOST_SORTED", 0)
+    monkeypatch.setattr(plain, "_MIN_SCORES", 4500)
+    monkeypatch.setattr(plain, "_MAX_SORTED", 0)
     # roc_auc sees a sample of the rows. Balanced accuracy breaks ties otherwise, so a search takes another path.
     rough = metric == "roc_auc" or (metric, method) == ("balanced_accuracy", "cmaes")
     assert fit_weights(outputs, y, **options).score == pytest.approx(exact.score, rel=0.01 if rough else 1e-3)

@@ -4,7 +4,7 @@ import numpy as np
 
 from asktell.algorithms._auto.suboptimizers.base import Incumbent, SubOptimizer
 from asktell.algorithms._local.bfgs import QuasiNewton
-from asktell.algorithms._local.bfgs_parts import InverseHessian, Line, Stencil
+from asktell.algorithms._local.bfgs_parts import InverseHessian, LineSearch, Stencil
 from asktell.strategy import Results, Run, Sample, failed, values_of, violation_of
 
 _DIFFERENCE_STEP = 1e-8
@@ -65,7 +65,7 @@ class BFGSDescent(QuasiNewton, SubOptimizer):
     def _value(self) -> float:
         return float(values_of(self.score)[0])
 
-    def _has_converged(self, line: Line) -> bool:
+    def _has_converged(self, line: LineSearch) -> bool:
         predicted, value = -line.slope / 2, self._value()
         if predicted + 1e-3 * self.gains[-1] < 1e-13 * abs(value):
             return True
@@ -77,7 +77,7 @@ class BFGSDescent(QuasiNewton, SubOptimizer):
             self.hessian = SelfScalingHessian()
         super()._begin_line(stencil, run)
 
-    def _follow_line(self, line: Line, run: Run) -> None:
+    def _follow_line(self, line: LineSearch, run: Run) -> None:
         before, feasible = self._value(), self._is_feasible()
         if feasible and not self.gains and len(line.alphas) > 1:
             change = np.abs(values_of(line.scores)[1:] - before).max()
@@ -88,13 +88,13 @@ class BFGSDescent(QuasiNewton, SubOptimizer):
             self.gains.append(before - self._value())
         elif self.line and len(line.alphas) > _MAX_FAILED_TRIALS and not line.scores.argmin():
             self.line = None
-            self._set_back(run)
+            self._on_stall(run)
 
-    def _set_back(self, run: Run) -> None:
-        if self.rung or not self.gains:
+    def _on_stall(self, run: Run) -> None:
+        if self.scheme or not self.gains:
             self.finished = True
         else:
-            super()._set_back(run)
+            super()._on_stall(run)
 
 
 def _subspace_run(run: Run, columns: np.ndarray) -> Run:

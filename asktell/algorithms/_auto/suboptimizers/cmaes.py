@@ -7,8 +7,8 @@ import numpy as np
 from asktell._ledger.coding import Coding
 from asktell.algorithms._auto.suboptimizers.base import Incumbent, SubOptimizer, max_tag_width
 from asktell.algorithms._auto.suboptimizers.quadratic_surrogate import QuadraticSurrogate
-from asktell.algorithms._evolution_strategies.cma_descent import INJECTED, Descent
-from asktell.operators._bounds import Fold
+from asktell.algorithms._evolution_strategies.cma_descent import INJECTED, CMARun
+from asktell.operators._bounds import BoundTransform
 from asktell.strategy import Results, Run, Sample, failed, values_of, violation_of
 
 # After this many generations in a row in which the surrogate saved nothing, generations are evaluated whole.
@@ -27,9 +27,9 @@ class SurrogateAssistedCMA(SubOptimizer):
     def __init__(
         self,
         name: str,
-        descent: Descent,
+        descent: CMARun,
         surrogate: QuadraticSurrogate | None,
-        fold: Fold,
+        fold: BoundTransform,
         incumbent: Incumbent,
         rounding: Coding | None,
         run: Run,

@@ -85,13 +85,13 @@ class QuadraticSurrogate(Stateful):
         d, coefficients = run.dimension, self.coefficients
         curvatures, axes = np.linalg.eigh(quadratic.hessians(coefficients[:, :1], d)[0])
         step, stretching = quadratic.unconstrained_minimum(coefficients[1 : d + 1, 0], curvatures, axes), None
-        if run.n_constraints and (step is None or self.predict(gaussian.colour(step)[None]).real.any()):
+        if run.n_constraints and (step is None or self.predict(gaussian.unwhiten(step)[None]).real.any()):
             step = quadratic.constrained_minimum(coefficients, d)
         elif self.trusted and len(coefficients) == self.terms[-1]:
             logs = np.log(np.abs(curvatures) + 1e-300)
             logs = (logs - sorted(logs.tolist())[d // 2]).clip(-3, 3)
             stretching = gaussian.stretching(axes, np.exp(_SHAPING_RATE / 2 * (logs.sum() / d - logs)))
-        return None if step is None else gaussian.colour(step), stretching
+        return None if step is None else gaussian.unwhiten(step), stretching
 
     def _scores(self, features: np.ndarray) -> np.ndarray:
         outputs = features.dot(self.coefficients)

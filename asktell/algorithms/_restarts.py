@@ -13,7 +13,7 @@ def has_converged(genes: np.ndarray, run: Run) -> bool:
     return bool((np.ptp(genes, axis=0) < RESOLUTION * (run.init_upper - run.init_lower)).all())
 
 
-class CollapseWatch(Stateful):
+class RestartCriterion(Stateful):
     """A population has stagnated after `patience` checks in a row without a better member."""
 
     def __init__(self, patience: float, run: Run) -> None:
