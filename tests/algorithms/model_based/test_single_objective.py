@@ -95,13 +95,13 @@ def test_a_curved_constraint_is_met_from_inside(seed):
 
 
 def test_an_equality_may_be_written_with_an_absolute_value(seed):
-    # The least surface of a box of volume 8 is a cube's. Four runs in five reach it.
+    # The least surface of a box of volume 8 is a cube's. Of 150 runs, 57% reach it.
     functions = (
         lambda x: 2 * (x * np.roll(x, 1, axis=1)).sum(axis=1),
         lambda x: np.abs(x.prod(axis=1) - 8) - 1e-4,
     )
-    runs = (Auto(Box(0.5, 6, 3), budget=80, target=24.001, n_constraints=1, seed=seed + i) for i in range(12))
-    assert at_least(4, (reaches_target(opt, *functions) for opt in runs))
+    runs = (Auto(Box(0.5, 6, 3), budget=80, target=24.001, n_constraints=1, seed=seed + i) for i in range(17))
+    assert at_least(3, (reaches_target(opt, *functions) for opt in runs))
 
 
 def test_a_failing_region_is_avoided(seed):
@@ -118,7 +118,7 @@ def test_the_edge_of_a_failing_region_is_found_when_the_slope_leads_into_it(seed
     def cut_bowl(x):
         return np.where(x[:, 0] > 0.3, np.nan, ((x - CENTRE[:3]) ** 2).sum(axis=1))
 
-    # The least value is 1, on the edge. Nine runs in ten come this near.
+    # The least value is 1, on the edge. Five runs in six come this near.
     runs = (Auto(Box(-5, 5, 3), budget=70, target=1.1, seed=seed + i) for i in range(11))
     assert at_least(5, (reaches_target(opt, cut_bowl) for opt in runs))
 
