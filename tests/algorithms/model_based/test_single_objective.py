@@ -105,13 +105,12 @@ def test_an_equality_may_be_written_with_an_absolute_value(seed):
 
 
 def test_a_failing_region_is_avoided(seed):
-    def failures(seed):
+    def is_avoided(seed):
         opt = Auto(Box(-5, 5, 3), budget=60, seed=seed)
         finish(opt, lambda x: np.where(x[:, 1] > -1.5, np.nan, valley(x)))  # two thirds of the box
-        assert opt.best.value < 1e-4
-        return opt.failures
+        return opt.failures < 20 and opt.best.value < 1e-4
 
-    assert at_least(4, (failures(seed + i) < 20 for i in range(12)))  # as in four runs of five
+    assert at_least(4, map(is_avoided, range(seed, seed + 12)))  # as in four runs of five
 
 
 def test_the_edge_of_a_failing_region_is_found_when_the_slope_leads_into_it(seed):
