@@ -64,6 +64,8 @@ async def _fetch(task: Any) -> Any:
         return pickle.loads(fetching.result())
     finally:
         fetching.cancel()
+        # Nobody awaits it now, and asyncio would log an error that it still raises.
+        fetching.add_done_callback(lambda done: done.cancelled() or done.exception())
         task.release()
 
 
