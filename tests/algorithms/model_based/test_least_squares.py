@@ -69,8 +69,9 @@ def test_six_digits_are_enough(seed):
 
 
 def test_random_failures_cost_little(seed):
-    rng = np.random.default_rng(seed)
-    assert fit(seed, least(), 50, residuals=lambda **p: None if rng.random() < 0.2 else misfit(**p)).failures
+    # One evaluation of each five fails, so that even a short run meets failures.
+    fails = iter(np.random.default_rng(seed).permuted(np.tile(np.arange(5) == 0, (10, 1)), axis=1).ravel())
+    assert fit(seed, least(), 50, residuals=lambda **p: None if next(fails) else misfit(**p)).failures
 
 
 @pytest.mark.parametrize("beyond", [None, np.full(40, 1e10)], ids=["fails", "blows up"])
