@@ -6,13 +6,13 @@ from asktell._base.state import Stateful
 from asktell.models.transforms import LARGEST
 from asktell.strategy import Evidence, Run, failed, values_of
 
-_CAPACITY = 256
+_MIN_CAPACITY, _CAPACITY_PER_VARIABLE = 256, 4
 # The merit function's penalty factor, with outputs in units of their local spread; and its growth per result.
 _FIRST_PENALTY, _PENALTY_GROWTH = 2.0, 1.2
 
 
 class Archive(Stateful):
-    """At most 256 results in the order in which they came: the best, the latest, and a sample of the others."""
+    """Results in the order in which they came. Once it is full: the best, the latest, and a sample of the others."""
 
     def __init__(self, run: Run) -> None:
         self.genes, self.scores = np.zeros((0, run.dimension)), run.no_scores()
@@ -23,6 +23,10 @@ class Archive(Stateful):
 
     def __len__(self) -> int:
         return len(self.genes)
+
+    @property
+    def capacity(self) -> int:
+        return max(_MIN_CAPACITY, _CAPACITY_PER_VARIABLE * self.genes.shape[1])
 
     @property
     def failed(self) -> np.ndarray:
@@ -54,16 +58,16 @@ class Archive(Stateful):
         self.times = np.concatenate([self.times, self.count + np.arange(n)])
         self.exhausted = np.concatenate([self.exhausted, np.zeros(n, bool)])
         self.count += n
-        if len(self) > _CAPACITY:
+        if len(self) > self.capacity:
             rows = self._survivors()
             for name in ("genes", "scores", "constraints", "times", "exhausted"):
                 setattr(self, name, getattr(self, name)[rows])
 
     def _survivors(self) -> np.ndarray:
-        order = self.scores.argsort(kind="stable")
-        best, rest = order[: _CAPACITY * 3 // 8], np.sort(order[_CAPACITY * 3 // 8 :])
-        latest, rest = rest[-_CAPACITY // 4 :], rest[: -_CAPACITY // 4]
-        sample = rest[np.linspace(0, len(rest) - 1, _CAPACITY // 4).astype(int)]
+        order, size = self.scores.argsort(kind="stable"), self.capacity
+        best, rest = order[: size * 3 // 8], np.sort(order[size * 3 // 8 :])
+        latest, rest = rest[-size // 4 :], rest[: -size // 4]
+        sample = rest[np.linspace(0, len(rest) - 1, size // 4).astype(int)]
         return np.sort(np.concatenate([best, latest, sample]))
 
     def ranking(self, x: np.ndarray) -> np.ndarray:
