@@ -205,3 +205,19 @@ class Strategy(Stateful):
     def members(self) -> tuple[np.ndarray, np.ndarray]:
         """The genes and scores from which the front is taken. Needed only with several objectives."""
         raise NotImplementedError
+
+    def _complete(self, genes: np.ndarray, run: Run) -> np.ndarray | None:
+        """Choose the NaN genes, (d,), of an enqueued point as it is handed out. None leaves that to the ledger.
+
+        `run.waiting` is set as in `sample`. The ledger puts the given values back and repairs broken rules. The
+        result comes through `witness` and `absorb`.
+        """
+        return None
+
+    def _witness_outside(self, evidence: Evidence, offsets: np.ndarray, run: Run) -> None:
+        """With `reads_everything`: see the results that an edit has left outside the space, after the others.
+
+        Their genes may lie past the bounds, between steps, or break a rule. `offsets`, (n, f), has a column
+        within ±1 for each way in which they differ from the space and that genes cannot express, such as a
+        parameter that is now fixed. It is 0 for every point of the space.
+        """
