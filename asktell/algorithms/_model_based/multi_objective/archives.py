@@ -9,19 +9,27 @@ from asktell.models.transforms import LARGEST
 from asktell.strategy import Run, values_of
 
 _MAX_FRONT = 500
-_BETWEEN_THINNINGS = 100
+_BETWEEN_THINNINGS, _AT_ONCE = 100, 500
 _OF_THE_FRONT, _OF_THE_OTHERS = 80, 40
 
 
 def thinned(values: np.ndarray, n: int) -> np.ndarray:
     """The rows of `n` evenly spread points. Of each closest pair, the one with the higher scaled sum is dropped."""
-    from scipy.spatial import KDTree
-
     values = values.clip(-LARGEST, LARGEST)
     scaled = (values - values.min(axis=0)) / np.maximum(np.ptp(values, axis=0), 1 / LARGEST)
     sums = scaled.sum(axis=1)
     sums[values.argmin(axis=0)] = -1  # the best in each objective stay
-    order = sums.argsort(kind="stable")
+    # In many dimensions, finding the neighbours takes quadratic time. So the rows join a few at a time.
+    kept, pieces = np.zeros(0, int), max(1, (len(values) - n) // _AT_ONCE)
+    for piece in range(pieces):
+        rows = np.union1d(kept, np.arange(piece, len(values), pieces))
+        kept = _drop_closest(scaled, sums, rows[sums[rows].argsort(kind="stable")], n)
+    return np.sort(kept)
+
+
+def _drop_closest(scaled: np.ndarray, sums: np.ndarray, order: np.ndarray, n: int) -> np.ndarray:
+    from scipy.spatial import KDTree
+
     while (excess := len(order) - n) > 0:
         distances, pairs = KDTree(scaled[order]).query(scaled[order], 2)
         own = np.arange(len(order))
@@ -30,7 +38,7 @@ def thinned(values: np.ndarray, n: int) -> np.ndarray:
         dropped = np.flatnonzero((nearest < own) & (nearest[nearest] <= own) & (sums[order] >= 0))
         dropped = dropped[distances[dropped, 1].argsort(kind="stable")[: min(excess, 1 + len(order) // 16)]]
         order = np.delete(order, dropped if len(dropped) else -1)
-    return np.sort(order)
+    return order
 
 
 class FrontArchive(Stateful):
