@@ -1,5 +1,6 @@
 """Each problem's optimum or front, and the scale of its random values: how they are found, and the stored ones."""
 
+import itertools
 import json
 import warnings
 from functools import cache
@@ -72,6 +73,28 @@ class _Search:
             options = {"xatol": 1e-10, "fatol": 0, "maxfev": 1500}
             optimize.minimize(self, self.unit, method="Nelder-Mead", bounds=cube, options=options)
 
+    def enumerate(self) -> None:
+        """A short descent for each combination of integers and choices, and long ones for the best ten."""
+        problem, rng = self.problem, np.random.default_rng(0)
+        real = np.array([isinstance(parameter, asktell.Real) for parameter in problem.parameters])
+        counts = (problem.space.upper - problem.space.lower + 1)[~real]
+
+        def descend(levels: tuple[float, ...], start: np.ndarray, method: str, **options: float) -> float:
+            def value(shares: np.ndarray) -> float:
+                unit = np.empty(len(real))
+                unit[real], unit[~real] = shares, levels
+                return self(unit)
+
+            return optimize.minimize(
+                value, start, method=method, bounds=[(0, 1)] * len(start), options=options
+            ).fun
+
+        every = itertools.product(*[(np.arange(count) + 0.5) / count for count in counts])
+        middle = np.full(real.sum(), 0.5)
+        for levels in sorted(every, key=lambda levels: descend(levels, middle, "SLSQP", maxiter=15))[:10]:
+            for start in middle, *rng.random((3, len(middle))):
+                descend(levels, start, "Nelder-Mead", xatol=1e-7, fatol=1e-10)
+
 
 def _sample(problem: Problem, n: int) -> tuple[np.ndarray, np.ndarray]:
     units = np.random.default_rng(0).random((n, problem.dimension))
@@ -86,13 +109,16 @@ def _optimum(problem: Problem) -> dict[str, Any]:
     mixed = isinstance(problem.space, asktell.Space)
     (units, outputs), search = _sample(problem, 400 if mixed else 1000), _Search(problem)
     ranked = units[outputs[:, 0].argsort()]
-    if mixed:
+    if problem.cheap:
+        search.enumerate()
+    elif mixed:
         cube = [(0, 1)] * problem.dimension
         optimize.differential_evolution(
             search, cube, strategy="randtobest1bin", maxiter=60, init=ranked[:40], tol=0, polish=False, rng=0
         )
     else:
-        search.descend(np.concatenate([ranked[:8], units[:12]]), _spread(outputs))
+        known = [] if problem.near is None else [problem.to_unit(np.array(problem.near))]
+        search.descend(np.array([*ranked[:8], *units[:12], *known]), _spread(outputs))
     return {
         "value": search.value,
         "scale": float(np.median(np.abs(outputs[:, 0] - search.value))),

@@ -1,4 +1,4 @@
-"""Tables of regret: over the best peer's, of every solver, and problem by problem."""
+"""Tables of regret: over the best peer's, over that of earlier runs, of every solver, and problem by problem."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from benchmarks._markdown import markdown_table
+from benchmarks._ratios import PEER_COLUMNS, against_peers, ratio, won_lost
 from benchmarks.small_budgets.problems.problem import Problem
 from benchmarks.small_budgets.rows import FULL_PRECISION, ROWS
 from benchmarks.small_budgets.runs import Runs
@@ -14,8 +15,6 @@ from benchmarks.small_budgets.trial import floor_of, regret
 
 # Solvers that reach a limit from outside never quite get there. asktell is allowed nothing.
 _PEERS_TOLERANCE = 1e-6
-# Regrets within this factor are a tie.
-_TIE = 1.1
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class Comparison:
     problems: list[Problem]
     scores: dict[str, Score]
     """Of the solvers that have a run on every problem."""
-    rivals: tuple[str, ...] = PEERS
+    rivals: tuple[str, ...]
 
 
 def _score(
@@ -51,7 +50,7 @@ def _score(
     return Score(np.array(logs), seconds, slowest, len(every[0]["x"]))
 
 
-def compare(solvers: list[Runs], problems: list[Problem], budget: int) -> Iterator[Comparison]:
+def compare(solvers: list[Runs], problems: list[Problem], budget: int, title: str) -> Iterator[Comparison]:
     """The row's comparison, and a second view of it under noise and rounding. The first solver is ours."""
     row = ROWS[solvers[0].row]
     floors = [floor_of(row, problem) for problem in problems]
@@ -61,45 +60,41 @@ def compare(solvers: list[Runs], problems: list[Problem], budget: int) -> Iterat
         return {name: score for name, score in found.items() if score}
 
     named = {runs.solver: runs for runs in solvers}
-    yield Comparison(row.title, budget, problems, scores(named))
+    peers = tuple(peer for peer in row.peers if budget <= row.stops.get(peer, budget))
+    yield Comparison(title, budget, problems, scores(named), peers)
     if row.noise:
-        yield Comparison(f"{row.title}, best evaluated", budget, problems, scores(named, hindsight=True))
+        yield Comparison(f"{title}, best evaluated", budget, problems, scores(named, hindsight=True), peers)
     if row.digits and row.digits < FULL_PRECISION:
         pair = {solvers[0].solver: solvers[0], "unrounded": replace(solvers[0], row="start")}
-        yield Comparison(f"{row.title}, against itself", budget, problems, scores(pair), ("unrounded",))
-
-
-def _ratio(differences: np.ndarray) -> str:
-    """With a 95% bootstrap interval over problems."""
-    means = np.random.default_rng(0).choice(differences, (4000, len(differences))).mean(axis=1)
-    low, high = np.exp(np.percentile(means, [2.5, 97.5]))
-    return f"{np.exp(differences.mean()):.3g} ({low:.2g}-{high:.2g})"
+        yield Comparison(f"{title}, against itself", budget, problems, scores(pair), ("unrounded",))
 
 
 def summary(comparisons: list[Comparison], ours: list[str]) -> str:
-    lines = []
+    """Against the peers, and under it those that are left out for want of runs."""
+    lines, notes = [], []
     for c in comparisons:
         rivals = {name: score.logs for name, score in c.scores.items() if name in c.rivals}
+        if rivals and (missing := [name for name in c.rivals if name not in rivals]):
+            notes.append(f"- {c.title}, {c.budget}: without {', '.join(missing)}")
         for name in ours:
             if rivals and (score := c.scores.get(name)):
-                best = min(rivals, key=lambda rival: rivals[rival].mean())
-                gaps = score.logs - rivals[best]
-                lines.append(
-                    [
-                        c.title + f": {name}" * (len(ours) > 1),
-                        str(c.budget),
-                        best,
-                        _ratio(gaps),
-                        f"{(gaps < -np.log(_TIE)).sum()}-{(gaps > np.log(_TIE)).sum()}",
-                        f"{np.exp((score.logs - np.min(list(rivals.values()), axis=0)).mean()):.3g}",
-                        f"{score.seconds:.2f}",
-                        f"{score.slowest:.2f}",
-                    ]
-                )
-    header = (
-        "Setting|Evaluations|Best peer|Regret / peer's|Won-lost|/ each problem's best|CPU s|Slowest call s"
-    )
-    return markdown_table(header.split("|"), lines)
+                setting = c.title + f": {name}" * (len(ours) > 1)
+                times = f"{score.seconds:.2f}", f"{score.slowest:.2f}"
+                lines.append([setting, str(c.budget), *against_peers(score.logs, rivals), *times])
+    if not lines:
+        return "No row has runs both of asktell and of a peer on all of its problems."
+    header = "Setting", "Evaluations", *PEER_COLUMNS, "CPU s", "Slowest call s"
+    return "\n".join([markdown_table(header, lines), "", *notes]).rstrip()
+
+
+def change(comparisons: list[Comparison], new: str, old: str) -> str:
+    """One label of asktell against another."""
+    lines = []
+    for c in comparisons:
+        if (ours := c.scores.get(new)) and (theirs := c.scores.get(old)):
+            gaps, times = ours.logs - theirs.logs, f"{ours.seconds:.2f} / {theirs.seconds:.2f}"
+            lines.append([c.title, str(c.budget), ratio(gaps), won_lost(gaps), times])
+    return markdown_table(["Setting", "Evaluations", f"Regret, {new} / {old}", "Won-lost", "CPU s"], lines)
 
 
 def details(c: Comparison, each_problem: bool) -> str:

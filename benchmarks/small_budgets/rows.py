@@ -21,16 +21,19 @@ class Row:
 
 
 FULL_PRECISION = 17
-_FROM_A_START = {"COBYQA": 2, "Py-BOBYQA": 2}
+_FROM_A_START = {"COBYQA": 2, "Py-BOBYQA": 2, "PyBADS": 1}
 
 ROWS = {
     "real": Row(
         "2-12 real variables",
         "unconstrained",
         (25, 50, 100),
-        {"COBYQA": 5, "Py-BOBYQA": 5, "SLSQP": 5, "COBYLA": 2, "TPE": 1, "NOMAD": 1, "GPSampler": 1},
+        {"COBYQA": 5, "Py-BOBYQA": 5, "SLSQP": 5, "COBYLA": 2}
+        | dict.fromkeys(["TPE", "NOMAD", "PyBADS", "GPSampler", "BoTorch"], 1),
     ),
-    "batches": Row("The same, batches of 8", "unconstrained", (48, 96), {"TPE": 2, "GPSampler": 1}, batch=8),
+    "batches": Row(
+        "The same, batches of 8", "unconstrained", (48, 96), {"TPE": 2, "GPSampler": 1, "BoTorch": 1}, batch=8
+    ),
     "constraints": Row(
         "Constraints",
         "constrained",
@@ -53,7 +56,7 @@ ROWS = {
         "Noise of 7.5%",
         "unconstrained",
         (200,),
-        {"COBYQA": 2, "Py-BOBYQA": 2, "TPE": 2, "GPSampler": 1},
+        {"COBYQA": 2, "Py-BOBYQA": 2, "TPE": 2, "PyBADS": 1, "GPSampler": 1},
         noise=0.075,
     ),
     "start": Row("A good start", "unconstrained", (100,), _FROM_A_START, digits=FULL_PRECISION),

@@ -11,7 +11,9 @@ import numpy as np
 from scipy import optimize
 
 import asktell
-from benchmarks.small_budgets.trial import SpentError, Trace, Trial
+from benchmarks._bayesian_peers import botorch_log_ei, pybads
+from benchmarks._runs import SpentError, Trace
+from benchmarks.small_budgets.trial import Trial
 
 
 def run_ours(algorithm: str, trial: Trial) -> Trace:
@@ -35,20 +37,18 @@ def run_ours(algorithm: str, trial: Trial) -> Trace:
                 batch, values if m > 1 else values[:, 0], constraints if constraints.size else None
             )
     answer = optimizer.front if m > 1 else optimizer.recommended if trial.row.noise else optimizer.best
-    trace = trial.trace(time.process_time() - began)
-    rows = [np.abs(trace["x"] - x).sum(axis=1).argmin() for x in np.atleast_2d(answer.x)]
-    return trace | {"answer": np.array(rows)}
+    return trial.trace(time.process_time() - began, answer.x)
 
 
 def run_peer(name: str, trial: Trial) -> Trace:
-    """A solver that stops early starts again from a random point."""
+    """A solver that stops early starts again from a random point. Under noise, its first answer counts."""
     with warnings.catch_warnings(action="ignore"):
-        solve = _PEERS[name]()
+        solve, answers = _PEERS[name](), []
         began = time.process_time()
         with suppress(SpentError):
             while trial.left:
-                solve(trial)
-    return trial.trace(time.process_time() - began)
+                answers.append(solve(trial))
+    return trial.trace(time.process_time() - began, answers[0] if answers and trial.noise else None)
 
 
 def _scipy(method: str, trial: Trial) -> None:
@@ -125,7 +125,7 @@ def _optuna(sampler: str) -> Callable[[Trial], None]:
     import optuna
 
     if sampler == "GPSampler":
-        import torch  # noqa: F401  (so that loading it does not count as CPU time)
+        import torch  # noqa: F401
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
 
@@ -158,11 +158,31 @@ def _optuna(sampler: str) -> Callable[[Trial], None]:
     return solve
 
 
-# Each loads its library and gives the solver.
-_PEERS: dict[str, Callable[[], Callable[[Trial], None]]] = {
+def _on_the_box(solver: Callable[..., np.ndarray], trial: Trial, **options: Any) -> np.ndarray:
+    space, start = trial.problem.space, trial.problem.from_unit(trial.start())
+    seed = trial.seed + len(trial.points)
+    return solver(lambda x: trial(x)[0], start, (space.lower, space.upper), trial.left, seed, **options)
+
+
+def _botorch() -> Callable[[Trial], np.ndarray]:
+    import botorch  # noqa: F401
+
+    return lambda trial: _on_the_box(botorch_log_ei, trial, batch=trial.row.batch)
+
+
+def _bads() -> Callable[[Trial], np.ndarray]:
+    from pybads import BADS  # noqa: F401
+
+    return lambda trial: _on_the_box(pybads, trial, noise=trial.noise)
+
+
+# Each loads its library, so that this does not count as CPU time, and gives the solver.
+_PEERS: dict[str, Callable[[], Callable[[Trial], np.ndarray | None]]] = {
     **{method: partial(partial, _scipy, method) for method in ("COBYLA", "COBYQA", "SLSQP")},
     "Py-BOBYQA": _bobyqa,
     "NOMAD": _nomad,
+    "PyBADS": _bads,
+    "BoTorch": _botorch,
     "TPE": partial(_optuna, "TPESampler"),
     "GPSampler": partial(_optuna, "GPSampler"),
     "NSGA-II": partial(_optuna, "NSGAIISampler"),

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from benchmarks._runs import SpentError, Trace
 from benchmarks.small_budgets import references
 from benchmarks.small_budgets.problems.problem import Problem
 from benchmarks.small_budgets.rows import Row
@@ -15,12 +16,6 @@ from benchmarks.small_budgets.rows import Row
 NOTHING_FEASIBLE = 10.0
 # A good start is within this share of each range from the optimum.
 _NEAR = 0.1
-
-Trace = dict[str, np.ndarray]
-
-
-class SpentError(Exception):
-    """The budget is spent."""
 
 
 class Trial:
@@ -35,6 +30,7 @@ class Trial:
         self._true: list[np.ndarray] = []
         self._told: list[float] = []
         self._evaluating = self._slowest = 0.0
+        self.noise = row.noise and row.noise * self._reference["deviation"]
         self.x0 = None
         if row.digits:
             best = problem.to_unit(np.array(self._reference["x"]))
@@ -57,8 +53,8 @@ class Trial:
         began = time.process_time()
         true = self.problem(x)
         told = true.copy()
-        if self.row.noise:
-            told[0] += self.row.noise * self._reference["deviation"] * self._noise.standard_normal()
+        if self.noise:
+            told[0] += self.noise * self._noise.standard_normal()
         if self.row.digits:
             told[0] = float(f"{told[0]:.{self.row.digits}g}")
         self.points.append(np.array(x))
@@ -74,9 +70,10 @@ class Trial:
         yield
         self._slowest = max(self._slowest, time.process_time() - began)
 
-    def trace(self, seconds: float) -> Trace:
+    def trace(self, seconds: float, answer: np.ndarray | None = None) -> Trace:
+        """`answer` holds the evaluated points that the solver recommends, if it does."""
         values, constraints = np.hsplit(np.array(self._true), [self.problem.n_objectives])
-        return {
+        trace = {
             "x": np.array(self.points),
             "values": values,
             "violation": constraints.max(axis=1, initial=0),
@@ -84,6 +81,11 @@ class Trial:
             "seconds": np.array(seconds - self._evaluating),
             "slowest": np.array(self._slowest),
         }
+        if answer is not None:
+            trace["answer"] = np.array(
+                [np.abs(trace["x"] - x).sum(axis=1).argmin() for x in np.atleast_2d(answer)]
+            )
+        return trace
 
 
 def floor_of(row: Row, problem: Problem) -> float:

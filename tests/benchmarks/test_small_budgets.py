@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
+from benchmarks._runs import kept
 from benchmarks.small_budgets import references
 from benchmarks.small_budgets.__main__ import main
 from benchmarks.small_budgets.problems import EVERY, SETS
-from benchmarks.small_budgets.problems.problem import HALVES
 from benchmarks.small_budgets.rows import ROWS
 from benchmarks.small_budgets.trial import floor_of, regret
 
@@ -52,11 +52,18 @@ def test_the_front_of_zdt1_has_its_known_hypervolume():
     assert references.stored()["zdt1"]["hypervolume"] == pytest.approx(0.21 + 2 / 3, abs=2e-4)
 
 
-def test_the_halves_share_no_problem():
-    for problems in SETS.values():
-        development, reporting = ({problem.name for problem in problems.half(half)} for half in HALVES)
-        assert min(len(development), len(reporting)) >= 7
-        assert len(development | reporting) == len(development) + len(reporting) == len(problems)
+def names_in(*sets):
+    return [problem.name for name in sets for problems in SETS[name].values() for problem in problems]
+
+
+def test_every_problem_is_for_development_or_for_reporting_and_not_both():
+    assert sorted(names_in("development", "reporting")) == sorted(EVERY) == sorted(references.stored())
+    assert sorted(names_in("development")) == sorted(names_in("first", "second", "added"))
+
+
+def test_the_second_set_keeps_the_problems_that_versions_are_compared_on():
+    assert [len(problems) for problems in SETS["second"].values()] == [10, 10, 7, 7]
+    assert {"hartmann", "lens-coating", "gramacy", "cooler", "zdt1"} < set(names_in("second"))
 
 
 def test_regret_follows_what_the_solver_was_told_and_only_feasible_points():
@@ -75,8 +82,30 @@ def test_rounding_raises_the_floor_to_the_last_digit():
     assert floor_of(ROWS["digits8"], EVERY["gas-pipeline"]) == 1e-6
 
 
-def test_the_command_compares_with_a_stored_peer(tmp_path):
-    common = ["real", "--problem", "branin", "--budget", "25", "--seeds", "1", "--out", str(tmp_path)]
-    assert CliRunner().invoke(main, [*common, "--peer", "SLSQP"]).exit_code == 0
-    result = CliRunner().invoke(main, [*common, "--algorithm", "cmaes"])
-    assert "| 2-12 real variables | 25 | SLSQP |" in result.output
+def command(folder, *arguments):
+    common = ["real", "--problem", "branin", "--budget", "25", "--seeds", "1", "--out", str(folder)]
+    result = CliRunner().invoke(main, [*common, *arguments], catch_exceptions=False)
+    assert result.exit_code == 0
+    return result.output
+
+
+def test_the_command_compares_with_a_stored_peer_and_names_the_missing_ones(tmp_path):
+    command(tmp_path, "--peer", "SLSQP")
+    output = command(tmp_path, "--algorithm", "cmaes")
+    assert "| 2-12 real variables | 25 | SLSQP |" in output
+    assert "25: without COBYQA, Py-BOBYQA, COBYLA," in output
+
+
+def test_two_labels_are_compared_without_any_peer(tmp_path):
+    command(tmp_path, "--algorithm", "cmaes", "--label", "old")
+    output = command(tmp_path, "--algorithm", "de", "--label", "new", "--beside", "old")
+    new, old = (
+        regret(EVERY["branin"], kept(tmp_path / label / "real/branin-25-0.npz"), 25, 0)
+        for label in ("new", "old")
+    )
+    assert f"| 2-12 real variables | 25 | {new / old:.3g} (" in output
+
+
+def test_a_report_of_stored_runs_makes_none(tmp_path):
+    assert "No row has runs" in command(tmp_path, "--stored")
+    assert not list(tmp_path.iterdir())

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import log_softmax
 
-from asktell import Choice, Integer, Real, Space
+from asktell import Choice, Integer, Real
 from benchmarks.small_budgets.problems import models
-from benchmarks.small_budgets.problems.problem import Problem, Problems
+from benchmarks.small_budgets.problems.problem import Problems
 
 PROBLEMS = Problems()
 SCALINGS = Choice(["range", "standard", "rank"])
@@ -146,14 +146,9 @@ _SEARCHES = {
 }
 
 
-def _add(name, function, *parameters):
-    space = Space({f"x{i}": parameter for i, parameter in enumerate(parameters)})
-    PROBLEMS.append(Problem(name.replace("_", "-"), function, space))
-
-
 for _model, (_sets, _first, _rest) in _SEARCHES.items():
     for _set in _sets:
-        _add(f"{_model.__name__}-{_set}", partial(_model, _set), *_first, *_rest)
+        PROBLEMS.add(f"{_model.__name__}-{_set}", partial(_model, _set), *_first, *_rest)
 
 # Conductivity, density and price.
 _METALS = {
@@ -196,7 +191,7 @@ def gearbox(module, pinion, face, first_ratio, steel):
     )
 
 
-_add(
+PROBLEMS.add(
     "cooler",
     cooler,
     Integer(5, 45),
@@ -205,8 +200,8 @@ _add(
     Real(0.3, 20, log=True),
     Choice(_METALS),
 )
-_add("coating", coating, *[Choice(_FILMS)] * 3, *[Real(10, 200, log=True)] * 3)
-_add(
+PROBLEMS.add("coating", coating, *[Choice(_FILMS)] * 3, *[Real(10, 200, log=True)] * 3)
+PROBLEMS.add(
     "controller",
     controller,
     Real(0.01, 20, log=True),
@@ -214,7 +209,7 @@ _add(
     Real(0.01, 5, log=True),
     Choice(["PI", "P", "PID", "PD"]),
 )
-_add(
+PROBLEMS.add(
     "gearbox",
     gearbox,
     Choice([1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8]),

@@ -20,6 +20,10 @@ class Problem:
     n_objectives: int = 1
     published: float | None = None
     """The optimum in the literature, to check the formulas against."""
+    near: Sequence[float] | None = None
+    """A point in the best basin, where random starts would not find it."""
+    cheap: bool = False
+    """Whether every combination of its integers and choices can be searched for the optimum."""
 
     @property
     def dimension(self) -> int:
@@ -73,13 +77,24 @@ class Problems(list[Problem]):
 
         return add
 
-    def half(self, name: str) -> list[Problem]:
-        """In order of dimension and name, problems go to the development and the reporting half by turns."""
-        ordered = sorted(self, key=lambda problem: (problem.n_objectives, problem.dimension, problem.name))
-        return ordered[HALVES.index(name) :: 2]
+    def over(self, *parameters: Any) -> Callable[[Any], Any]:
+        """A decorator that adds a cheap function of any parameters."""
+
+        def add(function: Any) -> Any:
+            self.add(function.__name__, function, *parameters, cheap=True)
+            return function
+
+        return add
+
+    def add(self, name: str, function: Any, *parameters: Any, **details: Any) -> None:
+        space = asktell.Space({f"x{i}": parameter for i, parameter in enumerate(parameters)})
+        self.append(Problem(name.replace("_", "-"), function, space, **details))
 
 
-HALVES = ("development", "reporting")
+def measured(model: Callable[..., np.ndarray], truth: tuple[float, ...], error: float) -> np.ndarray:
+    """Made-up measurements: the model's output, off by about the share `error`."""
+    exact = model(*truth)
+    return exact * (1 + error * np.random.default_rng(len(truth)).standard_normal(exact.shape))
 
 
 def integrate(

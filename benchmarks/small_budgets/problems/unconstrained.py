@@ -1,22 +1,16 @@
 """Real variables between bounds: fits, controllers, trajectories, designs and four synthetic functions."""
 
 import math
-from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import expm
 
+from benchmarks import _functions as functions
 from benchmarks.small_budgets.problems import models
-from benchmarks.small_budgets.problems.problem import Problems, integrate
+from benchmarks.small_budgets.problems.problem import Problems, integrate, measured
 
 PROBLEMS = Problems()
-
-
-def _measured(model: Callable[..., np.ndarray], truth: tuple[float, ...], error: float) -> np.ndarray:
-    """Made-up measurements: the model's output, off by about the share `error`."""
-    exact = model(*truth)
-    return exact * (1 + error * np.random.default_rng(len(truth)).standard_normal(exact.shape))
 
 
 def _infected(contact, recovery, log_first):
@@ -55,11 +49,11 @@ def _spectrum(height_1, centre_1, width_1, height_2, centre_2, width_2, backgrou
     return first + height_2 / (1 + ((channel - centre_2) / width_2) ** 2) + background
 
 
-_CASES = _measured(_infected, (1.7, 0.45, -0.2), 0.08)
-_COUNTS = _measured(_populations, (0.55, 0.028, 0.84, 0.026), 0.1)
-_FRACTIONS = _measured(_pinene, (-4.23, -4.53, -4.69, -3.56, -4.4), 0.04)
-_LEVELS = _measured(_plasma, (1.3, 4.0, 18.0, 0.5, 0.2), 0.06)
-_INTENSITIES = _measured(_spectrum, (7.0, 3.6, 0.6, 3.5, 5.6, 0.9, 0.8), 0.04)
+_CASES = measured(_infected, (1.7, 0.45, -0.2), 0.08)
+_COUNTS = measured(_populations, (0.55, 0.028, 0.84, 0.026), 0.1)
+_FRACTIONS = measured(_pinene, (-4.23, -4.53, -4.69, -3.56, -4.4), 0.04)
+_LEVELS = measured(_plasma, (1.3, 4.0, 18.0, 0.5, 0.2), 0.06)
+_INTENSITIES = measured(_spectrum, (7.0, 3.6, 0.6, 3.5, 5.6, 0.9, 0.8), 0.04)
 
 
 @PROBLEMS.on((0.5, 5), (0.1, 1.5), (-1, 1.5))
@@ -219,7 +213,4 @@ def rosenbrock(*x):
 
 @PROBLEMS.on(*[(-10, 10)] * 3, published=0)
 def ackley(*x):
-    z = np.subtract(x, [4.3, -5.9, 2.4])
-    return (
-        20 + math.e - 20 * math.exp(-0.2 * math.sqrt((z**2).mean())) - math.exp(np.cos(2 * np.pi * z).mean())
-    )
+    return functions.ackley(np.subtract(x, [4.3, -5.9, 2.4]))

@@ -1,0 +1,35 @@
+"""Test functions of any number of variables, for the benchmarks to move and turn. Each is least, 0, at z = 0."""
+
+import math
+
+import numpy as np
+
+
+def rotation(dimension: int, seed: int) -> np.ndarray:
+    return np.linalg.qr(np.random.default_rng(seed).standard_normal((dimension, dimension)))[0]
+
+
+def _weights(z: np.ndarray, ratio: float) -> np.ndarray:
+    return ratio ** np.linspace(0, 1, len(z))
+
+
+def ellipsoid(z: np.ndarray, condition: float) -> float:
+    return _weights(z, condition) @ z**2
+
+
+def log_cosh(z: np.ndarray, condition: float) -> float:
+    """Quadratic near the optimum, and linear far from it."""
+    return _weights(z, condition) @ (np.logaddexp(z, -z) - math.log(2))
+
+
+def rosenbrock(z: np.ndarray) -> float:
+    return (100 * (z[1:] - z[:-1] * (z[:-1] + 2)) ** 2 + z[:-1] ** 2).sum()
+
+
+def ackley(z: np.ndarray) -> float:
+    funnel = 20 * math.exp(-0.2 * math.sqrt((z**2).mean()))
+    return 20 + math.e - funnel - math.exp(np.cos(2 * np.pi * z).mean())
+
+
+def rastrigin(z: np.ndarray, height: float = 10) -> float:
+    return (z**2 + height * (1 - np.cos(2 * np.pi * z))).sum()
