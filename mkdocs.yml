@@ -92,6 +92,8 @@ nav:
       - reference/api/experiments.md
   - Measurements:
       - measurements/small-budgets.md
+      - measurements/many-variables.md
+      - measurements/continuity.md
       - measurements/fitting.md
       - measurements/bbob.md
       - measurements/rules.md

@@ -33,3 +33,14 @@ def ackley(z: np.ndarray) -> float:
 
 def rastrigin(z: np.ndarray, height: float = 10) -> float:
     return (z**2 + height * (1 - np.cos(2 * np.pi * z))).sum()
+
+
+def toda_chain(z: np.ndarray) -> float:
+    """Exponential springs between neighbours, and a weak one that holds each in place."""
+    stretch = np.diff(z, prepend=0, append=0)
+    return (np.expm1(stretch) - stretch).sum() + 0.1 * z @ z
+
+
+def printed(value: float, digits: int) -> float:
+    """The value as a program prints it, with so many significant digits."""
+    return float(f"{value:.{digits}g}")

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from benchmarks._functions import printed
 from benchmarks._runs import SpentError, Trace
 from benchmarks.small_budgets import references
 from benchmarks.small_budgets.problems.problem import Problem
@@ -56,7 +57,7 @@ class Trial:
         if self.noise:
             told[0] += self.noise * self._noise.standard_normal()
         if self.row.digits:
-            told[0] = float(f"{told[0]:.{self.row.digits}g}")
+            told[0] = printed(told[0], self.row.digits)
         self.points.append(np.array(x))
         self._true.append(true)
         self._told.append(told[0])
