@@ -14,7 +14,8 @@ from benchmarks.continuity.settings import COMPARISONS, FACTORS
 from benchmarks.continuity.trial import run
 from benchmarks.continuity.verdict import difference
 
-FLOOR = 1e-6
+# About a millionth of the value at a random point.
+FLOOR = 1e-4
 HEADER = "Factor", "Pair", "Errors", "Ratio", "Spread of seeds", "Worst runs' ratio", "p", "Verdict"
 
 
@@ -35,7 +36,7 @@ def cells(first: np.ndarray, second: np.ndarray) -> list[str]:
 @click.command(help=__doc__)
 @click.argument("factors", nargs=-1, type=click.Choice(list(FACTORS)))
 @click.option("--level", "only", multiple=True, help="Only the pairs with this level, such as 61 or observe.")
-@click.option("--seeds", type=click.IntRange(2), help="By default 6, and 3 for the dimension.")
+@click.option("--seeds", type=click.IntRange(2), help="By default 6, and 3 from 100 variables on.")
 @click.option("--details", "-v", is_flag=True, help="Show each function.")
 @run_options("continuity")
 def main(factors, only, seeds, details, algorithm, label, stored, out):
@@ -44,7 +45,7 @@ def main(factors, only, seeds, details, algorithm, label, stored, out):
     def log_errors(factor, level):
         """By function and seed; NaN for a run that is not stored."""
         setting, logs = factor.levels[level], []
-        for function, seed in product(factor.functions, range(seeds or factor.seeds)):
+        for function, seed in product(factor.functions, range(seeds or setting.seeds)):
             path = out / label / f"{function}-{setting.key}-{seed}.npz"
             if not stored:
                 keep(path, run, algorithm, setting, function, seed)

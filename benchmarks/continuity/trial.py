@@ -13,7 +13,7 @@ from benchmarks.continuity.settings import Setting
 _FUNCTIONS = {
     "bowl": partial(functions.ellipsoid, condition=1),
     "log-cosh": partial(functions.log_cosh, condition=100),
-    "rosenbrock": lambda z: functions.rosenbrock(0.4 * z),
+    "quartic": lambda z: functions.ellipsoid(z, 100) + (z**4).sum(),
 }
 
 

@@ -25,10 +25,10 @@ class Difference:
 
 
 def difference(first: np.ndarray, second: np.ndarray, comparisons: int) -> Difference:
-    """The setting's effect in a two-way analysis of variance. Each array has log errors by function and seed."""
-    functions, seeds = first.shape
-    gap, variance = (second - first).mean(), np.var([first, second], axis=2, ddof=1).mean()
-    # Where all runs end at the floor, there is neither a gap nor a variance.
-    t = abs(gap) / max(np.sqrt(2 * variance / first.size), 1e-9)
-    p = 2 * stats.t.sf(t, 2 * functions * (seeds - 1))
-    return Difference(np.exp(gap), np.exp(np.sqrt(variance)), min(p * comparisons, 1))
+    """A paired t-test, with a mean for each function. Each array has log errors by function and seed."""
+    gaps, (functions, seeds) = second - first, first.shape
+    # Where the runs of a pair end alike, there is neither a gap nor a variance.
+    t = abs(gaps.mean()) / max(np.sqrt(gaps.var(axis=1, ddof=1).mean() / gaps.size), 1e-9)
+    p = 2 * stats.t.sf(t, functions * (seeds - 1))
+    spread = np.sqrt(np.var([first, second], axis=2, ddof=1).mean())
+    return Difference(np.exp(gaps.mean()), np.exp(spread), min(p * comparisons, 1))

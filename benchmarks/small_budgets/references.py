@@ -3,7 +3,7 @@
 import itertools
 import json
 import warnings
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -74,26 +74,33 @@ class _Search:
             optimize.minimize(self, self.unit, method="Nelder-Mead", bounds=cube, options=options)
 
     def enumerate(self) -> None:
-        """A short descent for each combination of integers and choices, and long ones for the best ten."""
+        """A short descent for each combination of integers and choices, and a global search for the best ten."""
         problem, rng = self.problem, np.random.default_rng(0)
         real = np.array([isinstance(parameter, asktell.Real) for parameter in problem.parameters])
+        cube = [(0, 1)] * real.sum()
         counts = (problem.space.upper - problem.space.lower + 1)[~real]
 
-        def descend(levels: tuple[float, ...], start: np.ndarray, method: str, **options: float) -> float:
-            def value(shares: np.ndarray) -> float:
-                unit = np.empty(len(real))
-                unit[real], unit[~real] = shares, levels
-                return self(unit)
+        def value(levels: tuple[float, ...], shares: np.ndarray) -> float:
+            unit = np.empty(len(real))
+            unit[real], unit[~real] = shares, levels
+            return self(unit)
 
+        def descend(levels: tuple[float, ...], start: np.ndarray, method: str, **options: float) -> float:
             return optimize.minimize(
-                value, start, method=method, bounds=[(0, 1)] * len(start), options=options
+                partial(value, levels), start, method=method, bounds=cube, options=options
             ).fun
 
+        def screen(levels: tuple[float, ...]) -> float:
+            return descend(
+                levels, min(rng.random((30, real.sum())), key=partial(value, levels)), "SLSQP", maxiter=15
+            )
+
         every = itertools.product(*[(np.arange(count) + 0.5) / count for count in counts])
-        middle = np.full(real.sum(), 0.5)
-        for levels in sorted(every, key=lambda levels: descend(levels, middle, "SLSQP", maxiter=15))[:10]:
-            for start in middle, *rng.random((3, len(middle))):
-                descend(levels, start, "Nelder-Mead", xatol=1e-7, fatol=1e-10)
+        for levels in sorted(every, key=screen)[:10]:
+            found = optimize.differential_evolution(
+                partial(value, levels), cube, maxiter=40, tol=0, polish=False, rng=0
+            )
+            descend(levels, found.x, "Nelder-Mead", xatol=1e-7, fatol=1e-10)
 
 
 def _sample(problem: Problem, n: int) -> tuple[np.ndarray, np.ndarray]:
@@ -109,13 +116,13 @@ def _optimum(problem: Problem) -> dict[str, Any]:
     mixed = isinstance(problem.space, asktell.Space)
     (units, outputs), search = _sample(problem, 400 if mixed else 1000), _Search(problem)
     ranked = units[outputs[:, 0].argsort()]
-    if problem.cheap:
-        search.enumerate()
-    elif mixed:
+    if mixed:
         cube = [(0, 1)] * problem.dimension
         optimize.differential_evolution(
             search, cube, strategy="randtobest1bin", maxiter=60, init=ranked[:40], tol=0, polish=False, rng=0
         )
+        if problem.cheap:
+            search.enumerate()
     else:
         known = [] if problem.near is None else [problem.to_unit(np.array(problem.near))]
         search.descend(np.array([*ranked[:8], *units[:12], *known]), _spread(outputs))

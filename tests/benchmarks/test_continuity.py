@@ -10,9 +10,9 @@ from benchmarks.continuity.trial import run
 from benchmarks.continuity.verdict import difference
 
 
-def test_with_one_function_the_test_is_students():
-    first, second = np.random.default_rng(0).normal([[[0]], [[2]]], 1, (2, 1, 6))
-    assert difference(first, second, 3).p == pytest.approx(3 * stats.ttest_ind(first[0], second[0]).pvalue)
+def test_with_one_function_the_test_is_the_paired_t_test():
+    first, second = np.random.default_rng(0).normal([[[0]], [[3]]], 1, (2, 1, 6))
+    assert difference(first, second, 3).p == pytest.approx(3 * stats.ttest_rel(first[0], second[0]).pvalue)
 
 
 def test_equal_settings_seldom_show_a_difference_in_a_whole_table():
@@ -22,11 +22,11 @@ def test_equal_settings_seldom_show_a_difference_in_a_whole_table():
 
 
 @pytest.mark.parametrize(
-    ("gap", "seeds", "verdict"), [(0, 6, "level"), (0.5, 200, "shift"), (-2, 2, "unclear"), (-3, 6, "cliff")]
+    ("gap", "seeds", "verdict"), [(0, 6, "level"), (0.5, 200, "shift"), (-2, 2, "unclear"), (-4, 6, "cliff")]
 )
 def test_a_cliff_is_both_significant_and_beyond_the_spread_of_seeds(gap, seeds, verdict):
     first = np.resize([-1.0, 1.0], (2, seeds)) + np.array([[0], [9]])
-    found = difference(first, first + gap, COMPARISONS)
+    found = difference(first, first[:, ::-1] + gap, COMPARISONS)
     assert (found.verdict, found.ratio) == (verdict, pytest.approx(np.exp(gap)))
 
 

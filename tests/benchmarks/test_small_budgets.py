@@ -61,6 +61,14 @@ def test_every_problem_is_for_development_or_for_reporting_and_not_both():
     assert sorted(names_in("development")) == sorted(names_in("first", "second", "added"))
 
 
+@pytest.mark.parametrize("name", names_in("added", "reporting"))
+def test_a_problem_is_finite_even_in_the_corners_and_nowhere_below_its_optimum(name):
+    problem, units = EVERY[name], np.random.default_rng(1).random((30, EVERY[name].dimension))
+    outputs = np.array([problem(problem.from_unit(unit)) for unit in [*units, *units.round()]])
+    assert np.isfinite(outputs).all()
+    assert (outputs[(outputs[:, 1:] <= 0).all(axis=1), 0] >= references.stored()[name]["value"]).all()
+
+
 def test_the_second_set_keeps_the_problems_that_versions_are_compared_on():
     assert [len(problems) for problems in SETS["second"].values()] == [10, 10, 7, 7]
     assert {"hartmann", "lens-coating", "gramacy", "cooler", "zdt1"} < set(names_in("second"))

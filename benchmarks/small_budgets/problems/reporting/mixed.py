@@ -138,18 +138,19 @@ _GRADIENT_NOISE = 0.1 * np.random.default_rng(30).standard_normal((40, 12))
     Choice(["cosine", "constant", "inverse", "linear"]),
 )
 def training_schedule(rate, momentum, warm_up, update, schedule):
-    """The logarithm of the loss after 40 noisy gradient steps on a quadratic. It is 5 if they diverge."""
+    """The logarithm of the mean loss in the last 8 of 40 noisy gradient steps on a quadratic; at most 5."""
     done = np.arange(40) / 40
     decays = {"cosine": np.cos(done * np.pi / 2) ** 2, "inverse": 1 / (1 + 10 * done), "linear": 1 - done}
     rates = rate * decays.get(schedule, 1) * np.minimum(np.arange(1, 41) / warm_up, 1)
-    weights, velocity, squares = np.full(12, 2.0), 0.0, 1.0
+    weights, velocity, squares, losses = np.full(12, 2.0), 0.0, 1.0, []
     for step, noise in zip(rates, _GRADIENT_NOISE, strict=True):
         gradient = _CURVATURES * weights + noise
         velocity = momentum * velocity + (1 - momentum) * gradient
         if update == "scaled":
             squares = 0.9 * squares + 0.1 * gradient**2
-        weights = weights - step * (np.tanh(10 * velocity) if update == "sign" else velocity / squares**0.5)
-    return min(math.log(_CURVATURES @ weights**2), 5)
+        weights = weights - step * (np.tanh(3 * velocity) if update == "sign" else velocity / squares**0.5)
+        losses.append(_CURVATURES @ weights**2)
+    return min(math.log(np.mean(losses[-8:])), 5)
 
 
 # Relative permeability, saturation in tesla, core loss, and price.
