@@ -13,6 +13,8 @@ from asktell.optimizer import Optimizer, Settings
 from asktell.space import Box, Space
 from asktell.strategy import Results, Run
 
+_AT_ONCE = 2000
+
 
 class MultiSettings(Settings, total=False):
     """The arguments that every multi-objective algorithm takes; `MultiOptimizer` describes them."""
@@ -100,7 +102,12 @@ class MultiPopulation(Population):
         self.admit(results.genes, results.scores, run)
 
     def fittest(self, scores: np.ndarray, n: int) -> np.ndarray:
-        return crowded_order(scores)[:n]
+        """Ranking takes up to quadratic time, so the rows of a large warm start join a few at a time."""
+        kept, step = np.zeros(0, np.intp), max(_AT_ONCE, 3 * n)
+        for start in range(0, len(scores), step):
+            rows = np.append(kept, np.arange(start, min(start + step, len(scores))))
+            kept = rows[crowded_order(scores[rows])[:n]]
+        return kept
 
     def rand_trials(self, targets: np.ndarray, run: Run) -> np.ndarray:
         """A DE/rand/1/bin trial for each of these members."""
