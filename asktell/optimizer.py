@@ -16,6 +16,7 @@ from asktell._ledger.checked import CheckedStrategy
 from asktell._ledger.coding import Coding
 from asktell._ledger.goals import Goals
 from asktell._ledger.ledger import Ledger
+from asktell._ledger.outcomes import Outcomes
 from asktell._ledger.recent import unpack
 from asktell._ledger.recipe import Recipe
 from asktell._ledger.records import Batch, Best, Front
@@ -61,11 +62,13 @@ class Optimizer(Stateful):
         n_residuals: If given, a result is this many residuals, and its value is the sum of their squares.
         objectives: If given, a result is a dict of named outputs, and these expressions over the outputs and the
             parameters are optimised: `"mass"`, or `["mass", "cost / area"]`.
-        constraints: Limits on named outputs, in their own units: `["stress <= 250", "gain == 20 +- 0.5"]`.
+        constraints: Limits on named outputs, in their own units: `["stress <= 250", "gain == 20 +- 0.5"]`. A limit
+            on a list holds for each element.
     """
 
     _recipe: Recipe
     _n_objectives = 1
+    _models_elements = False  # whether its strategy gets a column for each element of a limit
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -121,7 +124,7 @@ class Optimizer(Stateful):
         )
         run.n_residuals, run._rules = n_residuals, coding.rules
         self._run, self._coding = run, coding  # from which an algorithm's constructor makes its strategy
-        self._ledger = Ledger(space, coding, starts, run, signs, goals)
+        self._ledger = Ledger(space, coding, starts, run, signs, goals, self._models_elements)
         self.budget = budget
         self.target = target
 
@@ -160,9 +163,9 @@ class Optimizer(Stateful):
         """
         ids, ledger = reading.read_ids(ids), self._ledger
         if ledger.goals is None:
-            ledger.accept(ids, ledger.read(values, constraints, len(ids)))
+            ledger.accept(ids, self._read(values, constraints, len(ids)))
         else:
-            ledger.accept(ids, ledger.read_told(values, constraints, ledger.points_of(ids)))
+            ledger.accept(ids, self._take(values, constraints, ledger.points_of(ids)))
 
     def fail(self, ids: Any) -> None:
         """Report that evaluations failed. They count against the budget and rank last."""
@@ -176,10 +179,12 @@ class Optimizer(Stateful):
     def enqueue(self, points: Any) -> None:
         """Have the next asks hand out these points, exactly; rows or dicts. Each then costs one evaluation.
 
+        A dict may give only some parameters. The search chooses the others when it hands the point out.
+
         Raises:
-            ValueError: A point is not in the space. Nothing has changed.
+            ValueError: A point is not in the space, or none has the given values. Nothing has changed.
         """
-        self._ledger.enqueue(self.space.to_x(points))
+        self._ledger.enqueue(self.space._partial_x(points))
 
     def observe(self, x: Any, values: Any, constraints: Any = None) -> None:
         """Learn from points that were never asked, as rows or dicts. They cost no budget.
@@ -188,7 +193,7 @@ class Optimizer(Stateful):
             ValueError: A point is not in the space, or a shape is wrong. Nothing has changed.
         """
         x = self.space.to_x(x)
-        self._ledger.replay(np.full(len(x), -1), x, self._ledger.read_told(values, constraints, x))
+        self._ledger.replay(np.full(len(x), -1), x, self._take(values, constraints, x))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state, pending points included, for `asktell.load`. The file is replaced atomically."""
@@ -322,7 +327,7 @@ class Optimizer(Stateful):
 
     @property
     def n_constraints(self) -> int:
-        return self._run.n_constraints
+        return reading.n_constraints_of(self._run, self._ledger.goals)
 
     @property
     def n_residuals(self) -> int:
@@ -345,6 +350,25 @@ class Optimizer(Stateful):
     @_strategy.setter
     def _strategy(self, strategy: Strategy) -> None:
         self._ledger.strategy = strategy
+
+    def _new_strategy(self) -> Strategy:
+        """With `_models_elements`: a strategy that has seen nothing, for the run's present number of constraints."""
+        raise NotImplementedError
+
+    def _read(self, values: Any, constraints: Any, n: int) -> Outcomes:
+        ledger = self._ledger
+        return reading.read_outcomes(values, constraints, n, ledger.run, ledger.signs, ledger.goals)
+
+    def _take(self, values: Any, constraints: Any, x: np.ndarray) -> Outcomes:
+        """Read what is told about the points `x`, for the ledger to take next."""
+        ledger = self._ledger
+        outcomes = reading.read_told(values, constraints, x, ledger.run, ledger.signs, ledger.goals)
+        return self._ready_for(x, outcomes)
+
+    def _ready_for(self, x: np.ndarray, outcomes: Outcomes) -> Outcomes:
+        """Results pass through here on their way to the ledger, once nothing can refuse them."""
+        self._ledger.fit_columns(x, outcomes, self._new_strategy)
+        return outcomes
 
     def __repr__(self) -> str:
         budget = "" if self.budget is None else f" of {self.budget}"

@@ -1,6 +1,7 @@
 """Objectives and constraints as expressions over a result's named outputs and the parameters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,14 +12,14 @@ from asktell._base.caching import Caching
 from asktell._base.expressions import Expression, evaluate, parse
 from asktell._base.expressions.conditions import Condition, Relation, condition_of, conjuncts, fold
 from asktell._base.expressions.evaluation import compare, numbers
+from asktell._base.expressions.extremes import alternatives, resized
 from asktell._base.expressions.syntax import Node
-from asktell._base.state import Stateful
 from asktell._ledger import outputs as told
 from asktell.space import Box, Space
 from asktell.space._logic import Logic, Values
 
 _ZERO = Node("constant", 0.0, (), "0", 0)
-_TIE = 1e-100  # the least excess of a strict limit whose two sides are equal
+TIE = 1e-100  # the least excess of a strict limit whose two sides are equal
 
 
 class Bound(NamedTuple):
@@ -76,20 +77,27 @@ class Goals(Caching):
     def measure(
         self, outputs: Sequence[Mapping[str, Any] | None], x: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The objectives or residuals, and each limit's excess in its own unit. A failure's rows are NaN.
+        """The objectives or residuals, and each limit's worst excess in its own unit. A failure's rows are NaN.
 
         Raises:
             ValueError: An output is missing, or is not of the kind that is needed.
         """
-        rows = [i for i, result in enumerate(outputs) if not told.is_failure(result, self.needs)]
-        results: list[Any] = [outputs[i] for i in rows]
+        needed = [self._needed(result) for result in outputs]
         values = np.full((len(outputs), self.n_residuals or len(self.objectives)), np.nan)
         excess = np.full((len(outputs), len(self._limits)), np.nan)
-        if rows:
-            known = self._values(results, x[rows])
+        alike: dict[tuple[int, ...], list[int]] = {}  # the rows whose lists agree in length
+        for row, result in enumerate(needed):
+            if result is not None:
+                alike.setdefault(tuple(getattr(value, "size", 1) for value in result.values()), []).append(
+                    row
+                )
+        for rows in alike.values():
+            known = self._values([needed[row] for row in rows], x[rows])
+            self._check_results([outputs[row] for row in rows], known)
             for j, limit in enumerate(self._limits):
-                excess[rows, j] = fold(limit, lambda comparison: _excess(comparison, known), _join)
-            values[rows] = self._objectives(results, known)
+                with _same_lengths(limit.text, known):
+                    excess[rows, j] = np.atleast_2d(_excesses(limit, known)).max(axis=0)
+            values[rows] = np.vstack([self._objective(parse(text).root, known) for text in self.objectives]).T
         failed = np.isnan(values).any(axis=1) | np.isnan(excess).any(axis=1)
         values[failed], excess[failed] = np.nan, np.nan
         return (values if self.n_residuals or values.shape[1] > 1 else values[:, 0]), excess
@@ -98,41 +106,61 @@ class Goals(Caching):
         """The sum of the excesses relative to their limits, whatever the units. A broken limit of 0 counts about 1."""
         limits = np.abs([bound.limit for bound in self.bounds])
         with np.errstate(all="ignore"):
-            relative = np.where(limits > 0, np.maximum(excess / limits, _TIE), 1 + np.log(excess) / 1000)
+            relative = np.where(limits > 0, np.maximum(excess / limits, TIE), 1 + np.log(excess) / 1000)
             return np.where(excess <= 0, 0, relative).sum(axis=1)
 
-    def _objectives(self, results: list[Any], known: Values) -> np.ndarray:
-        roots = [parse(text).root for text in self.objectives]
-        columns = known.columns
-        if self.n_residuals:
-            columns = {name: column[:, None] for name, column in columns.items()}
-            for name in (name for name in roots[0].names() if name in self.needs):
-                columns[name] = told.vectors(results, name, self.n_residuals, self._logic.index)
-            residuals = numbers(evaluate(roots[0], columns))
-            if residuals.shape[1] != self.n_residuals:
-                raise ValueError(f"{roots[0].text} is one number, but n_residuals is {self.n_residuals}")
-            return residuals
-        return np.column_stack([numbers(evaluate(root, columns)) for root in roots])
+    def elements(self, result: told.Outputs, x: np.ndarray, most: int) -> list[np.ndarray]:
+        """For each limit, up to `most` smooth excesses, of which the greatest is that of the successful `result`."""
+        known = self._values([self._needed(result)], x[None])
+        return [_elements(limit, known, most) for limit in self._limits]
 
-    def _values(self, results: list[Any], x: np.ndarray) -> Values:
-        parameters = [name for name in self._names if name in self._logic.index]
-        known = self._logic.values(x, parameters)
-        for name in parameters:
-            if name not in self._logic.options:
+    def elements_of_numbers(self, most: int) -> list[np.ndarray]:
+        """The same for a result that has no list."""
+        known = Values(dict.fromkeys(self._names, np.ones(1)), {})
+        return [_elements(limit, known, most) for limit in self._limits]
+
+    def quantities(self) -> list[int]:
+        """A number for each limit, which the two sides of an equality share."""
+        found: list[int] = []
+        for text in self.constraints:
+            limits = _limits_of(parse(text))
+            for before, limit in zip([None, *limits], limits, strict=False):
+                is_other_side = "==" in text and getattr(before, "right", 0) is getattr(limit, "left", 1)
+                found.append(len(found) - is_other_side)
+        return found
+
+    def _needed(self, result: told.Outputs | None) -> dict[str, Any] | None:
+        return told.read_needed(result, self.needs, self._texts, self._logic.index)
+
+    def _values(self, needed: list[Any], x: np.ndarray) -> Values:
+        known = self._logic.values(x, [name for name in self._names if name in self._logic.index])
+        known.columns.update(told.columns(needed))
+        return known
+
+    def _objective(self, root: Node, known: Values) -> np.ndarray:
+        """A row for the objective, or for each residual."""
+        with _same_lengths(root.text, known):
+            values = np.atleast_2d(numbers(evaluate(root, known.columns)))
+        if len(values) == (self.n_residuals or 1):
+            return values
+        if not self.n_residuals:
+            raise told.list_as_objective(root.text, len(values))
+        if len(values) == 1:
+            raise ValueError(f"{root.text} is one number, but n_residuals is {self.n_residuals}")
+        raise ValueError(f"{root.text} must hold {self.n_residuals} numbers, but holds {len(values)}")
+
+    def _check_results(self, results: list[Any], known: Values) -> None:
+        for name in self._names:
+            if name in self._logic.index and name not in self._logic.options:
                 j = self._logic.index[name]
                 span = self.space.upper[j] - self.space.lower[j]
                 told.check_repeated_parameter(results, name, known.columns[name], span)
-        limited = {name for text in self.constraints for name in parse(text).names}
-        for name in self.needs:
-            if name in limited or not self.n_residuals:
-                known.columns[name] = told.column(results, name, name in self._texts, self._logic.index)
         for root in (parse(text).root for text in self.constraints):
-            if root.kind == "name" and any(isinstance(r.get(root.value), bool | np.bool_) for r in results):
+            if root.kind == "name" and any(np.asarray(r.get(root.value)).dtype == bool for r in results):
                 advice = f"write {root.text} == True, or {root.text} == False"
                 raise ValueError(
                     f"the constraint {root.text} means {root.text} <= 0, but it is a flag: {advice}"
                 )
-        return known
 
     def _check_objective(self, expression: Expression) -> None:
         root = expression.root
@@ -170,30 +198,6 @@ class Goals(Caching):
         return [limit for text in self.constraints for limit in _limits_of(parse(text))]
 
 
-class Scales(Stateful):
-    """What each excess is divided by before a strategy sees it, so that unlike units weigh alike.
-
-    A scale is the larger of the limit and the median size of the first nonzero excesses. It then stays fixed,
-    since strategies keep the scores that they have seen.
-    """
-
-    def __init__(self, goals: Goals) -> None:
-        self.scales = np.abs([bound.limit for bound in goals.bounds])
-        self.known = np.zeros(len(self.scales), bool)
-
-    def learn(self, excess: np.ndarray) -> None:
-        for j in np.flatnonzero(~self.known):
-            sizes = np.abs(excess[:, j])
-            if len(sizes := sizes[(sizes > _TIE) & (sizes < np.inf)]):
-                median = np.sort(sizes)[(len(sizes) - 1) // 2]
-                self.scales[j], self.known[j] = max(self.scales[j], median), True
-
-    def apply(self, excess: np.ndarray) -> np.ndarray:
-        with np.errstate(over="ignore"):
-            scaled = excess / np.where(self.scales > 0, self.scales, 1)
-        return np.where(excess > 0, np.maximum(scaled, _TIE), scaled)
-
-
 def _limits_of(expression: Expression) -> list[Condition]:
     root, text = expression.root, expression.text.strip()
     if not root.is_condition():
@@ -214,6 +218,30 @@ def _bound(limit: Condition) -> Bound:
     return Bound(1.0, 0.0)
 
 
+@contextmanager
+def _same_lengths(text: str, known: Values) -> Iterator[None]:
+    """Explains why numpy cannot combine two lists."""
+    try:
+        yield
+    except ValueError:
+        lists = ", ".join(f"{name} has {len(each)}" for name, each in known.columns.items() if each.ndim > 1)
+        raise ValueError(f"{text} combines lists of different lengths: {lists:.300}") from None
+
+
+def _excesses(limit: Condition, known: Values) -> np.ndarray:
+    """Of each element, if the limit has lists."""
+    return fold(limit, lambda comparison: _excess(comparison, known), _join)
+
+
+def _elements(limit: Condition, known: Values, most: int) -> np.ndarray:
+    if isinstance(limit, Relation) and limit.sign[0] == "<" and not limit.is_yes_or_no:
+        with np.errstate(all="ignore"):
+            found = alternatives(limit.difference, known.columns, most).ravel()
+    else:
+        found = _excesses(limit, known).ravel()
+    return resized(found, min(most, len(found)))
+
+
 def _excess(comparison: Relation, known: Values) -> np.ndarray:
     left, right = evaluate(comparison.left, known.columns), evaluate(comparison.right, known.columns)
     if comparison.is_yes_or_no or (comparison.sign == "==" and object in (left.dtype, right.dtype)):
@@ -222,7 +250,7 @@ def _excess(comparison: Relation, known: Values) -> np.ndarray:
         with np.errstate(all="ignore"):
             excess = numbers(left) - numbers(right)
             if comparison.sign == "<":
-                excess = np.where(excess == 0, np.maximum(np.spacing(np.abs(numbers(right))), _TIE), excess)
+                excess = np.where(excess == 0, np.maximum(np.spacing(np.abs(numbers(right))), TIE), excess)
         excess = np.abs(excess) if comparison.sign == "==" else excess
     return np.where(comparison.needs(*known), 0.0, excess)
 

@@ -20,10 +20,10 @@ def are_named(values: Any) -> bool:
     return not isinstance(values, float) and isinstance(values, Mapping)
 
 
-def read_named(values: Any, n: int, needs: Collection[str], n_residuals: int) -> list[Outputs | None] | None:
+def read_named(values: Any, n: int, needs: Collection[str]) -> list[Outputs | None] | None:
     """A dict for each of `n` points, from a list of them, a data frame or one dict of columns.
 
-    None if `values` are plain numbers. With residuals, the needed outputs may be vectors.
+    None if `values` are plain numbers.
     """
     if hasattr(values, "columns"):
         values = values.to_dict("records")
@@ -39,8 +39,7 @@ def read_named(values: Any, n: int, needs: Collection[str], n_residuals: int) ->
                 )
         return [value if isinstance(value, Mapping) else None for value in values]
     needed = {name: values[name] for name in needs if name in values}
-    singles = [next(iter(value)) for value in needed.values() if _length(value) == 1]
-    if n == 1 and not any(not n_residuals or _length(item) for item in singles):
+    if n == 1 and {_length(value) for value in needed.values()} != {1}:
         return [values]
     for name, value in needed.items():
         if _length(value) != n:
@@ -60,27 +59,50 @@ def is_missing(value: Any) -> bool:
     return value is None or (isinstance(value, float | np.floating) and value != value)
 
 
-def is_failure(result: Outputs | None, needs: Collection[str]) -> bool:
-    return result is None or any(name in result and is_missing(result[name]) for name in needs)
+def read_needed(
+    result: Outputs | None, needs: Collection[str], texts: Collection[str], parameters: Collection[str]
+) -> dict[str, Any] | None:
+    """Each needed output as a float, an array of several, or text if it is among `texts`. None for a failure.
+
+    The error for a missing output also suggests a name among the `parameters`.
+    """
+    if result is None or any(name in result and is_missing(result[name]) for name in needs):
+        return None
+    needed = {}
+    for name in needs:
+        value = _look_up(result, name, parameters)
+        if name in texts and isinstance(value, str):
+            value = str(value)
+        elif type(value) is not float:
+            value = number_or_list(name, value)
+            if np.isnan(value).any():
+                return None
+        needed[name] = value
+    return needed
 
 
-def column(
-    results: Sequence[Outputs], name: str, may_be_text: bool, parameters: Collection[str]
-) -> np.ndarray:
-    """One output of each result. The error for a missing one also suggests a name among the `parameters`."""
-    values = [_look_up(result, name, parameters) for result in results]
-    cells = [value if may_be_text and isinstance(value, str) else _number(name, value) for value in values]
-    return np.array(cells, object if may_be_text and any(isinstance(cell, str) for cell in cells) else float)
+def number_or_list(name: str, value: Any) -> float | np.ndarray:
+    """A list of one is a number."""
+    array = checks.floats(f"the output {name!r}", value)
+    if array.size == 1:
+        return array.item()
+    if array.ndim > 1 or not array.size:
+        found = f"has the shape {array.shape}" if array.size else "is empty"
+        raise ValueError(f"the output {name!r} must be a number or a flat list of numbers, but {found}")
+    return array
 
 
-def vectors(results: Sequence[Outputs], name: str, width: int, parameters: Collection[str]) -> np.ndarray:
-    """(n, width), or (n, 1) if the output is a number."""
-    rows = [checks.floats(f"the output {name!r}", _look_up(result, name, parameters)) for result in results]
-    is_number = not any(row.ndim for row in rows)
-    for row in rows:
-        if not is_number and row.shape != (width,):
-            raise ValueError(f"the output {name!r} must hold {width} numbers, but has the shape {row.shape}")
-    return np.array(rows).reshape(len(rows), -1)
+def list_as_objective(text: str, length: int) -> ValueError:
+    advice = f"reduce it, as in max({text}), or with min, mean or sum"
+    return ValueError(f"the objective {text} must be one number, but is a list of {length}: {advice}")
+
+
+def columns(results: Sequence[Outputs]) -> dict[str, np.ndarray]:
+    """The columns, for expressions, of results from `read_needed` whose lists agree in length."""
+    cells = {name: [result[name] for result in results] for name in results[0]}
+    return {
+        name: np.array(each, object if str in map(type, each) else float).T for name, each in cells.items()
+    }
 
 
 def check_repeated_parameter(results: Sequence[Outputs], name: str, values: np.ndarray, span: float) -> None:
@@ -98,15 +120,6 @@ def _look_up(result: Outputs, name: str, parameters: Collection[str]) -> Any:
         has = ", ".join(map(str, result)) or "nothing"
         raise ValueError(f"the output {name!r} is missing from a result that has {has:.300}{hint}")
     return result[name]
-
-
-def _number(name: str, value: Any) -> float:
-    if type(value) is float:
-        return value
-    array = checks.floats(f"the output {name!r}", value)
-    if array.size != 1:
-        raise ValueError(f"the output {name!r} must be one number, but holds {array.size}")
-    return array.item()
 
 
 def plain(value: Any, depth: int = 0) -> Any:

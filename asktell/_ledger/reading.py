@@ -5,13 +5,45 @@ from typing import Any
 import numpy as np
 
 from asktell._base import checks
+from asktell._ledger.goals import Goals
 from asktell._ledger.outcomes import Outcomes
-from asktell._ledger.outputs import are_named, is_missing
+from asktell._ledger.outputs import are_named, is_missing, read_named
 from asktell._ledger.records import Batch, Point
 from asktell.strategy import _INFINITY, Run, failed, violation_of
 
 
-def read_outcomes(values: Any, constraints: Any, n: int, run: Run, signs: tuple[float, ...]) -> Outcomes:
+def read_told(
+    values: Any, constraints: Any, x: np.ndarray, run: Run, signs: tuple[float, ...], goals: Goals | None
+) -> Outcomes:
+    """The record of what a user tells about the points `x`: numbers, or named outputs."""
+    n, problem = len(x), (run, signs, goals)
+    if goals is None:
+        return read_outcomes(values, constraints, n, *problem)
+    if (named := read_named(values, n, goals.needs)) is not None:
+        if goals.limits and constraints is not None:
+            raise ValueError("the constraints are computed from the outputs: tell only the dicts")
+        values, excess = goals.measure(named, x)
+        return read_outcomes(values, excess if goals.limits else constraints, n, *problem)._replace(
+            outputs=named
+        )
+    # A number for `fc >= 1000` could be fc or its excess, so only failures may come without names.
+    outcomes = read_outcomes(
+        values, np.zeros((n, len(goals.limits))) if goals.limits else constraints, n, *problem
+    )
+    if goals.limits and not outcomes.failed.all():
+        raise ValueError(f"tell each result as a dict with the outputs {', '.join(goals.needs)}")
+    return outcomes
+
+
+def n_constraints_of(run: Run, goals: Goals | None) -> int:
+    """As the user counts them. A strategy may get several columns for one limit."""
+    return (goals and len(goals.limits)) or run.n_constraints
+
+
+def read_outcomes(
+    values: Any, constraints: Any, n: int, run: Run, signs: tuple[float, ...], goals: Goals | None
+) -> Outcomes:
+    """The record of `n` results that are given as numbers. Those of named constraints are their excesses."""
     if type(values) is np.ndarray:
         is_usual = constraints is None and signs == (1.0,) and not (run.n_constraints or run.n_residuals)
         if is_usual and values.shape == (n,) and values.dtype == float:
@@ -27,10 +59,14 @@ def read_outcomes(values: Any, constraints: Any, n: int, run: Run, signs: tuple[
             values = np.square(residuals).sum(axis=1)
     else:
         values = read_values(values, n, run.n_objectives)
-    constraints = read_constraints(constraints, n, run.n_constraints)
+    k = n_constraints_of(run, goals)
+    constraints = read_constraints(constraints, n, k)
     if -1.0 in signs:
         values *= signs
-    return Outcomes(score(values, constraints, run.n_constraints), constraints, residuals)
+    scores = score(values, constraints, k)
+    if goals and goals.limits and constraints is not None:
+        scores = with_violation(scores, goals.violation(constraints))
+    return Outcomes(scores, constraints, residuals)
 
 
 def with_violation(scores: np.ndarray, violation: np.ndarray) -> np.ndarray:

@@ -13,6 +13,8 @@ from asktell.strategy import values_of
 
 _MAX_POINTS, _MIN_POINTS, _MAX_NUMBERS = 256, 16, 5120
 _BUFFER = 8  # times the capacity
+_MAX_ELEMENTS = 16  # of a list output
+_NUMBER = float | Real | np.bool_
 
 
 class RecentResults(NamedTuple):
@@ -96,14 +98,16 @@ class Recent(Stateful):
 
 
 def _pack(result: Outputs | None) -> str:
-    """Only the single numbers and short texts, which keeps the sample small."""
+    """Only the numbers, short lists of them and short texts, which keeps the sample small."""
     if result is None:
         return "null"
-    small = {
-        name: value
-        for name, value in result.items()
-        if isinstance(value, float | Real | np.bool_) or (isinstance(value, str) and len(value) <= 200)
-    }
+    small: dict[str, Any] = {}
+    for name, value in result.items():
+        if isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1:
+            if len(value) <= _MAX_ELEMENTS and all(isinstance(item, _NUMBER) for item in value):
+                small[name] = list(value)
+        elif isinstance(value, _NUMBER) or (isinstance(value, str) and len(value) <= 200):
+            small[name] = value
     return json.dumps(plain(small))
 
 

@@ -2,11 +2,10 @@
 
 from typing import Any
 
-import numpy as np
-
 from asktell._ledger.best import BestSoFar
 from asktell._ledger.checked import CheckedStrategy
 from asktell._ledger.ledger import Ledger
+from asktell._ledger.queue import PointQueue
 from asktell._ledger.rules.penalty import RepairPenalty
 from asktell._ledger.table import PointTable
 
@@ -20,7 +19,7 @@ def upgrade(optimizer: Any) -> None:
     ledger.run, ledger.coding = optimizer._run, optimizer._coding
     ledger.strategy = vars(optimizer._ledger).pop("strategy")
     ledger.sampled, ledger.given = _table(optimizer._ledger), _table(old.pop("_given"))
-    for name in ("space", "starts", "signs", "queue", "stock", "failures", "target"):
+    for name in ("space", "starts", "signs", "stock", "failures", "target"):
         setattr(ledger, name, old.pop(f"_{name}"))
     ledger.goals, ledger.scales, ledger.penalty = (
         old.pop(name, None) for name in ("_goals", "_scales", "_detours")
@@ -30,7 +29,8 @@ def upgrade(optimizer: Any) -> None:
     for name in ("key", "x", "constraints", "residuals"):
         setattr(best, name, old.pop(f"_best_{name}"))
     # Every point cost 1.
-    ledger.costs, ledger.queue_costs = {}, np.ones(len(ledger.queue))
+    ledger.costs, ledger.queue = {}, PointQueue(ledger.space.dimension)
+    ledger.enqueue(old.pop("_queue"))
     ledger.spent = float(ledger.run.evaluations)
     optimizer._ledger = ledger
 

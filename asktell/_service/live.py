@@ -195,7 +195,7 @@ class Tables(_Throttled):
         space, fields = self._study.space, []
         for i, ((name, searched), kind) in enumerate(zip(ranges(space).items(), kinds(space), strict=True)):
             value = "" if start is None else repr(float(start[i])).removesuffix(".0")
-            field = {"name": name, "range": searched, "start": value, "optional": bool(kind and kind.when)}
+            field: dict[str, Any] = {"name": name, "range": searched, "start": value}
             if isinstance(kind, Choice):
                 options = list(map(as_text, kind.options))
                 field |= {"options": options, "range": kind.when or "", "start": value or 0}

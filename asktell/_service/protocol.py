@@ -99,7 +99,7 @@ class Responder:
         self._study.forget(read_ids(request))
 
     def _on_enqueue(self, request: Request) -> None:
-        self._study.enqueue(_points(request))
+        (self._study._enqueue_rows if request.get("partial") else self._study.enqueue)(_points(request))
 
     def _on_edit(self, request: Request) -> None:
         for name in ("rules", "objectives", "constraints"):

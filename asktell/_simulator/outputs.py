@@ -104,7 +104,7 @@ def _flat(pairs: Any, prefix: str = "", depth: int = 1) -> Iterator[tuple[str, A
         name = prefix + plain_name(key)
         if isinstance(value, tuple) and depth < MAX_DEPTH:
             yield from _flat(value, f"{name}.", depth + 1)
-        elif isinstance(value, list) and all(item is None or type(item) is float for item in value):
+        elif isinstance(value, list) and all(item is None or type(item) in (float, bool) for item in value):
             yield name, [float("nan") if item is None else item for item in value]
         elif isinstance(value, tuple | list):
             yield name, Unreadable("is neither a number, nor text, nor a list of numbers")

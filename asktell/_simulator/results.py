@@ -164,6 +164,8 @@ class ResultReader:
             value = outputs.get(name, 0.0)
             if isinstance(value, str) and is_number(value):
                 outputs[name] = value = parse_number(value)
+            if isinstance(value, list) and any(item != item for item in value):
+                raise ValueError(f"the result is not finite: {name} has NaN among its {len(value)} values")
             may_be_infinite = position >= self.n_values and value in (math.inf, -math.inf)
             if value is None or (isinstance(value, float) and not (math.isfinite(value) or may_be_infinite)):
                 raise ValueError(f"the result is not finite: {name} = {value}")

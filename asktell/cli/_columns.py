@@ -1,11 +1,13 @@
 """The points in a table: told by id, observed, or enqueued."""
 
+from collections.abc import Collection
 from decimal import Decimal
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 
-from asktell._base.tables import Table, TableError, read_table
+from asktell._base.tables import Table, TableError, fold, read_table
 from asktell._base.text import as_text
 from asktell.cli._options import note
 from asktell.cli._results import ResultTable
@@ -106,29 +108,43 @@ def observe_table(study: Study, path: str, skip_outside: bool = False, **reading
 
 
 def points_of_table(study: Study, path: str, **decoding: Any) -> np.ndarray:
-    names = parameter_titles(study)
+    """Rows with NaN for the parameters that have no column."""
+    names, space = parameter_titles(study), study.space
     table = read_table(path, expect=names, **decoding)
     if not len(table):
         raise TableError(f"{table.name} has a header but no rows")
-    return _points(table, names, study.space, "no row was enqueued")[0]
+    found = list(map(table.find, names[: space.dimension]))
+    lacking = [name for name, column in zip(names, found, strict=False) if column is None]
+    others = [title for column, title in enumerate(table.header) if column not in found]
+    # A misspelt title must not leave its parameter to the search.
+    for name in lacking:
+        if len(lacking) == len(found) or get_close_matches(fold(name), map(fold, others)):
+            table.index(name)
+    return _points(table, names, space, "no row was enqueued", lacking)[0]
 
 
 def _points(
-    table: Table, names: list[str], space: Box | Space, advice: str | None
+    table: Table, names: list[str], space: Box | Space, advice: str | None, left_out: Collection[str] = ()
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The rows, and which are in the space. With `advice`, one that is not is an error."""
+    """The rows, and which are in the space. With `advice`, one that is not is an error.
+
+    A row that needs a parameter that is `left_out` has NaN for it, and its rules are not checked.
+    """
     x = np.full((len(table), len(names)), np.nan)
     for i, (name, kind) in enumerate(zip(names, kinds(space), strict=True)):
-        if kind is None or kind.when is None or table.find(name) is not None:
+        if name not in left_out and (kind is None or kind.when is None or table.find(name) is not None):
             x[:, i] = _coordinates(table, table.index(name), kind)
-    x = space._canonical(x)
-    for row, i in np.argwhere(np.isnan(x))[:1]:
+    is_open = np.array([name in left_out for name in names]) & space._active(x)
+    is_partial = is_open.any(axis=1)
+    x[~is_partial] = space._canonical(x[~is_partial])
+    for row, i in np.argwhere(np.isnan(x) & space._active(x) & ~is_open)[:1]:
         cell = table.text(names[i])[row] or "an empty cell"
         raise table.error(row, names[i], f"a value is needed, not {cell}")
     inside = (x >= space.lower) & (x <= space.upper)
-    for row, i in np.argwhere(np.where(inside, space._whole() & (x != np.rint(x)), bool(advice)))[:1]:
+    is_wrong = np.where(inside, space._whole() & (x != np.rint(x)), bool(advice))
+    for row, i in np.argwhere(is_wrong & ~np.isnan(x))[:1]:
         _check_cell(table, row, names[i], space, i, x[row, i], advice)
-    usable = space._holds(x)
+    usable = space._holds(x) | is_partial
     for row in np.flatnonzero(~usable)[: bool(advice)]:
         raise TableError(f"{table.name}, line {table.lines[row]}: {space._fault(x[row])}; {advice}")
     return x, usable

@@ -116,6 +116,7 @@ def tell(
       asktell tell s.db 7 -3.25
       asktell tell s.db 8 12.5 0.3 -1            # two objectives and a constraint
       asktell tell s.db 8 mass=12.5 stress=240   # or as one JSON object
+      asktell tell s.db 8 mass=12.5 stress=[240,90]
       asktell tell s.db 7 3.25 --replace
       asktell tell s.db 9 --failed --message "mesh did not converge"
       asktell tell s.db 10 --output simulated.csv

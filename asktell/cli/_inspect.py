@@ -103,7 +103,8 @@ def _point_lines(
     lines = [(label, f"{point['value']!r} ({origin}{remark}{'' if point['feasible'] else ', INFEASIBLE'})")]
     lines += [(f"  {name}", as_text(value)) for name, value in point["params"].items()]
     measures, excess = history._measures, np.array(point["constraints"], float)
-    outputs, subjects = point.get("outputs", {}), measures.subjects()
+    outputs: dict[Any, Any] = point.get("outputs", {})
+    subjects = [None if isinstance(outputs.get(name), list) else name for name in measures.subjects()]
     quantities = measures.quantities(excess).tolist()
     for name, subject, quantity, g in zip(
         measures.constraints, subjects, quantities, excess.tolist(), strict=True

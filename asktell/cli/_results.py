@@ -12,6 +12,7 @@ from asktell._base.tables import Table, TableError, fold, read_table
 from asktell.cli._options import Command, note, table_options
 from asktell.study import History
 from asktell.study._history import OWN_TITLES, titles
+from asktell.study._problem.ranges import read_literal
 
 _FAILED = ["failed", "fail", "failure", "error", "crashed"]
 _WITHOUT_RESULT = ["pending", "released", "running", "waiting", "replaced", "forgotten", "retried"]
@@ -70,7 +71,8 @@ class ResultTable:
         self.rows = np.flatnonzero(~self.failed & ~waiting)
         self._cells, kept = np.full(cells.shape, np.nan, object), self.kept()
         for i, column in enumerate(self.columns):
-            self._cells[self.rows, i] = kept.text(column) if is_text[i] else self._numbers(kept, column)
+            found = kept.text(column) if is_text[i] else self._numbers(kept, column)
+            self._cells[self.rows, i] = np.fromiter(found, object)
         unknown = self._cells != self._cells
         self.failed |= (unknown & (cells != "")).any(axis=1) & ~waiting
         blank = (cells == "") & ~(self.failed | waiting)[:, None]
@@ -147,6 +149,8 @@ class ResultTable:
         words = [word.lower() for word in table.text(column)] if self._measures.goals else []
         if any(words) and set(words) <= {*_FLAGS, ""}:
             return [_FLAGS.get(word, np.nan) for word in words]
+        if any(word.startswith("[") for word in words):  # lists, as `export` writes them
+            return [read_literal(word) if word else np.nan for word in table.text(column)]
         return table.numbers(column).tolist()
 
     def _others(self) -> list[dict[str, Any] | None]:

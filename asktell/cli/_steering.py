@@ -4,6 +4,7 @@ import sys
 from typing import Any
 
 import click
+import numpy as np
 
 from asktell.cli import _spec
 from asktell.cli._columns import points_of_table
@@ -54,15 +55,18 @@ def forget(path: str, ids: tuple[str, ...]) -> None:
 @study_argument
 @click.argument("points", nargs=-1, metavar="[NAME=VALUE,...]...")
 @click.option(
-    "--from", "table", metavar="TABLE", help="A table with a column for each parameter; - is stdin."
+    "--from", "table", metavar="TABLE", help="A table with a column for each given parameter; - is stdin."
 )
 @table_options
 def enqueue(path: str, points: tuple[str, ...], table: str | None, **decoding: Any) -> None:
     """Have points of your own evaluated next, exactly as given. Each costs one evaluation.
 
+    The search chooses the parameters that a point leaves out, when it hands the point out.
+
     \b
     Examples:
       asktell enqueue s.db x=1,act=relu x=2,act=tanh
+      asktell enqueue s.db act=relu
       asktell enqueue s.db --from plan.csv
     """
     if bool(points) == (table is not None):
@@ -72,11 +76,14 @@ def enqueue(path: str, points: tuple[str, ...], table: str | None, **decoding: A
     with Study.open(path) as study:
         space = study.space
         if table is None:
-            chosen = [_spec.read_point("enqueue", space, text) for text in points]
+            x = space._partial_x([_spec.read_point("enqueue", space, text) for text in points])
         else:
-            chosen = space.to_params(points_of_table(study, table, **decoding))
-        study.enqueue(chosen)
-        note(f"Enqueued {len(chosen)} point(s).")
+            x = points_of_table(study, table, **decoding)
+        study._enqueue_rows(x)
+        note(f"Enqueued {len(x)} point(s).")
+        is_open = (np.isnan(x) & space._active(x)).any(axis=0)
+        if left := [name for name, flag in zip(space.names, is_open, strict=True) if flag]:
+            note(f"The search chooses what is left out: {', '.join(left):.300}.")
         summary = study._summary()
     wanted = summary["evaluations"] + summary["pending"] + summary["enqueued"]
     if summary["done"] or wanted > (summary["budget"] or wanted):

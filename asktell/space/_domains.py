@@ -67,27 +67,59 @@ class _Domain(Caching):
         Raises:
             ValueError: A point is not in the space, or breaks a rule.
         """
-        if isinstance(points, Mapping):
-            points = [points]
-        elif hasattr(points, "columns") and not self._name_errors(set(points.columns)):  # a data frame
-            points = points.to_dict("records")
-        if isinstance(points, list | tuple) and points and all(isinstance(p, Mapping) for p in points):
-            points = [self._row(point) for point in points]
-        x = checks.floats("points", points)
-        if x.ndim < 2 and (x.size in (0, self.dimension) or self.dimension == 1):
-            x = x.reshape(-1, self.dimension)
-        if x.ndim != 2 or x.shape[1] != self.dimension:
-            raise ValueError(f"points must have {self.dimension} values each, but have the shape {x.shape}")
+        x = self._array(points, partial=False)
         for row in x[~self._holds(x)][:1]:
             raise ValueError(self._fault(row))
         return self._canonical(x)
 
+    def _partial_x(self, points: Any, choosing: bool = False) -> np.ndarray:
+        """Like `to_x`, with NaN for what a dict leaves out. With `choosing`, a row may have NaN for that too.
+
+        Rules and conditions are not checked in a row that keeps a NaN.
+        """
+        x = self._array(points, partial=True)
+        is_open = np.isnan(x) if choosing else np.ma.getmaskarray(x)
+        x = np.ma.getdata(x)
+        is_partial = (is_open & self._active(x)).any(axis=1)
+        x[~is_partial] = self.to_x(x[~is_partial])
+        # As in `to_x`, a parameter with a condition may be left out as None.
+        is_open = is_open | (np.isnan(x) & [name in self._logic.conditions for name in self.names])
+        given, is_open = self._snapped(x[is_partial]), is_open[is_partial]
+        for row, j in np.argwhere(~is_open & ~self._is_value(given))[:1]:
+            raise ValueError(self._value_fault(j, given[row, j]))
+        if is_open.all(axis=1).any():
+            raise ValueError(f"a point must give at least one parameter, such as {self.names[0]!r}")
+        x[is_partial] = given
+        return x
+
+    def _array(self, points: Any, partial: bool) -> np.ndarray:
+        """With `partial`, what dicts leave out is masked."""
+        if isinstance(points, Mapping):
+            points = [points]
+        elif hasattr(points, "columns") and not self._name_errors(
+            set(points.columns), partial
+        ):  # a data frame
+            points = points.to_dict("records")
+        are_dicts = (
+            isinstance(points, list | tuple) and points and all(isinstance(p, Mapping) for p in points)
+        )
+        for point in points if are_dicts else ():
+            if errors := self._name_errors(set(point), partial):
+                raise ValueError(f"a point does not fit the space: {errors}")
+        x = checks.floats("points", list(map(self._row, points)) if are_dicts else points)
+        if x.ndim < 2 and (x.size in (0, self.dimension) or self.dimension == 1):
+            x = x.reshape(-1, self.dimension)
+        if x.ndim != 2 or x.shape[1] != self.dimension:
+            raise ValueError(f"points must have {self.dimension} values each, but have the shape {x.shape}")
+        if partial and are_dicts:
+            names = self.names
+            return np.ma.array(x, mask=[[name not in point for name in names] for point in points])
+        return x
+
     def _row(self, point: Mapping[str, Any]) -> list[Any]:
-        if errors := self._name_errors(set(point)):
-            raise ValueError(f"a point does not fit the space: {errors}")
         return [point.get(name) for name in self.names]
 
-    def _name_errors(self, given: set[Any]) -> str:
+    def _name_errors(self, given: set[Any], partial: bool) -> str:
         names = self.names
         if given == set(names):
             return ""
@@ -95,28 +127,19 @@ class _Domain(Caching):
         missing = [f"{name!r} is missing" for name in lacking if name not in self._logic.conditions]
         extra = sorted(map(str, given.difference(names)))
         unknown = [f"{name!r} is unknown{checks.nearest(name, lacking)}" for name in extra]
-        return ", ".join(missing + unknown)
+        return ", ".join(unknown if partial else missing + unknown)
 
     def _holds(self, x: np.ndarray) -> np.ndarray:
         """Which rows are points of the space, once they are canonical."""
         x = self._canonical(x)
-        holds = (self._inside(x) & (x == self._rounded(x))).all(axis=1)
+        holds: Any = self._is_value(x).all(axis=1)
         return holds & self._logic.kept(x, typed=True).all(axis=0) if self._rules else holds
 
     def _fault(self, row: np.ndarray) -> str | None:
         """Why a row is not a point of the space, or None if it is one."""
         x = self._canonical(row[None])
-        inside, names = self._inside(x)[0], self.names
-        for j in np.flatnonzero(~inside | (x != self._rounded(x))[0]).tolist():
-            name, value, lower, upper = names[j], x[0, j], self._lower[j], self._upper[j]
-            if value != value and name in self._logic.conditions:
-                return f"{name!r} is missing, and is needed when {self._parameters[name].when}"
-            if not inside[j]:
-                return f"{name} = {value} is outside [{lower:g}, {upper:g}]"
-            if j in self._grids:
-                step = self._grids[j].step
-                return f"{name} = {value} is not {lower:g} plus a whole number of steps of {step}"
-            return f"{name} = {value} is not a whole number"
+        for j in np.flatnonzero(~self._is_value(x)[0]):
+            return self._value_fault(j, x[0, j])
         for rule, kept in zip(self._logic.rules, self._logic.kept(x, typed=True), strict=True):
             if not kept[0]:
                 point = self.to_params(x)[0]
@@ -124,8 +147,19 @@ class _Domain(Caching):
                 return f"the rule {rule!r:.200} is broken by {shown:.300}"
         return None
 
-    def _inside(self, x: np.ndarray) -> np.ndarray:
-        return (x >= self._lower) & (x <= self._upper) & (np.abs(x) <= _LARGEST)
+    def _value_fault(self, j: Any, value: float) -> str:
+        name, lower, upper = self.names[j], self._lower[j], self._upper[j]
+        if value != value and name in self._logic.conditions:
+            return f"{name!r} is missing, and is needed when {self._parameters[name].when}"
+        if not (lower <= value <= upper and abs(value) <= _LARGEST):
+            return f"{name} = {value} is outside [{lower:g}, {upper:g}]"
+        if j in self._grids:
+            return f"{name} = {value} is not {lower:g} plus a whole number of steps of {self._grids[j].step}"
+        return f"{name} = {value} is not a whole number"
+
+    def _is_value(self, x: np.ndarray) -> np.ndarray:
+        """Which entries their parameter can have."""
+        return (x >= self._lower) & (x <= self._upper) & (np.abs(x) <= _LARGEST) & (x == self._rounded(x))
 
     def _rounded(self, x: np.ndarray) -> np.ndarray:
         """A copy with the nearest value of each discrete parameter."""
@@ -136,12 +170,17 @@ class _Domain(Caching):
 
     def _canonical(self, x: np.ndarray) -> np.ndarray:
         """A copy in which equal points have equal rows. Values outside the space are left as they are."""
+        x = self._snapped(x)
+        return np.where(self._active(x), x, self._lower) if self._logic.conditions else x
+
+    def _snapped(self, x: np.ndarray) -> np.ndarray:
+        """A copy in which a value that is a step to six digits is that step exactly."""
         x = x.copy()
         for j, grid in self._grids.items():
             nearest = grid.nearest(x[:, j])
             tolerance = np.clip(SIX_DIGITS * np.abs(nearest), 1e-9 * grid.step, 1e-3 * grid.step)
             x[:, j] = np.where(np.abs(x[:, j] - nearest) <= tolerance, nearest, x[:, j])
-        return np.where(self._active(x), x, self._lower) if self._logic.conditions else x
+        return x
 
     def _active(self, x: np.ndarray) -> np.ndarray:
         return self._logic.active(x)

@@ -12,6 +12,7 @@ import numpy as np
 from asktell._base.extras import require
 from asktell._ledger import reading
 from asktell._ledger.front import non_dominated
+from asktell._ledger.outputs import is_missing
 from asktell.space import Box, Space
 from asktell.study._problem.convert import finite, load_params
 from asktell.study._problem.measures import Measures, default_names
@@ -172,7 +173,9 @@ class History:
             cells = others.pop(name).tolist()
             table[_unique(name, "output_", taken)] = [np.nan if cell is None else cell for cell in cells]
 
-        subjects = [None] * len(measures.objectives) + measures.subjects()
+        subjects = [None] * len(measures.objectives) + [
+            None if self._has_lists(name) else name for name in measures.subjects()
+        ]
         for i, (title, column, subject) in enumerate(zip(results, numbers, subjects, strict=True)):
             if subject is None or subject in measures.constraints:
                 table[title] = column
@@ -188,6 +191,12 @@ class History:
         for name in list(others):
             add_output(name)
         return table
+
+    def _has_lists(self, name: str | None) -> bool:
+        """Whether a needed output is a list in any result. A long one is stored apart, and so is missing here."""
+        rows = (self.status == "ok") & self._outputs.astype(bool)
+        cells = self.outputs[name][rows].tolist() if name in self.outputs else [None] * int(rows.any())
+        return name is not None and any(isinstance(cell, list) or is_missing(cell) for cell in cells)
 
     def _followed_by(self, other: History) -> History:
         theirs = other._columns()

@@ -187,6 +187,10 @@ class BaseStudy(ABC):
         return self._get("attachment", name)
 
     @abstractmethod
+    def _enqueue_rows(self, rows: Any) -> None:
+        """Like `enqueue`, with NaN for what the search is to choose."""
+
+    @abstractmethod
     def _get(self, name: str, *arguments: Any) -> Any:
         """The present value of a property, or the answer to one of `wire.QUERIES`."""
 

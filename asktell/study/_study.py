@@ -157,6 +157,10 @@ class Study(Stored, BaseStudy):
         with self._writing(always=True) as optimizer:
             optimizer.enqueue(points)
 
+    def _enqueue_rows(self, rows: Any) -> None:
+        with self._writing(always=True) as optimizer:
+            optimizer._ledger.enqueue(optimizer.space._partial_x(rows, choosing=True))
+
     def forget(self, ids: Any) -> None:
         """Withdraw results, or points that await one, and get their share of the budget back."""
         ids = read_ids(ids)

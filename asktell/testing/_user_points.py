@@ -42,6 +42,18 @@ def enqueued_points_come_next_exactly_and_cost_budget(subject: Subject, steps_be
 
 
 @check
+def the_rest_of_a_partial_point_is_chosen(subject: Subject) -> None:
+    opt = subject.make(_LOGARITHMIC, budget=2 * subject.long_enough)
+    step(opt)
+    opt.enqueue([{"r": 4700.0}, {"r": 4700.0}])
+    twin = loads(dumps(opt))
+    x = step(opt, 2).x
+    assert x[:, 0].tolist() == [4700, 4700] and x[0, 1] != x[1, 1]
+    np.testing.assert_array_equal(_LOGARITHMIC.to_x(x), step(twin, 2).x)
+    np.testing.assert_array_equal(step(opt).x, step(twin).x)
+
+
+@check
 def residuals_count_as_their_sum_of_squares(subject: Subject) -> None:
     if not subject.has_one_objective:
         with refused("one objective"):

@@ -49,6 +49,20 @@ def test_a_mistyped_result_is_replaced_and_a_failure_retried(asktell, status):
     assert "Recorded 1 result" in asktell("tell s.db --from -", input=everything.stdout).stderr
 
 
+def test_the_search_chooses_what_an_enqueued_point_leaves_out(asktell):
+    asktell(f"init s.db {BEAM}")
+    assert "left out: w, t, s." in asktell("enqueue s.db r=0.2").stderr
+    asktell("enqueue s.db w=2 w=3")
+    asktell("enqueue s.db --from -", input="s,r,remark\ntube,0.1,first\nbox,,second\n")
+    asktell("pipe s.db", input='{"op": "enqueue", "params": {"t": 1.5}}\n')
+    assert "no point was found" in asktell("enqueue s.db s=box,r=0.2", status=1).stderr
+    assert "no column 'w'" in asktell("enqueue s.db --from -", status=1, input="ww,t\n3,1\n").stderr
+    assert "no column 'w'" in asktell("enqueue s.db --from -", status=1, input="mass\n3\n").stderr
+    points = [json.loads(line)["params"] for line in asktell("ask s.db -n 6").stdout.splitlines()]
+    given = [{"s": "tube", "r": 0.2}, {"w": 2}, {"w": 3}, {"s": "tube", "r": 0.1}, {"s": "box"}, {"t": 1.5}]
+    assert all(a.items() <= b.items() and b["t"] < b["w"] for a, b in zip(given, points, strict=True))
+
+
 def test_points_are_enqueued_from_words_and_tables(asktell):
     asktell(f"init s.db {BEAM} --budget 3")
     asktell("enqueue s.db w=2 t=0.75 s=box")

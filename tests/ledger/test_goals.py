@@ -199,9 +199,11 @@ def test_the_recent_sample_is_the_best_and_the_latest_whenever_it_was_sorted_out
     values = rng.integers(30, size=600) - np.arange(600.0) // 50
     values[rng.random(600) < 0.1] = np.inf
     for ids in np.split(np.arange(600), 200):
-        recent.add(ids, ids[:, None] * 1.0, values[ids], None, [{"i": i, "v": [i]} for i in ids])
+        recent.add(
+            ids, ids[:, None] * 1.0, values[ids], None, [{"i": i, "v": [i], "long": [i] * 99} for i in ids]
+        )
     best = values.argsort(kind="stable")[:8].tolist()
     expected = sorted(best + [i for i in range(600) if i not in best and values[i] < np.inf][-8:])
     kept = recent.kept()
     assert kept.ids.tolist() == kept.x.ravel().tolist() == expected
-    assert list(map(unpack, kept.outputs)) == [{"i": i} for i in expected]
+    assert list(map(unpack, kept.outputs)) == [{"i": i, "v": [i]} for i in expected]

@@ -29,7 +29,7 @@ class Witness(Strategy):
         return 1
 
     def sample(self, run):
-        return Sample(np.full((1, run.dimension), 0.5))
+        return Sample(np.full((1, run.dimension), 0.5), np.zeros((1, 0)))
 
     def update(self, results, run):
         pass

@@ -116,6 +116,9 @@ def test_named_outputs_and_several_objectives_cross(serve):
         lambda s: s.tell(s.ask(2), [{"mass": 1, "cost": 2, "stress": 100, "ok": True}, None]),
         lambda s: s.tell(s.ask(2), {"mass": np.array([0.5, 3]), "cost": [9, 0], "stress": [200, 300]}),
         lambda s: s.tell(s.ask(1), {"mass": 1}),
+        lambda s: s.enqueue([{"solver": (1, 2)}, {"n": 15}]),
+        lambda s: s.tell(s.ask(1), {"mass": 0, "cost": 0, "stress": np.arange(50.0)}),
+        lambda s: s.tell(s.ask(1), {"mass": 0, "cost": 0, "stress": [1, np.nan]}),
     ]
     assert assert_same(serve, optimizer, calls) == [2]
 

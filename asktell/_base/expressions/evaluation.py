@@ -1,6 +1,7 @@
 """Evaluating a syntax tree on a column for each name, and finding its rounding scale and linear form.
 
 A column is an array of floats, or of objects if it holds text or None. True is 1, and NaN stands for undefined.
+A column of lists is (elements, rows), so operators work element by element.
 """
 
 from collections.abc import Mapping
@@ -56,8 +57,12 @@ def _value(node: Node, columns: Columns) -> Any:
                 result = OPERATORS[sign](result, numbers(part))
             return result
         case "call":
-            function, arguments = FUNCTIONS[node.value], map(numbers, parts)
-            return reduce(function.apply, arguments) if function.folds else function.apply(*arguments)
+            function, arguments = FUNCTIONS[node.value], list(map(numbers, parts))
+            if not function.reduces:
+                return function.apply(*arguments)
+            if len(arguments) > 1:
+                return function.apply(np.array(np.broadcast_arrays(*arguments)))
+            return function.apply(arguments[0]) if arguments[0].ndim > 1 else arguments[0]
         case "compare":
             return compare(parts[0], node.value, parts[1])
         case "not":
@@ -89,7 +94,7 @@ def magnitude(node: Node, columns: Columns) -> Any:
     if node.kind == "name":
         return np.abs(numbers(columns[node.value]))
     signs = set(node.value) if node.kind == "arithmetic" else set()
-    if signs and signs <= {"+", "-"}:
+    if (signs and signs <= {"+", "-"}) or (node.kind == "call" and node.value in ("sum", "mean")):
         return sum(magnitude(part, columns) for part in node.parts)
     if signs and signs <= {"*", "/"}:
         size = magnitude(node.parts[0], columns)

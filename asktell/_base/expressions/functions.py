@@ -10,8 +10,8 @@ import numpy as np
 class Function(NamedTuple):
     apply: Callable[..., Any]
     arguments: int = 1
-    folds: bool = False
-    """Whether it takes more arguments too, two at a time."""
+    reduces: bool = False
+    """Whether it works along the first axis: over the elements of one argument, or else over several arguments."""
 
 
 def _vectorised(function: Callable[..., float], arguments: int = 1) -> Function:
@@ -37,6 +37,10 @@ def _power(a: Any, b: Any) -> Any:
     return np.where(overflow | np.isnan(a) | np.isnan(b), np.nan, result)
 
 
+def _sum(terms: np.ndarray) -> Any:
+    return terms.cumsum(axis=0)[-1]  # np.sum's order of additions depends on the number of results
+
+
 OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "+": np.add,
     "-": np.subtract,
@@ -57,8 +61,10 @@ COMPARISONS: dict[str, np.ufunc] = {
 _UNARY = ("exp", "log", "log2", "log10", "sin", "cos", "tan", "asin", "acos", "atan", "tanh")
 FUNCTIONS = {
     "abs": Function(np.abs),
-    "min": Function(np.minimum, 2, folds=True),
-    "max": Function(np.maximum, 2, folds=True),
+    "min": Function(np.minimum.reduce, reduces=True),
+    "max": Function(np.maximum.reduce, reduces=True),
+    "sum": Function(_sum, reduces=True),
+    "mean": Function(lambda terms: _sum(terms) / len(terms), reduces=True),
     "floor": Function(np.floor),
     "ceil": Function(np.ceil),
     "round": Function(np.rint),

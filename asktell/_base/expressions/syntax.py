@@ -264,9 +264,7 @@ class _Parser:
             hint = hint or "; a name with brackets goes in `backticks`"
             raise mistake(self.text, name.at, f"there is no function {name.text!r}{hint}")
         arguments, function = self.items(opening), FUNCTIONS[name.text]
-        most = math.inf if function.folds else function.arguments
-        if not function.arguments <= len(arguments) <= most:
-            count = f"{function.arguments}{' or more' * function.folds}"
+        if len(arguments) != (count := function.arguments) and not function.reduces:
             raise mistake(self.text, name.at, f"{name.text} takes {count} argument(s), not {len(arguments)}")
         return self.node("call", name.text, arguments, name.at)
 

@@ -192,13 +192,15 @@ function correct({ id, result }) {
 }
 
 function enqueue() {
+  const LEFT_OUT = "left to the search";
   const parameters = progress.parameters;
-  const inputs = parameters.map(({ options, start, optional }) => options
-    ? Object.assign(make("select", {}, ...options.map((text, value) => make("option", { value }, text))), { value: start })
-    : make("input", { value: start, required: !optional }));
+  const inputs = parameters.map(({ options, start }) => options
+    ? Object.assign(make("select", {}, ...options.map((text, value) => make("option", { value }, text)),
+      make("option", { value: "" }, LEFT_OUT)), { value: start })
+    : make("input", { value: start, placeholder: LEFT_OUT }));
   const labels = parameters.map(({ name, range }, i) => make("label", {}, `${name} `, make("small", {}, range), inputs[i]));
   const read = ({ name }, i) => (inputs[i].value === "" ? null : number(name, inputs[i].value));
-  const request = () => ({ op: "enqueue", params: [parameters.map(read)] });
+  const request = () => ({ op: "enqueue", params: [parameters.map(read)], partial: true });
   const success = progress.done ? "Enqueued, but the study is finished: it needs more budget, or another target."
     : "Enqueued: the next ask hands it out.";
   openDialog("Evaluate this point next", labels, request, success);

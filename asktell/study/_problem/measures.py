@@ -12,7 +12,7 @@ from asktell._base.expressions import quote
 from asktell._base.expressions.conditions import Relation
 from asktell._base.state import Stateful
 from asktell._ledger.goals import Goals
-from asktell._ledger.outputs import Outputs
+from asktell._ledger.outputs import Outputs, list_as_objective, number_or_list
 from asktell.optimizer import Optimizer
 from asktell.space import Box, Space
 
@@ -166,10 +166,10 @@ class Measures(Stateful):
                 value = self.space.to_params(x)[0].get(name)
             else:
                 raise _missing(name, outputs)
-            number = checks.floats(f"the output {name}", value)
-            if number.size != 1:
-                raise ValueError(f"the output {name} must be one number, not {number.size}")
-            found.append(number.reshape(1))
+            number = number_or_list(name, value)
+            if np.ndim(number) and name in self.objectives:
+                raise list_as_objective(quote(name), np.size(number))
+            found.append(np.max(number).reshape(1))
         numbers = np.concatenate(found)
         split = len(numbers) - len(self.constraints)
         return numbers[:split], numbers[split:]

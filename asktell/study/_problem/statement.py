@@ -96,7 +96,8 @@ def _label(text: str) -> str | None:
     except ValueError:
         without_unit = re.sub(r"(\([^()*+,<>='\"]*\)|\[[^\[\]]*\])$", "", text)
         call = re.match(r"(?!cost)\w+(?=\()", text)
-        is_misspelt_call = call and get_close_matches(call[0], FUNCTIONS, cutoff=0.75)
+        functions = FUNCTIONS.keys() - {"mean", "sum"}  # Mean(ms) and median(t) are titles
+        is_misspelt_call = call and get_close_matches(call[0], functions, cutoff=0.75)
         if is_misspelt_call or re.search(r"[*+^(),`<>=≤≥≠]|^[-/]|[-/]$", without_unit):
             raise
     return text

@@ -105,7 +105,13 @@ class RemoteStudy(BaseStudy):
         self._write("observe", params=params, values=values, constraints=constraints, outputs=outputs)
 
     def enqueue(self, points: Any) -> None:
-        self._write("enqueue", params=self.space.to_x(points))
+        self._enqueue_rows(self.space._partial_x(points))
+
+    def _enqueue_rows(self, rows: Any) -> None:
+        # An older server takes whole points, but does not know the field.
+        self._write(
+            "enqueue", params=rows, **({"partial": True} if np.isnan(np.array(rows, float)).any() else {})
+        )
 
     def forget(self, ids: Any) -> None:
         self._write("forget", ids=read_ids(ids))

@@ -118,6 +118,12 @@ def vectors(database: Database, id: int) -> dict[str, np.ndarray]:
     return {name: unpack(database, [blob], len(blob) // 8)[0] for name, blob in rows}
 
 
+def most_numbers(database: Database) -> int:
+    """About how many numbers the vectors of one result hold at most."""
+    query = "SELECT max(size) FROM (SELECT sum(length(numbers)) AS size FROM vectors GROUP BY id)"
+    return (database.select(query).fetchone()[0] or 0) // 8
+
+
 def residuals(database: Database, ids: list[int], width: int) -> np.ndarray:
     """NaN for a point that has none."""
     rows = np.full((len(ids), width), np.nan)

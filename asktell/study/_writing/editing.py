@@ -11,6 +11,7 @@ from asktell import checkpoint
 from asktell._base import checks
 from asktell._base.expressions import quote
 from asktell._base.tables import parse_number
+from asktell._ledger.queue import PointQueue
 from asktell.algorithms._choose import Algorithm
 from asktell.optimizer import Optimizer
 from asktell.space import Box, Choice, Real, Space
@@ -75,9 +76,7 @@ def edit(study: Stored, params: Box | Space | Mapping[str, Any] | None, changes:
     for name in set(study._measures.needs).intersection(space.names).difference(old.space.names):
         raise ValueError(f"{name} is the name of an output, so a new parameter needs another")
     # Points that are yet to be handed out carry over, if they are still in the space.
-    ledger = old._ledger
-    given_starts = convert(old.space.to_params(ledger.starts.x), space, earlier)
-    queue = convert(old.space.to_params(ledger.queue), space, earlier)
+    given_starts = convert(old.space.to_params(old._ledger.starts.x), space, earlier)
     starts = given_starts.x[given_starts.inside]
     new = successor(old, space, x0=starts, **settings)
     checkpoint.loads(checkpoint.dumps(new), **study._functions)  # what cannot be opened again is not written
@@ -85,12 +84,31 @@ def edit(study: Stored, params: Box | Space | Mapping[str, Any] | None, changes:
     numberings = study._measures.numberings() if is_restated else study._measures.earlier
     if numberings and (measures.is_given_by(numberings[0]) or len(study._select("status = ? LIMIT 1", "ok"))):
         measures.earlier = numberings
+    queue = _remaining_queue(old, new, earlier)
     if is_restated or space != old.space:
         better = _rewrite(study, new, measures, earlier, is_restated)
         if len(better):
             new = successor(old, space, x0=np.concatenate([starts, better]), **settings)
-    new._ledger.enqueue(queue.x[queue.inside], ledger.queue_costs[queue.inside])
+    new._ledger.queue = queue
     restart(study, new)
+
+
+def _remaining_queue(old: Optimizer, new: Optimizer, earlier: dict[str, Any]) -> PointQueue:
+    """The enqueued points that are still possible. A partial one leaves any new parameter to the search too."""
+    queue, space, names = old._ledger.queue, new.space, old.space.names
+    points, is_whole = old.space.to_params(queue.x), ~queue.open.any(axis=1)
+    whole = convert([points[row] for row in np.flatnonzero(is_whole)], space, earlier)
+    x, usable = np.empty((len(queue), space.dimension)), np.zeros(len(queue), bool)
+    x[is_whole], usable[is_whole], is_open = whole.x, whole.inside, np.zeros(x.shape, bool)
+    for row in np.flatnonzero(~is_whole):
+        with contextlib.suppress(ValueError):
+            given = space._partial_x(
+                {names[j]: points[row][names[j]] for j in np.flatnonzero(~queue.open[row])}
+            )
+            x[row], is_open[row], usable[row] = new._ledger.any_points(given)[0], np.isnan(given[0]), True
+    remaining = PointQueue(space.dimension)
+    remaining.add(x[usable], is_open[usable], queue.costs[usable])
+    return remaining
 
 
 def _limits(old: Optimizer, changes: Changes) -> dict[str, Any]:

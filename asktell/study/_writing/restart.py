@@ -1,11 +1,12 @@
 """Starting a study's search again in mid-run, from its stored results and under the same ids and counts."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
+from asktell._ledger.outcomes import Outcomes
 from asktell._ledger.recipe import settings_of
 from asktell.algorithms._choose import Algorithm, _arguments, make_optimizer
 from asktell.optimizer import Optimizer
@@ -15,10 +16,9 @@ from asktell.study._problem.convert import finite
 from asktell.study._storage import tables
 from asktell.study._storage.database import Database
 from asktell.study._storage.stored import Stored
-from asktell.study._writing import inherited
+from asktell.study._writing import inherited, outside
 
-_MAX_NUMBERS = 4_000_000  # of the residuals that are in memory at once
-_MAX_TO_RANK = 2000  # results with several objectives, whose ranking takes quadratic time
+_MAX_NUMBERS = 4_000_000  # of the residuals and long lists that are in memory at once
 
 
 def successor(
@@ -62,33 +62,47 @@ def restart(study: Stored, new: Optimizer | None = None) -> None:
     old = study._optimizer
     if new is None:
         new = successor(old, old.space)
-        new._ledger.enqueue(old._ledger.queue, old._ledger.queue_costs)
+        new._ledger.queue = old._ledger.queue
     ledger = new._ledger
     ledger.take_over(old._ledger)
     study._optimizer = new
     database, history = study._database, study._changed_since()
     for name, status in tables.AWAITED.items():
         rows = history[history.status == name]
-        # A pending point outside the space is still awaited, but its result will teach the search nothing.
+        # A pending point outside the space is still awaited. Its result teaches by another restart.
         costs = tables.costs(database, rows.ids)
         ledger.expect(rows.ids, finite(rows.x, new.space), status, costs, teach=rows.inside)
-    results = history[np.isin(history.status, ["ok", "failed"]) & history.inside]
-    r, k = new.n_residuals, new.n_constraints
-    step = max(1, _MAX_NUMBERS // r) if r else _MAX_TO_RANK if new.n_objectives > 1 else len(results) + 1
-    for start in range(0, len(results), step):
-        rows = results[start : start + step]
+    results = history[np.isin(history.status, ["ok", "failed"])]
+    inside = results[results.inside]
+    for part, outcomes in _outcomes(database, inside, new):
+        ledger.replay(inside.ids[part], inside.x[part], new._ready_for(inside.x[part], outcomes))
+    if ledger.strategy.reads_everything and len(inside) < len(results):
+        others, x, offsets = outside.place(results)
+        for part, outcomes in _outcomes(database, others, new):
+            ledger.teach_outside(x[part], new._ready_for(x[part], outcomes), offsets[part])
+
+
+def _outcomes(database: Database, results: History, optimizer: Optimizer) -> Iterator[tuple[slice, Outcomes]]:
+    """Stored results as the ledger takes them, all at once unless their vectors are too large."""
+    r, k = optimizer.n_residuals, optimizer.n_constraints
+    step = max(1, _MAX_NUMBERS // max(1, r, tables.most_numbers(database)))
+    for part in (slice(start, start + step) for start in range(0, len(results), step)):
+        rows = results[part]
         values = tables.residuals(database, rows.ids.tolist(), r) if r else rows.values
-        outcomes = ledger.read(values, rows.constraints if k else None, len(rows))
-        if new.objectives and new.n_objectives == 1:
-            outcomes = outcomes._replace(outputs=_outputs(database, rows))
-        ledger.replay(rows.ids, rows.x, outcomes)
+        outcomes = optimizer._read(values, rows.constraints if k else None, len(rows))
+        if optimizer.objectives:
+            outcomes = outcomes._replace(
+                outputs=_outputs(database, rows, optimizer._ledger.elements is not None)
+            )
+        yield part, outcomes
 
 
-def _outputs(database: Database, rows: History) -> list[dict[str, Any] | None]:
-    """The named outputs of each row. Only the best row gets its long vectors, since the ledger keeps no others."""
+def _outputs(database: Database, rows: History, in_full: bool) -> list[dict[str, Any] | None]:
+    """The named outputs of each row. Unless `in_full`, only the best gets its long lists, as the ledger keeps those."""
     outputs = [text and json.loads(text) for text in rows._outputs]
-    for id in rows.front.ids.tolist():
-        row, vectors = rows.ids.tolist().index(id), tables.vectors(database, id)
+    best = rows.front.ids if rows.values.ndim == 1 else rows.ids[:0]
+    for row in np.flatnonzero(np.isin(rows.ids, best) | in_full).tolist():
+        vectors = tables.vectors(database, int(rows.ids[row]))
         vectors.pop(tables.RESIDUALS, None)
-        outputs[row] = (outputs[row] or {}) | vectors
+        outputs[row] = (outputs[row] or {}) | vectors if vectors else outputs[row]
     return outputs

@@ -25,7 +25,7 @@ def read_results(
 ) -> Outcomes:
     """The record of what is told about the points `x`, with all outputs, also those that nothing needs."""
     n, k = len(x), optimizer.n_constraints
-    named = read_named(values, n, measures.needs, measures.n_residuals)
+    named = read_named(values, n, measures.needs)
     kept = read_each("outputs", outputs, n)
     if named is not None and constraints is not None and np.size(constraints):
         if optimizer.constraints:
@@ -36,7 +36,7 @@ def read_results(
     if named is None and (measures.goals or measures.numberings() != [measures.needs]):
         named = _name_numbers(measures, values, constraints, n)
     if named is None:
-        outcomes = optimizer._ledger.read(*_split(values, constraints, n, optimizer), n)
+        outcomes = optimizer._read(*_split(values, constraints, n, optimizer), n)
     else:
         kept = [{**(b or {}), **a} if a is not None else b for a, b in zip(named, kept, strict=True)]
         outcomes = measure(optimizer, measures, [a and b for a, b in zip(named, kept, strict=True)], x)
@@ -51,7 +51,7 @@ def measure(
     """The objectives and constraints that follow from named outputs."""
     values, excess = measures.measure(outputs, x)
     values = values[:, 0] if values.shape[1] == 1 else values
-    return optimizer._ledger.read(values, excess if optimizer.n_constraints else None, len(x))
+    return optimizer._read(values, excess if optimizer.n_constraints else None, len(x))
 
 
 def read_each(name: str, given: Any, n: int) -> list[Outputs | None]:

@@ -41,7 +41,8 @@ def tell(
     if awaited:
         if received is not None:
             optimizer._ledger.amend(before.ids[awaited], finite(x[awaited], optimizer.space))
-        optimizer._ledger.accept(before.ids[awaited], outcomes.take(awaited))
+        accepted = optimizer._ready_for(finite(x[awaited], optimizer.space), outcomes.take(awaited))
+        optimizer._ledger.accept(before.ids[awaited], accepted)
         database.note_result(float(np.nan_to_num(time.time() - before.asked[awaited]).max()))
     if corrected:
         tables.supersede(database, before.ids[corrected].tolist(), "replaced", "pending")
@@ -50,6 +51,7 @@ def tell(
         tables.record(database, ids[row], results[row])
     if corrected:
         recount(study, before[corrected], study._rows(before.ids[corrected].tolist()))
+    if corrected or (optimizer._ledger.strategy.reads_everything and not before.inside[awaited].all()):
         restart(study)
 
 
@@ -128,7 +130,7 @@ def observe(study: Stored, points: Any, told: tuple[Any, Any, Any, object]) -> N
     ids = [tables.add_unasked(database, point) for point in x]
     for id, result in zip(ids, results, strict=True):
         tables.record(database, id, result)
-    optimizer._ledger.replay(np.array(ids, np.int64), x, outcomes)
+    optimizer._ledger.replay(np.array(ids, np.int64), x, optimizer._ready_for(x, outcomes))
     database.note_result(0)
 
 

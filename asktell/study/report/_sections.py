@@ -278,7 +278,8 @@ def other_outputs(history: History) -> list[str]:
     """The outputs that are not shown already as an objective or a constraint."""
     shown = history._measures.objectives + history._measures.constraints
     limited = [match[1] for text in shown if (match := re.fullmatch(r"(\w+) *[<>]=? *-?[\d.]+", text))]
-    return [name for name in history.outputs if name not in shown and name not in limited]
+    hidden = {*shown, *(name for name in limited if not history._has_lists(name))}
+    return [name for name in history.outputs if name not in hidden]
 
 
 def _span(history: History, name: str) -> str:

@@ -40,6 +40,19 @@ def beam(tmp_path):
     )
 
 
+def test_partial_points_outlast_a_reopening_and_an_edit_unless_it_rules_them_out(study):
+    study.enqueue([{"x": 9}, {"act": (3, 3)}, {"n": 2}, POINTS[2], {"n": 7, "act": "tanh"}, {"x": 4.5}])
+    study.edit({"x": "0:5", "act": "tanh,relu", "y": "0:1"}, earlier={"y": 0.5}, rules="n != 2")
+    points = Study.open(study.path).ask(3).params
+    assert study._summary()["enqueued"] == 0
+    # The best result that is left has x = 2.5, n = 3 and act = "tanh".
+    assert points == [
+        POINTS[2] | {"y": 0.5},
+        POINTS[1] | {"n": 7, "y": 0.5},
+        POINTS[1] | {"x": 4.5, "y": 0.5},
+    ]
+
+
 @pytest.mark.parametrize(
     ("change", "inside"),
     [
