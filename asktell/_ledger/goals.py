@@ -88,9 +88,8 @@ class Goals(Caching):
         alike: dict[tuple[int, ...], list[int]] = {}  # the rows whose lists agree in length
         for row, result in enumerate(needed):
             if result is not None:
-                alike.setdefault(tuple(getattr(value, "size", 1) for value in result.values()), []).append(
-                    row
-                )
+                lengths = tuple(getattr(value, "size", 1) for value in result.values())
+                alike.setdefault(lengths, []).append(row)
         for rows in alike.values():
             known = self._values([needed[row] for row in rows], x[rows])
             self._check_results([outputs[row] for row in rows], known)
@@ -125,6 +124,7 @@ class Goals(Caching):
         for text in self.constraints:
             limits = _limits_of(parse(text))
             for before, limit in zip([None, *limits], limits, strict=False):
+                # `h == 0 +- t` is -t <= h and then h <= t, with one node for h.
                 is_other_side = "==" in text and getattr(before, "right", 0) is getattr(limit, "left", 1)
                 found.append(len(found) - is_other_side)
         return found

@@ -73,9 +73,9 @@ def read_needed(
         value = _look_up(result, name, parameters)
         if name in texts and isinstance(value, str):
             value = str(value)
-        elif type(value) is not float:
+        elif not isinstance(value, float):
             value = number_or_list(name, value)
-            if np.isnan(value).any():
+            if is_missing(value) if type(value) is float else np.isnan(value).any():
                 return None
         needed[name] = value
     return needed

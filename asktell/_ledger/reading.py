@@ -23,13 +23,11 @@ def read_told(
         if goals.limits and constraints is not None:
             raise ValueError("the constraints are computed from the outputs: tell only the dicts")
         values, excess = goals.measure(named, x)
-        return read_outcomes(values, excess if goals.limits else constraints, n, *problem)._replace(
-            outputs=named
-        )
+        outcomes = read_outcomes(values, excess if goals.limits else constraints, n, *problem)
+        return outcomes._replace(outputs=named)
     # A number for `fc >= 1000` could be fc or its excess, so only failures may come without names.
-    outcomes = read_outcomes(
-        values, np.zeros((n, len(goals.limits))) if goals.limits else constraints, n, *problem
-    )
+    constraints = np.zeros((n, len(goals.limits))) if goals.limits else constraints
+    outcomes = read_outcomes(values, constraints, n, *problem)
     if goals.limits and not outcomes.failed.all():
         raise ValueError(f"tell each result as a dict with the outputs {', '.join(goals.needs)}")
     return outcomes

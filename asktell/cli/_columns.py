@@ -113,14 +113,15 @@ def points_of_table(study: Study, path: str, **decoding: Any) -> np.ndarray:
     table = read_table(path, expect=names, **decoding)
     if not len(table):
         raise TableError(f"{table.name} has a header but no rows")
-    found = list(map(table.find, names[: space.dimension]))
-    lacking = [name for name, column in zip(names, found, strict=False) if column is None]
-    others = [title for column, title in enumerate(table.header) if column not in found]
+    found = {name: table.find(name) for name in names[: space.dimension]}
+    lacking = [name for name, column in found.items() if column is None]
+    x = _points(table, names, space, "no row was enqueued", lacking)[0]
+    others = [fold(title) for column, title in enumerate(table.header) if column not in found.values()]
     # A misspelt title must not leave its parameter to the search.
-    for name in lacking:
-        if len(lacking) == len(found) or get_close_matches(fold(name), map(fold, others)):
-            table.index(name)
-    return _points(table, names, space, "no row was enqueued", lacking)[0]
+    for name in (names[i] for i in np.flatnonzero((np.isnan(x) & space._active(x)).any(axis=0))):
+        if len(lacking) == len(found) or get_close_matches(fold(name), others):
+            table.index(name)  # which raises the error that lists the columns
+    return x
 
 
 def _points(

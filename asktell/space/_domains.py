@@ -79,30 +79,26 @@ class _Domain(Caching):
         """
         x = self._array(points, partial=True)
         is_open = np.isnan(x) if choosing else np.ma.getmaskarray(x)
-        x = np.ma.getdata(x)
+        x = self._snapped(np.ma.getdata(x))
         is_partial = (is_open & self._active(x)).any(axis=1)
         x[~is_partial] = self.to_x(x[~is_partial])
         # As in `to_x`, a parameter with a condition may be left out as None.
         is_open = is_open | (np.isnan(x) & [name in self._logic.conditions for name in self.names])
-        given, is_open = self._snapped(x[is_partial]), is_open[is_partial]
+        given, is_open = x[is_partial], is_open[is_partial]
         for row, j in np.argwhere(~is_open & ~self._is_value(given))[:1]:
             raise ValueError(self._value_fault(j, given[row, j]))
         if is_open.all(axis=1).any():
             raise ValueError(f"a point must give at least one parameter, such as {self.names[0]!r}")
-        x[is_partial] = given
         return x
 
     def _array(self, points: Any, partial: bool) -> np.ndarray:
         """With `partial`, what dicts leave out is masked."""
         if isinstance(points, Mapping):
             points = [points]
-        elif hasattr(points, "columns") and not self._name_errors(
-            set(points.columns), partial
-        ):  # a data frame
-            points = points.to_dict("records")
-        are_dicts = (
-            isinstance(points, list | tuple) and points and all(isinstance(p, Mapping) for p in points)
-        )
+        elif hasattr(points, "columns") and not self._name_errors(set(points.columns), partial):
+            points = points.to_dict("records")  # from a data frame
+        is_list = isinstance(points, list | tuple) and len(points) > 0
+        are_dicts = is_list and all(isinstance(point, Mapping) for point in points)
         for point in points if are_dicts else ():
             if errors := self._name_errors(set(point), partial):
                 raise ValueError(f"a point does not fit the space: {errors}")

@@ -76,7 +76,7 @@ def restart(study: Stored, new: Optimizer | None = None) -> None:
     inside = results[results.inside]
     for part, outcomes in _outcomes(database, inside, new):
         ledger.replay(inside.ids[part], inside.x[part], new._ready_for(inside.x[part], outcomes))
-    if ledger.strategy.reads_everything and len(inside) < len(results):
+    if ledger.strategy.reads_everything and len(inside) < len(results) and (results.status == "ok").any():
         others, x, offsets = outside.place(results)
         for part, outcomes in _outcomes(database, others, new):
             ledger.teach_outside(x[part], new._ready_for(x[part], outcomes), offsets[part])
