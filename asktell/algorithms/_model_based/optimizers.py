@@ -10,12 +10,14 @@ from asktell.algorithms._model_based.visited import Deduplicated, VisitedSet
 from asktell.algorithms._stage import Stage
 from asktell.optimizer import Optimizer, Settings
 from asktell.space import Box, Space
+from asktell.strategy import Strategy
 
 
 class ModelOptimizer(Optimizer):
     """The base of the optimisers that model their results. They repeat no point unless that is allowed."""
 
     _max_variables: int | None = 200
+    _models_elements = True
 
     def _start_search(self, repeats: bool) -> None:
         if self._max_variables:
@@ -25,6 +27,11 @@ class ModelOptimizer(Optimizer):
 
     def _new_search(self, repeats: bool) -> Stage:
         raise NotImplementedError
+
+    def _new_strategy(self) -> Strategy:
+        """A strategy that has seen nothing, for the run's present number of constraints."""
+        self._start_search(repeats=not isinstance(self._strategy, Deduplicated))
+        return self._strategy
 
     @property
     def activity(self) -> str:
