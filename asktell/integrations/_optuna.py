@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 import warnings
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -40,8 +41,8 @@ class OptunaSampler(BaseSampler):
     Args:
         algorithm, options: A name from `ALGORITHMS` or a class, and its own arguments.
         budget: The planned number of trials, for algorithms that follow a schedule. It is no limit.
-        independent_sampler: For a parameter's first trial, and for those whose presence no condition explains;
-            by default a `RandomSampler`.
+        independent_sampler: For a parameter's first trial, and for a range that is computed from other
+            parameters; by default a `RandomSampler`.
     """
 
     def __init__(
@@ -61,6 +62,7 @@ class OptunaSampler(BaseSampler):
         self._warns = independent_sampler is None
         self._lock = threading.Lock()
         self._study_name: str | None = None
+        self._latest: tuple[int, Any] | None = None  # the number and the `_signature` of a completed trial
         self._kinds: dict[str, BaseDistribution] = {}
         # The names, and the number of completed trials, from which the axes were last inferred.
         self._names: set[str] = set()
@@ -69,8 +71,7 @@ class OptunaSampler(BaseSampler):
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
         with self._lock:
-            self._attach(study)
-            trials = study.get_trials(deepcopy=False)
+            trials = self._attach(study)
             for done in _completed(self._search.unseen(trials) if self._search else trials):
                 self._kinds |= {name: kind for name, kind in done.distributions.items() if not kind.single()}
             return dict(sorted(self._kinds.items()))
@@ -79,20 +80,26 @@ class OptunaSampler(BaseSampler):
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
         with self._lock:
-            trials = [other for other in study.get_trials(deepcopy=False) if other.number != trial.number]
+            trials = [other for other in self._attach(study) if other.number != trial.number]
             self._update_search(study, trial, set(search_space), trials)
             if (search := self._search) is None:
                 return {}
             search.learn(search.unseen(trials))
             search.propose(trial.number)
-            proposal = search.proposal(trial.number).items()
-            return {axis.name: value for axis, value in proposal if search_space.get(axis.name) == axis.kind}
+            proposal = search.proposal(trial.number)
+            # Optuna would use a value for any range of its name that holds it.
+            ranges = Counter(axis.name for axis in proposal)
+            return {
+                axis.name: value
+                for axis, value in proposal.items()
+                if ranges[axis.name] == 1 and search_space.get(axis.name) == axis.kind
+            }
 
     def sample_independent(
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
     ) -> Any:
+        find_algorithm(self._algorithm, len(study.directions))  # refuses one that does not suit them
         with self._lock:
-            self._attach(study)
             axes = self._search.axes if self._search else []
             proposal = self._search.proposal(trial.number) if self._search else {}
         # Optuna asks here for a name's other ranges, and for values of a fine grid that fail its rounding check.
@@ -104,7 +111,7 @@ class OptunaSampler(BaseSampler):
             self._warns = False
             warnings.warn(
                 f"{param_name!r} is not the same in every trial, and no condition on the other parameters says "
-                "when, so it is sampled at random. For such parameters give OptunaSampler an "
+                "which range it has, so it is sampled at random. For such parameters give OptunaSampler an "
                 "independent_sampler, such as TPESampler().",
                 stacklevel=2,
             )
@@ -133,38 +140,52 @@ class OptunaSampler(BaseSampler):
         self.__dict__.update(state, _lock=threading.Lock())
         if self.__dict__.pop("_common", None) is not None:  # as the first release pickled it
             self._kinds = {axis.name: axis.kind for axis in (self._search.axes if self._search else [])}
-            self._names, self._reviewed = set(), 0
+            self._names, self._reviewed = set(self._kinds), 0
+        if "_latest" not in state:  # the first two releases knew a study by its name alone
+            self._latest = (max(self._search._seen), None) if self._search and self._search._seen else None
         if self.__dict__.pop("_draws_by_trial", False):  # the second release kept an unused sampler
             self._independent = None
 
-    def _attach(self, study: Study) -> None:
-        """Start afresh on another study. Raises ValueError if the algorithm does not suit its objectives."""
-        if study.study_name != self._study_name:
+    def _attach(self, study: Study) -> list[FrozenTrial]:
+        """Return the study's trials. Start afresh unless they include the latest that the sampler has seen.
+
+        A name does not identify a study: it may be in another storage, or have been deleted and made again.
+
+        Raises:
+            ValueError: The algorithm does not suit the study's objectives.
+        """
+        trials = Study.get_trials(study, deepcopy=False)  # Hyperband's own method hides the other brackets
+        is_same = study.study_name == self._study_name
+        if is_same and self._latest:
+            number, signature = self._latest
+            is_same = number < len(trials) and signature in (None, _signature(study, trials[number]))
+        if not (is_same and self._latest):
             find_algorithm(self._algorithm, len(study.directions))
-            self._study_name, self._kinds, self._search = study.study_name, {}, None
+            self._study_name, self._kinds, self._search, self._reviewed = study.study_name, {}, None, 0
+        latest = next((trial for trial in reversed(trials) if trial.state == TrialState.COMPLETE), None)
+        self._latest = latest and (latest.number, _signature(study, latest))
+        return trials
 
     def _update_search(
         self, study: Study, trial: FrozenTrial, names: set[str], trials: list[FrozenTrial]
     ) -> None:
-        """Infer the space again, and restart the search, if a new trial contradicts it or may extend it."""
+        """Infer the space again if a new trial contradicts it or may refine it. Restart the search if it differs."""
         search, completed = self._search, _completed(trials)
-        searched = {axis.name for axis in search.axes} if search else set()
-        unseen = _completed(search.unseen(trials) if search else trials)
-        fits = search is not None and searched <= names and all(search.matches(t, searched) for t in unseen)
-        # A name that no condition explained is tried again as the trials grow by a fifth.
-        new_names, self._names = names - self._names, names
-        if fits and (searched == names or (not new_names and len(completed) < 1.2 * self._reviewed)):
-            return
-        axes = infer_axes(completed, names)
-        self._reviewed = len(completed)
-        # While the present axes fit, only a parameter that they lack is a reason to restart.
-        if not (fits and {axis.name for axis in axes} <= searched):
-            self._search = self._new_search(study, trial, axes, completed) if axes else None
-
-    def _new_search(
-        self, study: Study, trial: FrozenTrial, axes: list[Axis], completed: list[FrozenTrial]
-    ) -> _Search:
+        is_urgent, self._names = names != self._names, names
+        if search and not is_urgent and all(map(search.covers, _completed(search.unseen(trials)))):
+            # A condition may yet show for a parameter that was missing. Look as the trials grow by a fifth.
+            if len(completed) < 1.2 * self._reviewed:
+                return
+            is_whole = {axis.name for axis in search.axes} == names
+            if is_whole and all(map(search.lacks_nothing, completed[self._reviewed :])):
+                self._reviewed = len(completed)
+                return
+        axes, self._reviewed = infer_axes(completed, names), len(completed)
         limits = sorted({name for done in completed for name in constraints_of(done)})
+        if not (search and search.has(axes, limits)):
+            self._search = self._new_search(study, trial, axes, limits) if axes else None
+
+    def _new_search(self, study: Study, trial: FrozenTrial, axes: list[Axis], limits: list[str]) -> _Search:
         settings = {
             "seed": self._seed_for(trial.number),
             "budget": self._budget and max(1, self._budget - trial.number),
@@ -182,3 +203,7 @@ class OptunaSampler(BaseSampler):
 
 def _completed(trials: list[FrozenTrial]) -> list[FrozenTrial]:
     return [trial for trial in trials if trial.state == TrialState.COMPLETE]
+
+
+def _signature(study: Study, trial: FrozenTrial) -> Any:
+    return study.directions, trial.datetime_start, trial.values

@@ -18,7 +18,7 @@ class Axis(Stateful):
     """Choices and grids are searched by their index, and ranges too wide for a space by their share.
 
     Attributes:
-        when: The condition under which trials suggest it, in terms of other axes' `label`.
+        when: A condition that holds in all trials that suggest it, in terms of other axes' `label`.
         label: Its name in the space.
     """
 
@@ -26,6 +26,10 @@ class Axis(Stateful):
     kind: Any
     label: str = ""
     when: str | None = None
+
+    def __hash__(self) -> int:
+        # Choices may be unhashable, or hold NaN, whose hash differs from one trial to the next.
+        return hash((self.name, getattr(self.kind, "low", None), getattr(self.kind, "high", None)))
 
     def parameter(self) -> Real | Integer | Choice:
         kind = self.kind
@@ -68,6 +72,10 @@ class Axis(Stateful):
         if self._is_grid():
             return round((value - kind.low) / kind.step)
         return round(value) if isinstance(kind, IntDistribution) else value
+
+    def as_stored(self, x: float) -> float:
+        """A column of `x` as it comes back from Optuna, which stores the first of equal choices, such as 1 for True."""
+        return self.to_x(self.to_optuna(x))
 
     def read(self, trial: FrozenTrial, any_range: bool = False) -> float | None:
         """Its column of `x` in a trial that has it, under this distribution or else under `any_range`."""

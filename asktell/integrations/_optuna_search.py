@@ -46,37 +46,51 @@ class _Search(Stateful):
     def unseen(self, trials: list[FrozenTrial]) -> list[FrozenTrial]:
         return [trial for trial in trials if trial.number not in self._seen]
 
-    def matches(self, trial: FrozenTrial, names: set[str]) -> bool:
-        """Whether a completed trial has the constraints, and of `names` the distributions, that it expects."""
+    def has(self, axes: list[Axis], limits: list[str]) -> bool:
+        return set(axes) == set(self.axes) and self._limits in (None, limits)
+
+    def covers(self, trial: FrozenTrial) -> bool:
+        """Whether it has a completed trial's constraints, and an active axis for its range of each searched name."""
         if self._limits is not None and not set(constraints_of(trial)) <= set(self._limits):
             return False
-        expected = {axis.name: axis.kind for axis in self._active(trial)}
-        return expected == {name: kind for name, kind in trial.distributions.items() if name in names}
+        active = {Axis(axis.name, axis.kind) for axis in self._active(self._filled(trial))}
+        names = {axis.name for axis in self.axes}.intersection(trial.params)
+        return all(Axis(name, trial.distributions[name]) in active for name in names)
+
+    def lacks_nothing(self, trial: FrozenTrial) -> bool:
+        """Whether a trial has every axis that is active in it."""
+        return all(axis.read(trial) is not None for axis in self._active(self._filled(trial)))
 
     def learn(self, trials: list[FrozenTrial]) -> None:
         """Tell the optimiser of newly finished trials, and note where other processes' trials are running."""
         optimizer, foreign = self._optimizer, []
         for trial in trials:
-            row = self._row(trial)
             if trial.state.is_finished():
                 self._seen.add(trial.number)
                 point = self._proposed.pop(trial.number, None)
-                if (point is None or not self._resolve(point, trial, row)) and row is not None:
+                if point is not None and self._resolve(point, trial):
+                    continue
+                # Any values would have done for what it lacks. Random ones suggest no pattern to a model.
+                ledger = optimizer._ledger
+                row = self._row(trial, ledger.coding.decode(ledger.run.uniform(1))[0])
+                if row is not None and trial.params:
                     foreign.append((row, trial))
-            elif trial.state == TrialState.RUNNING and trial.number not in self._proposed and row is not None:
-                optimizer.enqueue(row)
-                self.propose(trial.number)
+            elif trial.state == TrialState.RUNNING and trial.number not in self._proposed:
+                row = self._row(trial)
+                if row is not None and self.lacks_nothing(trial):
+                    optimizer.enqueue(row)
+                    self.propose(trial.number)
         if foreign:
             optimizer.observe([row for row, _ in foreign], *self._results([trial for _, trial in foreign]))
 
-    def _resolve(self, point: Point, trial: FrozenTrial, row: np.ndarray | None) -> bool:
+    def _resolve(self, point: Point, trial: FrozenTrial) -> bool:
         """Tell, fail or release a trial's proposal. False if it was released, and the result is still unused."""
         optimizer = self._optimizer
         if trial.state != TrialState.COMPLETE:
             optimizer.fail(point)
             return True
-        # Optuna may store another spelling of a value, such as the choice 1 for 1.0.
-        stored = [axis.to_x(axis.to_optuna(x)) for axis, x in zip(self.axes, point.x.tolist(), strict=True)]
+        stored = np.array([axis.as_stored(x) for axis, x in zip(self.axes, point.x.tolist(), strict=True)])
+        row = self._row(trial, stored)
         changed = row is None or not np.allclose(row, stored, rtol=1e-6, atol=0)
         once, self._last_was_changed = not self._last_was_changed, changed
         if changed and once:  # some of its parameters were fixed by enqueue_trial
@@ -88,24 +102,26 @@ class _Search(Stateful):
         optimizer.tell(point, *self._results([trial]))
         return True
 
-    def _active(self, trial: FrozenTrial) -> list[Axis]:
-        """The axes whose conditions hold in a trial."""
+    def _active(self, row: np.ndarray) -> list[Axis]:
+        """The axes whose conditions hold."""
         space = self._optimizer.space
-        params = space.to_params(self._filled(trial).clip(space.lower, space.upper))[0]
+        params = space.to_params(row.clip(space.lower, space.upper))[0]
         return [axis for axis in self.axes if axis.label in params]
 
-    def _filled(self, trial: FrozenTrial) -> np.ndarray:
-        """A trial's row, with the lower bound for what it lacks."""
-        row = np.array([axis.read(trial, any_range=True) for axis in self.axes], float)
-        return np.where(np.isnan(row), self._optimizer.space.lower, row)
+    def _filled(self, trial: FrozenTrial, default: np.ndarray | None = None) -> np.ndarray:
+        """A trial's row, with `default` or else the lower bound for what it lacks.
 
-    def _row(self, trial: FrozenTrial) -> np.ndarray | None:
+        A value from a range that has no axis of its own counts for the other axes of its name.
+        """
+        own = {axis.name for axis in self.axes if axis.read(trial) is not None}
+        row = np.array([axis.read(trial, any_range=axis.name not in own) for axis in self.axes], float)
+        return np.where(np.isnan(row), self._optimizer.space.lower if default is None else default, row)
+
+    def _row(self, trial: FrozenTrial, default: np.ndarray | None = None) -> np.ndarray | None:
         """The trial as a point of the optimiser's space, if it is one."""
-        space, row = self._optimizer.space, self._filled(trial)
-        active = self._active(trial)
-        columns = [self.axes.index(axis) for axis in active]
+        space, row = self._optimizer.space, self._filled(trial, default)
         inside = row.clip(space.lower, space.upper)
-        if any(axis.name not in trial.params for axis in active) or (row != inside)[columns].any():
+        if (row != inside)[[self.axes.index(axis) for axis in self._active(row)]].any():
             return None
         return space.to_x(space.to_params(inside))[0]
 

@@ -92,9 +92,9 @@ def test_several_objectives_approach_the_front(run, seed):
     assert np.median([(t.values[0] - t.values[1]) / 2 for t in study.trials[-50:]]) < 1  # random search: 35
 
 
-def test_a_parameter_that_no_condition_explains_is_warned_of_and_the_rest_is_optimised(run):
+def test_a_range_that_no_condition_explains_is_warned_of_and_the_rest_is_optimised(run):
     def objective(trial):
-        return sphere(trial) + (trial.suggest_float("extra", 0, 1e-6) if trial.number % 2 == 0 else 0)
+        return sphere(trial) + trial.suggest_float("extra", 0, 1e-9 * (6 + trial.params["x"]))
 
     with pytest.warns(UserWarning, match="'extra' is not the same in every trial"):
         assert run(objective, 300).best_value < 1e-2
