@@ -110,7 +110,10 @@ class GestGenerator(Generator):
 
     def _outputs(self, results: list[dict[str, Any]]) -> tuple[np.ndarray, np.ndarray]:
         def columns(names: Any) -> np.ndarray:
-            rows = [[_field(result, name) for name in names] for result in results]
+            rows = [
+                [None if _has_failed(result) else _field(result, name) for name in names]
+                for result in results
+            ]
             return checks.floats("results", rows).reshape(len(results), len(names))
 
         values = columns(self.vocs.objectives)
@@ -118,10 +121,13 @@ class GestGenerator(Generator):
         return values if values.shape[1] > 1 else values[:, 0], outside(columns(self._limits), lower, upper)
 
 
+def _has_failed(result: Mapping[str, Any]) -> bool:
+    """Xopt marks a failure with a flag, which a data frame may fill with NaN, and optimas with a status."""
+    return result.get("xopt_error") == 1 or getattr(result.get("_status"), "name", None) == "FAILED"
+
+
 def _field(result: Mapping[str, Any], name: str) -> Any:
-    # A failed evaluation has no outputs. Xopt marks it with a flag, and optimas with a status.
-    failed = result.get("xopt_error") or getattr(result.get("_status"), "name", None) == "FAILED"
-    if name not in result and not failed and not result.get("_ignored"):
+    if name not in result and not _has_failed(result) and not result.get("_ignored"):
         raise ValueError(f"a result lacks {name!r}; it has {', '.join(map(str, result))}")
     return result.get(name)
 

@@ -59,8 +59,8 @@ def scipy_method(
     [1.0, 1.0]
 
     Args:
-        tol: Stop when the latest values are this close together: a batch, and at least 20 and 4 per variable.
-            Also stop when as many of the best values are, and the run has stagnated.
+        tol: Stop when the latest values are this close to each other and to the best: a batch, and at least 20 and
+            4 per variable. Also stop when as many of the best values are, and the run has stagnated.
         algorithm, algorithm_options: A name from `ALGORITHMS` or a class, and its own arguments.
         maxfev: The budget; by default 2000 evaluations per variable.
         maxiter: The most batches.
@@ -81,6 +81,7 @@ def scipy_method(
     settings = {"budget": budget, "seed": seed, "x0": start, "n_constraints": len(slack)}
     optimizer = make_optimizer(algorithm, space, 1, algorithm_options, settings)
     convergence = None if tol is None else _ConvergenceTest(tol, len(start))
+    has_value = False
     generation, status, message = 0, 0 if tol is None else 1, "The budget of evaluations is spent."
     with _mapper(workers) as mapper, contextlib.ExitStack() as stack:
         progress = stack.enter_context(contextlib.closing(ProgressLine(optimizer))) if disp else None
@@ -88,21 +89,21 @@ def scipy_method(
             values, violations = zip(*mapper(partial(_evaluate, fun, args, limits), batch.x), strict=True)
             excess = np.array(violations) - slack
             optimizer.tell(batch, values, excess)
-            generation += 1
+            generation, has_value = generation + 1, has_value or any(value < np.inf for value in values)
             if progress is not None:
                 progress.update()
             if callback is not None and _stops(callback, _result(optimizer, start, generation, slack)):
                 status, message = 99, "`callback` raised `StopIteration`."
                 break
-            if convergence is not None and convergence.is_met(values, (excess <= 0).all(axis=1)):
-                status, message = 0, "The last values are within `tol` of each other."
+            if convergence is not None and (reason := convergence.reason(values, (excess <= 0).all(axis=1))):
+                status, message = 0, reason
                 break
             if generation == maxiter:
                 message = "The most batches, `maxiter`, have been run."
                 break
-    if optimizer.best is None:
+    if not has_value:
         status, message = 3, "No evaluation returned a number."
-    elif not optimizer.best.feasible and status != 99:
+    elif optimizer.best is None or (not optimizer.best.feasible and status != 99):
         status, message = 2, "No point that meets the constraints was found."
     elif optimizer.best.value == -np.inf and status != 99:
         status, message = 4, "The function is unbounded below."
@@ -202,7 +203,7 @@ def _mapper(workers: Any) -> Iterator[Callable[..., Any]]:
 
 
 class _ConvergenceTest:
-    """Whether the latest values agree within `tol`, or the best ones do and the run has stagnated.
+    """Whether the latest values agree with the best within `tol`, or the best ones do and the run has stagnated.
 
     A portfolio alternates between searches, so its latest values may never agree. The best values alone are no
     proof either, since they agree whenever one search takes many short steps.
@@ -212,26 +213,34 @@ class _ConvergenceTest:
         self.tol = tol
         self.window = max(_MIN_VALUES_FOR_TOL, _VALUES_PER_VARIABLE_FOR_TOL * dimension)
         self.patience = _PATIENCE_PER_VARIABLE * dimension
-        self.latest = self.best = np.zeros(0)
+        self.first = self.latest = self.best = np.zeros(0)
         self.record = np.inf
         self.evaluations = self.last_gain = 0
 
-    def is_met(self, values: Sequence[float], feasible: np.ndarray) -> bool:
+    def reason(self, values: Sequence[float], feasible: np.ndarray) -> str | None:
+        """Why to stop after this batch, if at all."""
         count = max(self.window, len(values))
         self.evaluations += len(values)
+        self.first = np.append(self.first, np.compress(np.isfinite(values), values))[: self.window]
         self.latest = np.append(self.latest, values)[-count:]
         self.best = np.sort(np.append(self.best, np.compress(feasible & ~np.isnan(values), values)))[:count]
-        if not len(self.best):
-            return False
+        if not len(self.best) or np.isinf(self.best[0]):
+            return None
         if self.best[0] < self.record - self.tol:
             self.record, self.last_gain = self.best[0], self.evaluations
         stagnated = self.evaluations - self.last_gain >= max(self.last_gain, self.patience)
-        return self._agree(self.latest, count) or (stagnated and self._agree(self.best, count))
+        if self._agree(self.latest, count):
+            return "The last values are within `tol` of each other."
+        if stagnated and self._agree(self.best, count):
+            return "The best values are within `tol` of each other, and the run has stagnated."
+        return None
 
     def _agree(self, values: np.ndarray, count: int) -> bool:
-        return bool(
-            len(values) == count and np.isfinite(values).all() and values.max() <= values.min() + self.tol
-        )
+        """They must also be nearer to the best than the first values were, or they only show a plateau around it."""
+        best = self.best[0]
+        with np.errstate(over="ignore"):
+            tolerance = min(self.tol, np.median(np.abs(self.first - best)) / 2)
+            return len(values) == count and bool(np.ptp(np.append(values, best)) <= tolerance)
 
 
 def _stops(callback: Callable[..., Any], result: OptimizeResult) -> bool:

@@ -84,6 +84,13 @@ def test_failures_and_foreign_points_are_taken_as_hosts_send_them():
     assert (gen.optimizer.evaluations, gen.optimizer.failures, gen.optimizer.best.value) == (3, 2, 2)
 
 
+def test_a_result_that_its_host_marks_as_failed_is_never_the_best():
+    gen = generator()
+    first, second = gen.suggest(2)
+    gen.ingest([first | {"f": 0, "xopt_error": True}, second | {"f": 3, "xopt_error": math.nan}])
+    assert (gen.optimizer.failures, gen.optimizer.best.value) == (1, 3)
+
+
 @pytest.mark.parametrize(
     ("bad", "message"), [({"_id": 99, "f": 1}, "99 is unknown"), ({"x": 0, "y": 0}, "lacks 'f'")]
 )

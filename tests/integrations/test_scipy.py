@@ -78,6 +78,26 @@ def test_success_is_false_without_an_answer(solve):
     assert results[1].maxcv >= 0.5
 
 
+def test_a_constraint_that_is_never_a_number_gives_no_success(solve):
+    result = solve(constraints={"type": "ineq", "fun": lambda x: np.nan}, tol=1e9, options={"maxfev": 30})
+    assert (result.success, result.status, result.nfev) == (False, 2, 30)
+
+
+@pytest.mark.parametrize(
+    ("start", "elsewhere", "limit", "success"),
+    [(-1, 0, 9, False), (-1e-12, 0, 9, False), (0, 1e9, 9, False), (0, -1, 0, False), (0, 0, 9, True)],
+    ids=["plateau", "shallow slope", "penalty", "infeasible plateau", "constant"],
+)
+def test_tol_is_not_met_by_points_that_agree_only_with_each_other(start, elsewhere, limit, success, solve):
+    result = solve(
+        lambda x: elsewhere if x.any() else start,
+        constraints=NonlinearConstraint(np.any, 0, limit),
+        tol=1e-8,
+        options={"maxfev": 45, "algorithm": "cmaes"},
+    )
+    assert (result.success, result.status, result.fun) == (success, 1 - success, start)
+
+
 def test_both_forms_of_callback_work_and_can_stop_the_run(solve):
     points = []
     result = solve(callback=points.append, options={"maxiter": 5})
