@@ -7,17 +7,18 @@ share one factorisation.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from asktell.models import lbfgs
 
 _GRADIENT_SD = 1e4  # of the prior, where the curvature's is 1
-_JITTER = 1e-9
+_JITTER, _MIN_LOG_NOISE = 1e-9, math.log(1e-13)  # limits of floating point
+# Tuned on the development half of `benchmarks/residuals`. A study's standard errors depend on them too.
 _OUTLIER_RATIO, _MAX_INFLATION = 10, 30
 _EFFECTIVE_OUTPUTS = 2  # in the likelihood, the correlated outputs count as this many independent ones
 _LOG_SCALE, _LOG_SCALE_SD, _ANISOTROPY_SD = math.log(0.5), 1.5, 0.75  # the prior of the log length scales
-_MIN_LOG_NOISE = math.log(1e-13)
 # The prior of the log noise is flat up to the knee, and then exponential.
 _NOISE_KNEE, _NOISE_RATE = -10.0, 2.5
 
@@ -68,6 +69,7 @@ class InterpolationSet:
         self.whiten = dtrtri(root, lower=1)[0] / sizes if n else root
         self.design = self.whiten @ offsets
         self.q, self.r = np.linalg.qr(np.vstack([self.design, np.eye(d) / _GRADIENT_SD]))
+        self.inverse_r = dtrtri(self.r)[0]
         self.half_log_determinant = (
             np.log(root.diagonal() * sizes).sum() + np.log(abs(self.r.diagonal())).sum()
         )
@@ -76,7 +78,7 @@ class InterpolationSet:
         """The posterior standard deviation at some points, over the prior one of curvature and noise there."""
         u = offsets / self.length_scales
         known = self.whiten @ _kernel(self.u @ u.T)
-        gradients = np.linalg.solve(self.r.T, offsets.T - self.design.T @ known)
+        gradients = self.inverse_r.T @ (offsets.T - self.design.T @ known)
         z = np.square(u).sum(axis=1)
         own = _kernel(z)
         variance = np.maximum(own - np.square(known).sum(axis=0), 0) + np.square(gradients).sum(axis=0)
@@ -84,7 +86,8 @@ class InterpolationSet:
 
     def least_known_direction(self, axes: np.ndarray) -> np.ndarray:
         """The unit combination of some axes along which the gradient is least certain."""
-        return np.linalg.svd(np.linalg.solve(self.r.T, axes), full_matrices=False)[2][0]
+        spread = self.inverse_r.T @ axes
+        return np.linalg.eigh(spread.T @ spread)[1][:, -1]
 
 
 class ResidualModel(InterpolationSet):
@@ -96,7 +99,7 @@ class ResidualModel(InterpolationSet):
         super().__init__(offsets, hyperparameters, inflation)
         n, white = len(offsets), self.whiten @ changes
         explained = self.q[:n].T @ white
-        self.gradients = np.linalg.solve(self.r, explained)
+        self.gradients = self.inverse_r @ explained
         rest = white - self.q[:n] @ explained
         self.weights = self.whiten.T @ rest
         penalty = np.square(self.gradients).sum() / _GRADIENT_SD**2
@@ -104,11 +107,17 @@ class ResidualModel(InterpolationSet):
         self.degrees_of_freedom = max(n - offsets.shape[1], 1)
         self.shift = self.noise * self.weights.sum(axis=0)  # takes the centre's noise out
 
-    def predict_with_gradients(self, offset: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The changes at one point, (k,), and their gradients, (d, k)."""
-        z = self.u @ (offset / self.length_scales)
-        nonlinear = (self.u.T * _kernel_derivative(z)) @ self.weights / self.length_scales[:, None]
-        return self.shift + offset @ self.gradients + _kernel(z) @ self.weights, self.gradients + nonlinear
+    def predict_with_gradients(self, offset: np.ndarray) -> tuple[np.ndarray, Any]:
+        """The changes at one point, (k,), and their gradients as a (d, k) operator, which is far cheaper to apply."""
+        from scipy.sparse.linalg import LinearOperator
+
+        slopes = _kernel_derivative(self.u @ (offset / self.length_scales))
+
+        def apply(v: np.ndarray) -> np.ndarray:
+            v = v.ravel()
+            return self.gradients @ v + slopes * (self.weights @ v) @ self.u / self.length_scales
+
+        return self.predict(offset), LinearOperator(self.gradients.shape, apply, dtype=float)
 
     def predict(self, offsets: np.ndarray) -> np.ndarray:
         z = offsets / self.length_scales @ self.u.T

@@ -12,11 +12,11 @@ import numpy as np
 
 from asktell._base.files import write_atomically
 from benchmarks._markdown import markdown_table
-from benchmarks.residuals import calibrations, more_wild
+from benchmarks._runs import code_label
+from benchmarks.residuals import calibrations, more_wild, scaling
 from benchmarks.residuals.problem import HALVES
 from benchmarks.residuals.solvers import SOLVERS, run
 from benchmarks.residuals.trial import ROWS, Trial
-from benchmarks.small_budgets.runs import code_label
 
 SETS = {"calibrations": calibrations.problems, "More-Wild": lambda: more_wild.PROBLEMS}
 
@@ -46,12 +46,20 @@ def typical(rounds, axis=None):
 @click.option("--set", "sets", multiple=True, type=click.Choice(list(SETS)), help="Only these problems.")
 @click.option("--solver", "solvers", multiple=True, type=click.Choice(list(SOLVERS)), help="Only these.")
 @click.option("--starts", default=5, show_default=True, help="Random starts of each calibration.")
+@click.option(
+    "--variables", "-n", multiple=True, type=int, help="Run the scalable problems at this size instead."
+)
 @click.option("--label", help="The name of Auto's runs.")
 @click.option("--details", "-v", is_flag=True, help="Show each problem.")
 @click.option("--out", type=click.Path(path_type=Path), default="results/residuals", show_default=True)
-def main(rows, half, sets, solvers, starts, label, details, out):
+def main(rows, half, sets, solvers, starts, variables, label, details, out):
     solvers, lines = solvers or list(SOLVERS), []
     folders = {solver: solver for solver in solvers} | {"Auto": label or code_label("auto")}
+    if variables:
+        for name in rows or ["serial"]:
+            paths = {solver: out / folders[solver] / f"scaling-{name}.json" for solver in solvers}
+            click.echo(scaling.table(variables, ROWS[name], paths, details))
+        return
     for kind in sets or SETS:
         problems = [problem for problem in SETS[kind]() if problem.half == half]
         bounded = problems[0].bounds is not None

@@ -21,6 +21,8 @@ class Row(NamedTuple):
     """Auto is told each result by itself and asked for one point, as by `asktell run`. Eight make a round."""
     started: bool = True
     """If not, Auto gets no starting point, and the peers start in the middle of the bounds."""
+    penalty: float = math.nan
+    """What every residual of a failure is."""
 
     @property
     def needs_bounds(self) -> bool:
@@ -33,6 +35,9 @@ ROWS = {
     "digits": Row("Serial, six digits", digits=6),
     "failures": Row("Serial, 10% fail", failures="random"),
     "cliff": Row("Serial, a region fails", failures="cliff"),
+    "penalty-50": Row("Serial, a region gives 50", failures="cliff", penalty=50),
+    "penalty-1e3": Row("Serial, a region gives 1e3", failures="cliff", penalty=1e3),
+    "penalty-1e6": Row("Serial, a region gives 1e6", failures="cliff", penalty=1e6),
     "parallel": Row("8 workers", 8),
     "parallel-staggered": Row("8 workers, one by one", 8, staggered=True),
     "parallel-digits": Row("8 workers, six digits", 8, digits=6),
@@ -99,7 +104,7 @@ class Trial:
         if (failures == "random" and self.rng.random() < _FAILURE_RATE) or (
             failures == "cliff" and self.normal @ (x - problem.solution) > _CLIFF
         ):
-            return np.full(self.n_residuals, np.nan)
+            return np.full(self.n_residuals, self.row.penalty, float)
         residuals = problem.residuals(x)
         with np.errstate(over="ignore"):
             value = np.square(residuals).sum()

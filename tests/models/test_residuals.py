@@ -53,7 +53,8 @@ def test_the_gradients_agree_with_differences():
     differences = approx_fprime(parameters, lambda p: model(p).loss()[0], 1e-6)
     np.testing.assert_allclose(model(parameters).loss()[1], differences, rtol=1e-3)
     differences = approx_fprime(point, lambda x: model(parameters).predict(x[None])[0])
-    np.testing.assert_allclose(model(parameters).predict_with_gradients(point)[1], differences.T, atol=1e-5)
+    gradients = model(parameters).predict_with_gradients(point)[1] @ np.eye(3)
+    np.testing.assert_allclose(gradients, differences.T, atol=1e-5)
 
 
 def test_the_least_known_direction_is_where_no_point_lies():
@@ -77,3 +78,12 @@ def test_a_bounded_span_keeps_the_inner_products_of_the_latest_and_the_best():
     for found, true in [(span.rows[-9:-1] - span.rows[-1], vectors[-9:-1] - vectors[-1])]:
         np.testing.assert_allclose(found @ found.T, true @ true.T, rtol=1e-3, atol=1e-12)
         np.testing.assert_allclose(found @ span.rows[-1], true @ vectors[-1], rtol=1e-3, atol=1e-6)
+
+
+def test_a_span_adds_no_noise_to_the_differences_of_close_vectors():
+    rng = np.random.default_rng(5)
+    vectors = rng.normal(size=300) + 1e-7 * rng.normal(size=(200, 300))
+    span = ResidualSpan(300, 2)
+    span.add(vectors, 199)
+    found, true = (np.linalg.norm(np.diff(each[-25:], axis=0), axis=1) for each in (span.rows, vectors))
+    np.testing.assert_allclose(found, true, rtol=1e-3)

@@ -74,9 +74,53 @@ def test_random_failures_cost_little(seed):
     assert fit(seed, least(), 50, residuals=lambda **p: None if next(fails) else misfit(**p)).failures
 
 
-@pytest.mark.parametrize("beyond", [None, np.full(40, 1e10)], ids=["fails", "blows up"])
+@pytest.mark.parametrize(
+    "beyond",
+    [None, np.full(40, 1e10), np.full(40, 50), 5 - MEASURED],
+    ids=["fails", "1e10", "50", "flat curve"],
+)
 def test_the_best_fit_may_lie_beside_a_region_without_results(beyond, seed):
     fit(seed, least(), 120, residuals=lambda **p: misfit(**p) if p["w"] < 1.4 and p["a"] < 3 else beyond)
+
+
+@pytest.mark.parametrize("inert", [0, 2])
+@pytest.mark.parametrize("level", [1, 5000, 1e9])
+def test_equal_residuals_are_data_whatever_their_size(level, inert, seed):
+    def residuals(x0, **_):
+        return np.full(6, x0 - level)
+
+    fit(seed, (1e-6 * level) ** 2, 25, Box(0, 6 * level, 1 + inert), residuals, n_residuals=6)
+
+
+def test_only_a_bad_vector_that_comes_back_elsewhere_counts_as_a_failure():
+    opt = Auto(Box(0, 9, 3), n_residuals=2)
+    results = {
+        (1, 1, 1): (1, 0),
+        (1, 2, 2): (1, 0),  # the best, twice
+        (2, 1, 1): (2, 0),
+        (3, 1, 1): (3, 0),
+        (4, 1, 1): (4, 0),
+        (5, 1, 1): (5, 0),
+        (6, 1, 1): (6, 0),
+        (6, 5, 1): (6, 0),  # a variable without effect
+        (6, 6, 6): (0, 6),  # the same sum
+        (8, 1, 1): (7, 7),
+        (9, 2, 1): (7, 7),
+    }
+    opt.observe(list(results), list(results.values()))
+    assert opt._search.stages[0].archive.failed.tolist() == [False] * 9 + [True] * 2
+    assert not opt.failures
+
+
+@pytest.mark.parametrize(("d", "workers"), [(40, 8), (101, 1)])
+def test_many_variables_take_a_few_evaluations_each(d, workers, seed):
+    rng = np.random.default_rng(seed)
+    matrix, truth = rng.normal(size=(3 * d, d)) / d**0.5, rng.uniform(-1, 1, d)
+    opt = Auto(Box(-2, 2, d), x0=np.zeros(d), budget=6 * d, seed=seed, n_residuals=3 * d, target=1e-6)
+    while not opt.done:
+        batch = opt.ask(workers)
+        opt.tell(batch, np.tanh(batch.x @ matrix.T) - np.tanh(matrix @ truth))
+    assert is_fitted(opt)
 
 
 def test_noise_is_averaged(seed):

@@ -8,16 +8,18 @@ from asktell.algorithms._model_based.feasibility import FeasibilityCaches
 from asktell.algorithms._model_based.least_squares.local_model import LocalModel
 from asktell.algorithms._model_based.search_space import SearchSpace
 
-_POOR, _GOOD = 0.1, 0.7  # ratios of the actual to the predicted reduction
-# The next radius, per length of a step that: failed; failed on a poorly poised model; succeeded; did very well.
-_SHRINK, _SHRINK_GENTLY, _KEEP, _GROW = 0.65, 0.8, 1.3, 2.3
-_SMALL_ERROR, _LARGE_ERROR, _HUGE_ERROR = 0.5, 4.0, 100.0  # levels of `InterpolationSet.relative_error`
-_FLAT = 1e-9  # a reduction, as a share of the sum of squares
-_FIRST_RADIUS, _CRITICAL_RADIUS, _MIN_RADIUS, _MAX_RADIUS = 0.2, 1e-3, 1e-13, 1e7
+_POOR, _GOOD = 0.1, 0.7  # ratios of the actual to the predicted reduction, as in DFO-LS
+# Tuned on the development half of `benchmarks/residuals`.
+# The next radius, per length of a step that: failed; succeeded; did very well.
+_SHRINK, _KEEP, _GROW = 0.7, 1.3, 2.3
+_FIRST_RADIUS, _CRITICAL_RADIUS = 0.2, 1e-3
 _GEOMETRY_SHARE = 0.25  # of the radius, or of a step's length
 _OTHER_RADII = 3.0, 0.35  # of the steps beside the first, per its length
-_ROUNDING = 1e-5
-_MAX_HISTORY = 500
+# Limits on CPU time: the likelihood's evaluations in one fit, and the most variables that earn a fit with each result.
+_MAX_EVALUATIONS, _CHEAP_DIMENSION = 10, 40
+# Limits of floating point. `_FLAT` is a reduction, as a share of the sum of squares.
+_MIN_RADIUS, _MAX_RADIUS, _FLAT = 1e-13, 1e7, 1e-9
+_ROUNDING = 1e-5  # of a feature, by a program that is given six digits
 
 
 class TrialPoint(Stateful):
@@ -28,12 +30,11 @@ class TrialPoint(Stateful):
     ) -> None:
         self.genes, self.sent, self.radius = genes.copy(), sent, radius
         self.origin, self.length = -1, _FIRST_RADIUS  # the time of the centre, and the distance from it
-        self.centre_value = self.reduction = self.error = 0.0
+        self.centre_value = self.reduction = 0.0
         if local:
             archive, offset = local.context.archive, local.offsets_of(genes[None])
             self.origin, self.centre_value = int(archive.times[local.row]), float(archive.values[local.row])
             self.length, self.reduction = float(local.lengths(offset)[0]), float(local.reductions(offset)[0])
-            self.error = float(local.model.relative_error(offset)[0])
 
 
 class GaussNewtonDescent(Stateful):
@@ -43,6 +44,7 @@ class GaussNewtonDescent(Stateful):
         self.serial, self.theta, self.radius = serial, theta, _FIRST_RADIUS
         self.caches = FeasibilityCaches(len(theta) - 1)
         self.trials: list[TrialPoint] = []
+        self.planned: list[TrialPoint] = []  # from the last fit, and not yet handed out
         self.history: list[float] = []  # the centre's value after each trial
         self.fitted = -1  # the number of results when the hyperparameters `theta` were fitted
         self.unsuccessful = 0  # steps in a row
@@ -65,27 +67,24 @@ class GaussNewtonDescent(Stateful):
             centre_value = self.history[-1] if self.history else trial.centre_value
             self.update_radius(trial, np.inf, False, trial.origin, centre_value)
         self.trials = [trial for trial in out if trial.sent >= earliest]
+        del self.history[: -2 * context.archive.capacity]
 
     def update_radius(
         self, trial: TrialPoint, value: float, accepted: bool, centre: int, centre_value: float
     ) -> None:
         """The ratio test for a trial that gave `value`. The centre now has this time and value."""
-        self.history = [*self.history[-_MAX_HISTORY:], centre_value]
+        self.history.append(centre_value)
         if not trial.radius or not (accepted or trial.origin == centre):
             return
         is_defined = trial.reduction > 0 and trial.centre_value > 0
         ratio = (1 - value / trial.centre_value) / trial.reduction if is_defined else _POOR
         self.unsuccessful = 0 if accepted and ratio >= _POOR else self.unsuccessful + 1
-        self.geometry_steps = min(self.unsuccessful, 1) if accepted else self.unsuccessful
+        self.geometry_steps = self.unsuccessful - (value == np.inf)  # a failure leaves the model as it was
         if accepted:
-            factor = _GROW if ratio > _GOOD else _KEEP if ratio >= _POOR else 0.5
+            factor = _GROW if ratio > _GOOD else _KEEP if ratio >= _POOR else _SHRINK
             self.radius = max(factor * trial.length, min(self.radius / 2, 4 * trial.length))
-        elif value == np.inf:  # the model is as it was, so only a smaller radius gives another step
-            self.radius = min(self.radius, _SHRINK_GENTLY * trial.length)
-            self.geometry_steps -= 1
         else:
-            factor = _SHRINK if trial.error < _LARGE_ERROR else _SHRINK_GENTLY
-            self.radius = min(self.radius, max(factor * trial.length, self.radius / 5))
+            self.radius = min(self.radius, max(_SHRINK * trial.length, self.radius / 5))
 
     def reduction_over(self, n: int) -> float:
         """By how much its last `n` trials have changed the value."""
@@ -93,61 +92,63 @@ class GaussNewtonDescent(Stateful):
 
     def propose(self, context: AskContext, vectors: np.ndarray, row: int) -> np.ndarray | None:
         """The genes of its next point. None if it has enough pending points, or has `converged`."""
+        self.planned = self.planned or self._plan(context, vectors, row)
+        if not self.planned:
+            return None
+        self.trials.append(trial := self.planned.pop(0))
+        trial.sent = context.archive.count
+        return trial.genes.copy()
+
+    def _plan(self, context: AskContext, vectors: np.ndarray, row: int) -> list[TrialPoint]:
         archive = context.archive
         new_results = archive.count - self.fitted
-        tests_noise = new_results and (self.unsuccessful > 1 or archive.count % 4 == 0)
-        noise = 10 ** context.run.rng.uniform(-1.5, 0.5) if tests_noise else 0
-        evaluations = min(2 * new_results, 10)
+        # A fit costs about d^3, so with many variables it takes more new results to earn one.
+        earned = int(new_results * min(1, (_CHEAP_DIMENSION / context.run.dimension) ** 2))
+        evaluations = min(2 * earned, _MAX_EVALUATIONS)
+        noise = 10 ** context.run.rng.uniform(-1.5, 0.5) if self.unsuccessful else 0
         local = LocalModel(context, vectors, row, self.theta, evaluations, noise, self.caches)
-        self.theta, self.fitted = local.model.hyperparameters, archive.count
+        if evaluations:
+            self.theta, self.fitted = local.model.hyperparameters, archive.count
         self.radius = min(max(self.radius, local.noise_radius, _MIN_RADIUS), _MAX_RADIUS)
         steps = [trial for trial in self.trials if trial.radius and trial.origin == archive.times[row]]
         genes, radius = self._speculative_point(local, steps) if steps else self._main_point(local)
-        if genes is not None:
-            self.trials.append(TrialPoint(genes, archive.count, local, radius))
-        return genes
+        return [TrialPoint(each, archive.count, local, radius) for each in genes]
 
-    def _main_point(self, local: LocalModel) -> tuple[np.ndarray | None, float]:
-        """A trust-region step and its radius, or a geometry step and 0."""
+    def _main_point(self, local: LocalModel) -> tuple[np.ndarray, float]:
+        """A trust-region step and its radius, or any number of geometry steps and 0."""
         context = local.context
-        if self.geometry_steps or len(local.model.offsets) < len(local.shape):
-            genes, error = local.geometry_step(local.centre, self.radius * _GEOMETRY_SHARE)
-            if error > (_LARGE_ERROR if self.geometry_steps else _HUGE_ERROR):
-                self.geometry_steps = max(0, self.geometry_steps - 1)
-                return genes, 0
+        is_due = self.geometry_steps or len(local.model.offsets) + len(context.pending) < len(local.shape)
+        if is_due and len(genes := local.geometry_steps(local.centre, self.radius * _GEOMETRY_SHARE)):
+            self.geometry_steps = max(0, self.geometry_steps - 1)
+            return genes, 0
         self.geometry_steps, infeasible = 0, (context.archive.constraints[local.row] > 0).any()
         genes = local.step(self.radius)
         is_useful = infeasible or local.reductions(local.offsets_of(genes[None]))[0] > _FLAT
         if is_useful and context.is_new(context.space.encode(genes[None]))[0]:
-            return genes, self.radius
+            return genes[None], self.radius
         # The criticality step: a model that predicts no reduction is trusted only once its points are near.
         fine = min(self.radius, max(_CRITICAL_RADIUS, local.noise_radius))
         while True:
             self.radius = max(self.radius / 10, fine)
-            genes, error = local.geometry_step(local.centre, self.radius)
-            if error > _LARGE_ERROR:
+            if len(genes := local.geometry_steps(local.centre, self.radius)):
                 return genes, 0
             if self.radius == fine:
                 self.converged = not self.trials
-                return None, 0
+                return genes, 0
 
-    def _speculative_point(
-        self, local: LocalModel, steps: list[TrialPoint]
-    ) -> tuple[np.ndarray | None, float]:
+    def _speculative_point(self, local: LocalModel, steps: list[TrialPoint]) -> tuple[np.ndarray, float]:
         """For more workers: longer and shorter steps, and then geometry steps around the end of the first."""
         first, context = steps[0], local.context
         for factor in _OTHER_RADII:
             radius = factor * first.length
-            differs = factor < 1 or first.length > 0.9 * first.radius
-            if differs and all(step.radius != radius for step in steps):
+            may_differ = factor < 1 or first.length > 0.9 * first.radius
+            if may_differ and all(step.radius != radius for step in steps):
                 genes = local.step(radius)
                 features = context.space.encode(genes[None])
                 distance = local.lengths(features - context.pending).min()
                 if distance > 0.05 * first.length and context.is_new(features)[0]:
-                    return genes, radius
+                    return genes[None], radius
         if len(self.trials) - len(steps) <= len(local.shape):
             radius = max(_GEOMETRY_SHARE * first.length, local.noise_radius)
-            genes, error = local.geometry_step(first.genes, radius)
-            if error > _SMALL_ERROR:
-                return genes, 0
-        return None, 0
+            return local.geometry_steps(first.genes, radius), 0
+        return local.centre[None][:0], 0

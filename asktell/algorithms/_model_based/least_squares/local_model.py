@@ -1,6 +1,5 @@
 """A model of the residuals around one result, with its trust-region step and its geometry step."""
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -12,11 +11,14 @@ from asktell.algorithms._model_based.feasibility import FeasibilityCaches, Feasi
 from asktell.algorithms._model_based.slsqp import Inequalities
 from asktell.models import residuals
 
-_MAX_POINTS = 80
-_MAX_OFFSET = 1e9
-_ANISOTROPY = 0.9  # the region's axes follow the model's length scales to this power
+# Tuned on the development half of `benchmarks/residuals`.
+_MAX_ERROR = 4.0  # a geometry step is due where `InterpolationSet.relative_error` is greater
 _NEARLY = 0.7  # of the greatest error; of the geometry steps above it, the one with most reduction is taken
-_OUTLIER_RATIO = 1e6  # residuals this many times the centre's say nothing of its surroundings
+_NEAR = 3  # radii, within which a failure counts
+# Limits on CPU time. A model has 10 points a variable, up to 80, but at least 2; one fit gives d / 16 geometry steps.
+_POINTS_PER_VARIABLE, _MANY_POINTS, _VARIABLES_PER_STEP = 10, 80, 16
+# Limits of floating point: beyond these offsets, or so many times the centre's residuals, a result swamps the others.
+_MAX_OFFSET, _OUTLIER_RATIO = 1e9, 1e6
 
 
 class LocalModel:
@@ -45,20 +47,19 @@ class LocalModel:
         distances = np.square(self.offsets / np.exp(theta[:-1])).sum(axis=1)
         order = distances.argsort(kind="stable")
         order = order[(order != row) & (np.abs(self.offsets[order]).max(axis=1) < _MAX_OFFSET)]
-        count = max(min(_MAX_POINTS, (d + 1) * (d + 2) // 2 + 4 * d + 8), 2 * d)
+        count = max(min(_POINTS_PER_VARIABLE * d, _MANY_POINTS), 2 * d)
         self.near = order[: np.searchsorted(np.cumsum(~self.unusable[order]), count) + 1][: 2 * count]
         rows = self.near[~self.unusable[self.near]]
         unit = max(float(np.linalg.norm(vectors[row])), 1e-150)
         self.r0, around = vectors[row] / unit, vectors[rows].clip(-1e50 * unit, 1e50 * unit) / unit
         inflation = residuals.outlier_inflation(around, self.r0, d)
-        changes = around - self.r0
-        self.model = residuals.fit(self.offsets[rows], changes, inflation, theta, evaluations, noise)
+        self.model = residuals.fit(self.offsets[rows], around - self.r0, inflation, theta, evaluations, noise)
 
     @cached_property
     def shape(self) -> np.ndarray:
-        """The region's half-axis along each ordered feature, for a radius of 1."""
+        """The region's half-axis along each ordered feature, for a radius of 1. It follows the length scales."""
         logs = self.model.hyperparameters[: len(self.context.space.ordered)]
-        return np.exp(_ANISOTROPY * (logs - logs.mean()))
+        return np.exp(logs - logs.mean())
 
     @property
     def noise_radius(self) -> float:
@@ -81,30 +82,17 @@ class LocalModel:
 
     def step(self, radius: float) -> np.ndarray:
         """The genes of the model's least sum of squares within the radius, the rules and the modelled constraints."""
-        context, model, m = self.context, self.model, len(self.shape)
-        space, run, axes = context.space, context.run, self._axes(radius)
-        reduction, damping = _damped_step(
-            self.r0 + model.shift, model.gradients[:m].T * (radius * self.shape)
-        )
-        feasibility = self._fit_feasibility(radius)
-        unit = max(reduction, 1e-6 * bool(run.n_constraints), 1e-16)
-
-        def preconditioner(basis: np.ndarray) -> np.ndarray:
-            jacobian = model.gradients.T @ basis * feasibility.local.scale
-            _, singular_values, change = np.linalg.svd(np.vstack([jacobian, 0 * basis]), full_matrices=False)
-            return change.T / np.sqrt(2 * (singular_values**2 + damping) / unit + 0.1)
-
-        region = Region(self.centre, axes, (run.lower, run.upper), ellipsoid=True)
-        acquisition = PredictedReduction(model, self.r0, feasibility.local.scale, unit)
+        context, run, feasibility = self.context, self.context.run, self._fit_feasibility(radius)
+        region = Region(self.centre, self._axes(radius), (run.lower, run.upper), ellipsoid=True)
+        acquisition = PredictedReduction(self.model, self.r0, feasibility.local.scale)
         margin = safety_margin(context.archive)
-        optimizer = _PreconditionedOptimizer(acquisition, 1.0, feasibility, margin, space, region)
-        optimizer.preconditioner = preconditioner
+        optimizer = _GaussNewtonOptimizer(acquisition, 1.0, feasibility, margin, context.space, region)
         return optimizer.maximize(self.centre, run)
 
-    def geometry_step(self, around: np.ndarray, radius: float) -> tuple[np.ndarray, float]:
-        """The point at this radius from some genes where the model is least certain, and its relative error there.
+    def geometry_steps(self, around: np.ndarray, radius: float) -> np.ndarray:
+        """Points at this radius from some genes, where the model's relative error is greatest, if it is large.
 
-        Pending points count as known.
+        Pending points count as known. With many variables, one fit gives points in several directions.
         """
         context, run, m = self.context, self.context.run, len(self.shape)
         middle = self.offsets_of(around[None])[0]
@@ -116,14 +104,17 @@ class LocalModel:
         moves = np.vstack([axes.T, axes @ points.least_known_direction(np.eye(len(middle), m) * self.shape)])
         genes = context.space.snap(around + np.vstack([moves, -moves]), run)
         offsets = self.offsets_of(genes)
-        reach = self.lengths(offsets - middle)
-        errors = points.relative_error(offsets - middle) * np.minimum(1, reach / radius) ** 2
+        reach = np.minimum(1, self.lengths(offsets - middle) / radius)  # a bound may cut a step short
+        errors = points.relative_error(offsets - middle) * reach**2
         unusable = self.offsets[self.near[self.unusable[self.near]]]
-        for failure in unusable[self.lengths(unusable - middle) < 3 * radius]:
+        for failure in unusable[self.lengths(unusable - middle) < _NEAR * radius]:
             errors *= np.minimum(1, self.lengths(offsets - failure) / radius) ** 2
         errors[~context.is_new(context.space.encode(genes))] = 0
-        best = int(np.where(errors >= _NEARLY * errors.max(), self.reductions(offsets), -np.inf).argmax())
-        return genes[best], float(errors[best])
+        reductions, chosen = self.reductions(offsets), list[int]()
+        while errors.max() > _MAX_ERROR and len(chosen) * _VARIABLES_PER_STEP < m:
+            chosen.append(int(np.where(errors >= _NEARLY * errors.max(), reductions, -np.inf).argmax()))
+            errors[chosen[-1] % len(moves) :: len(moves)] = 0
+        return genes[chosen]
 
     def _axes(self, radius: float) -> np.ndarray:
         space = self.context.space
@@ -135,21 +126,28 @@ class LocalModel:
         context = self.context
         rows = np.append(self.row, self.near)
         failed = context.archive.failed[rows]
-        if np.count_nonzero(self.lengths(self.offsets[rows[failed]]) < 3 * radius) < 2:
+        if np.count_nonzero(self.lengths(self.offsets[rows[failed]]) < _NEAR * radius) < 2:
             rows = rows[~failed]  # one failure may be chance
         scale = 5 * np.sqrt(np.square(self.offsets[rows]).mean()) + radius
         return FeasibilityModel(context, rows, LocalCoordinates(context.x[self.row], scale), self.caches)
 
 
-class _PreconditionedOptimizer(AcquisitionOptimizer):
+class _GaussNewtonOptimizer(AcquisitionOptimizer):
     """SLSQP starts from a unit Hessian. The variables are changed so that this is the Gauss-Newton Hessian."""
 
-    preconditioner: Callable[[np.ndarray], np.ndarray]
+    acquisition: PredictedReduction
 
     def _solve(
         self, first: np.ndarray, base: np.ndarray, basis: np.ndarray, hard: Inequalities
     ) -> np.ndarray:
-        change = self.preconditioner(basis)
+        reduction = self.acquisition
+        jacobian = reduction.model.gradients.T @ basis * reduction.scale
+        curvatures, directions = np.linalg.eigh(jacobian.T @ jacobian)
+        curvatures = curvatures.clip(0)
+        gradient = (reduction.residuals + reduction.model.shift) @ jacobian @ directions
+        expected, damping = _damped_step(gradient, curvatures)
+        self.scale = max(expected, 1e-6 * bool(self.feasibility.constraints), 1e-16)
+        change = directions / np.sqrt(2 * (curvatures + damping) / self.scale + 0.1)
 
         def hard_in_v(v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             values, gradients = hard(first + change @ v)
@@ -158,11 +156,9 @@ class _PreconditionedOptimizer(AcquisitionOptimizer):
         return first + change @ super()._solve(0 * first, base + basis @ first, basis @ change, hard_in_v)
 
 
-def _damped_step(start: np.ndarray, jacobian: np.ndarray) -> tuple[float, float]:
+def _damped_step(gradient: np.ndarray, curvatures: np.ndarray) -> tuple[float, float]:
     """The reduction and the damping of the Levenberg-Marquardt step in the unit ball, roughly."""
-    left, singular_values, _ = np.linalg.svd(jacobian, full_matrices=False)
-    gradient = singular_values * (start @ left)
     dampings = (np.linalg.norm(gradient) + 1e-100) * 2.0 ** -np.arange(100)
-    steps = gradient / (singular_values**2 + dampings[:, None])
+    steps = gradient / (curvatures + dampings[:, None])
     i = max(0, int((np.square(steps).sum(axis=1) <= 1).sum()) - 1)
-    return float(steps[i] @ (2 * gradient - singular_values**2 * steps[i])), float(dampings[i])
+    return float(steps[i] @ (2 * gradient - curvatures * steps[i])), float(dampings[i])

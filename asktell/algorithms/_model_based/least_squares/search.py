@@ -6,20 +6,19 @@ from asktell._ledger.coding import Coding
 from asktell.algorithms._model_based.context import AskContext
 from asktell.algorithms._model_based.least_squares.descent import GaussNewtonDescent, TrialPoint
 from asktell.algorithms._model_based.search_space import discrete_neighbours
-from asktell.algorithms._model_based.single_objective import BASIN_DISTANCE, HybridSearch
+from asktell.algorithms._model_based.single_objective import HybridSearch
 from asktell.algorithms._stage import Handover
 from asktell.models.residual_span import ResidualSpan
 from asktell.models.residuals import initial_hyperparameters
 from asktell.strategy import Evidence, Run, failed
 
-_MAX_VARIABLES, _MAX_JACOBIAN = 100, 20_000_000  # variables times residuals
-_MAX_DESCENTS, _MAX_PENDING = 8, 64
+# Limits on memory and CPU time. The Jacobian's size is variables times residuals.
+_MAX_VARIABLES, _MAX_JACOBIAN, _MAX_DESCENTS, _MAX_PENDING = 1000, 20_000_000, 8, 64
+# Chosen on fits with several minima or with discrete parameters, like those in the tests.
 _SAME_BASIN = 0.03  # a descent ends this near to a better point
-_STALLED, _SLOW = 1e-6, 3e-3  # reductions, as shares of the value
-# The share of steps on the sum of squares alone, once the best descent is over: at a smooth minimum, and otherwise.
-_SCALAR_SHARE, _SCALAR_SHARE_IF_HARD = 0.1, 0.4
+_STALLED = 1e-6  # a reduction, as a share of the value
+_SCALAR_SHARE = 0.2  # of steps on the sum of squares alone, once the best descent is over
 _NEIGHBOUR_SHARE = 0.7  # the share of restarts that change an integer or a choice of the best point
-_PENALTY = 100  # residuals that are all the same and this large stand for a failure
 
 
 class LeastSquaresSearch(HybridSearch):
@@ -37,8 +36,9 @@ class LeastSquaresSearch(HybridSearch):
     def __init__(self, coding: Coding, run: Run, repeats: bool) -> None:
         super().__init__(coding, run, repeats)
         self.theta = initial_hyperparameters(self.space.columns)  # of the best descent's model
-        # For each row of the archive: its residuals, and the serial number of its descent or 0.
-        self.span, self.owners = ResidualSpan(run.n_residuals, run.dimension), np.zeros(0, np.int64)
+        # For each row of the archive: its residuals, their hash, and the serial number of its descent or 0.
+        self.span = ResidualSpan(run.n_residuals, run.dimension)
+        self.hashes, self.owners = np.zeros(0), np.zeros(0, np.int64)
         self.descents: list[GaussNewtonDescent] = []
         self.begun = 0
         self.descent_activity = ""
@@ -51,16 +51,33 @@ class LeastSquaresSearch(HybridSearch):
         return Handover(archive.genes, archive.scores, bool(archive.exhausted[archive.scores.argmin()]))
 
     def witness(self, evidence: Evidence, run: Run) -> None:
-        archive, residuals = self.archive, evidence.residuals
-        penalised = (residuals == residuals[:, :1]).all(axis=1) & (np.abs(residuals[:, 0]) >= _PENALTY)
-        scores = np.where(penalised & (run.n_residuals > 2), run.no_scores(1), evidence.scores)
+        archive = self.archive
         times, first = archive.times, archive.count
-        super().witness(evidence._replace(scores=scores), run)
+        super().witness(evidence, run)
         kept, new = np.isin(times, archive.times), archive.times[archive.times >= first] - first
         self.span.rows, self.owners = self.span.rows[kept], np.pad(self.owners[kept], (0, len(new)))
-        self.span.add(np.where(failed(scores[new])[:, None], 0, residuals[new]), int(archive.scores.argmin()))
+        residuals = np.where(failed(evidence.scores[new])[:, None], 0, evidence.residuals[new])
+        self.span.add(residuals, int(archive.scores.argmin()))
+        self.hashes = np.append(
+            self.hashes[kept], (residuals * np.cos(np.arange(run.n_residuals))).sum(axis=1)
+        )
+        archive.scores[self._penalties()] = run.no_scores(1)
         if self.descents:
             self._assign_results(np.flatnonzero(archive.times >= first).tolist())
+
+    def _penalties(self) -> np.ndarray:
+        """The rows that hold a program's constant answer to bad points, which the models treat as failures.
+
+        Such a vector is worse than most others, and comes back at a point that differs in several variables. A step
+        along one axis proves nothing, since that variable may have no effect.
+        """
+        archive = self.archive
+        _, first, group = np.unique(self.hashes, return_index=True, return_inverse=True)
+        repeats = np.flatnonzero(first[group] != np.arange(len(group)))
+        moved = archive.genes[repeats] != archive.genes[first[group[repeats]]]
+        repeated = np.isin(group, group[repeats[moved.sum(axis=1) >= min(2, moved.shape[1])]])
+        distinct = archive.values[first[~archive.failed[first]]]
+        return repeated & (archive.values > (np.median(distinct) if len(distinct) else np.inf))
 
     def _assign_results(self, rows: list[int]) -> None:
         archive, space = self.archive, self.space
@@ -97,11 +114,7 @@ class LeastSquaresSearch(HybridSearch):
         archive, run, best = context.archive, context.run, int(context.ranking[0])
         ready = self._ready(context)
         is_best = bool(ready) and ready[0][0] == best
-        if is_best and ready[0][1].reduction_over(3 * run.dimension + 8) < _SLOW * archive.values[best]:
-            is_best = run.rng.random() < 0.5
-            ready = ready if is_best else ready[1:]
-        is_hard = run.steps.any() or not archive.exhausted[best]
-        if not is_best and run.rng.random() < (_SCALAR_SHARE_IF_HARD if is_hard else _SCALAR_SHARE):
+        if not is_best and run.rng.random() < _SCALAR_SHARE:
             return None
         for row, descent in ready:
             if not self._is_over(context, descent, row):
@@ -165,18 +178,12 @@ class LeastSquaresSearch(HybridSearch):
         behind = abs(value - archive.values[best])
         return squared_distance < d * _SAME_BASIN**2 or descent.reduction_over(2 * d + 6) < 0.1 * behind
 
-    def _restart(self, context: AskContext) -> np.ndarray | None:
-        """Start from a discrete neighbour of the best point, a result in another basin, or a maximin sample."""
+    def _restart(self, context: AskContext) -> np.ndarray:
+        """Start from a discrete neighbour of the best point, or a maximin sample."""
         archive, run, space = context.archive, context.run, context.space
-        unowned = self.owners[context.ranking] == 0
-        isolated = context.ranking[unowned & (context.nearest_better > BASIN_DISTANCE)]
         if run.steps.any() and run.rng.random() < _NEIGHBOUR_SHARE:
             copies = archive.genes[context.ranking[[0] * 8]]
             genes = discrete_neighbours(space.impute_inactive(copies, run), 1, run)
-        elif len(isolated):
-            descent = self._begin()
-            self.owners[isolated[0]] = descent.serial
-            return self._advance(context, descent, int(isolated[0]))
         else:
             genes = space.latin_hypercube(4, run) if space.narrowed else run.uniform(4)
         genes = space.snap(genes, run)
