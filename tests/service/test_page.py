@@ -162,6 +162,11 @@ def test_a_user_reads_and_steers_a_study_in_the_browser(served, browser):
     browser.wait_for("#notice", "Enqueued")
     batch = study.ask(2)
     assert (batch.params[0], batch.ids[1]) == ({"x": 0.3, MARKUP: MARKUP}, 3)
+    browser.press("#tabs", "Enqueue")
+    browser.find("dialog select option:last-child").click()  # left to the search
+    browser.type("dialog input", ".7")
+    wait_until(lambda: study._summary()["enqueued"])
+    assert study.ask(1).params[0]["x"] == 0.7
     study.tell(3, {"mass": 0.5, "stress": 1})
     browser.wait_for("#tiles", "0.5")
 
