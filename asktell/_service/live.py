@@ -191,14 +191,15 @@ class Tables(_Throttled):
         }
 
     def _parameters(self, start: np.ndarray | None) -> list[dict[str, Any]]:
-        """The fields of the form that enqueues a point. They start at the best one."""
+        """The fields of the form that enqueues a point. They start at the best one's active parameters."""
         space, fields = self._study.space, []
+        active = np.zeros(space.dimension, bool) if start is None else space._active(start[None])[0]
         for i, ((name, searched), kind) in enumerate(zip(ranges(space).items(), kinds(space), strict=True)):
-            value = "" if start is None else repr(float(start[i])).removesuffix(".0")
+            value = "" if start is None or not active[i] else repr(float(start[i])).removesuffix(".0")
             field: dict[str, Any] = {"name": name, "range": searched, "start": value}
             if isinstance(kind, Choice):
                 options = list(map(as_text, kind.options))
-                field |= {"options": options, "range": kind.when or "", "start": value or 0}
+                field |= {"options": options, "range": kind.when or ""}
             fields.append(field)
         return fields
 
