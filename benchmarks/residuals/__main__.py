@@ -49,16 +49,17 @@ def typical(rounds, axis=None):
 @click.option(
     "--variables", "-n", multiple=True, type=int, help="Run the scalable problems at this size instead."
 )
+@click.option("--problem", "names", multiple=True, help="Only these of the scalable problems.")
 @click.option("--label", help="The name of Auto's runs.")
 @click.option("--details", "-v", is_flag=True, help="Show each problem.")
 @click.option("--out", type=click.Path(path_type=Path), default="results/residuals", show_default=True)
-def main(rows, half, sets, solvers, starts, variables, label, details, out):
+def main(rows, half, sets, solvers, starts, variables, names, label, details, out):
     solvers, lines = solvers or list(SOLVERS), []
     folders = {solver: solver for solver in solvers} | {"Auto": label or code_label("auto")}
     if variables:
         for name in rows or ["serial"]:
             paths = {solver: out / folders[solver] / f"scaling-{name}.json" for solver in solvers}
-            click.echo(scaling.table(variables, ROWS[name], paths, details))
+            click.echo(scaling.table(variables, names, ROWS[name], paths, details))
         return
     for kind in sets or SETS:
         problems = [problem for problem in SETS[kind]() if problem.half == half]

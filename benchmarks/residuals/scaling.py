@@ -40,12 +40,13 @@ class TimedTrial(Trial):
         return [*-np.log10(gaps.clip(10.0**-_DIGITS)), len(self.values) / n, pauses.sum(), pauses.max()]
 
 
-def table(sizes: list[int], row: Row, paths: dict[str, Path], details: bool) -> str:
+def table(sizes: list[int], names: list[str], row: Row, paths: dict[str, Path], details: bool) -> str:
     """`paths` says where the runs of each solver are kept."""
     lines = []
     for n in sizes:
+        problems = [problem for problem in scalable.problems(n) if problem.name in names or not names]
         for solver, path in paths.items():
-            found = {problem.name: _figures(path, solver, problem, row) for problem in scalable.problems(n)}
+            found = {problem.name: _figures(path, solver, problem, row) for problem in problems}
             runs = np.array(list(found.values()))
             lines.append([str(n), solver, *_cells([*runs.mean(axis=0)[:-1], runs[:, -1].max()])])
             lines += [["", name, *_cells(figures)] for name, figures in found.items() if details]

@@ -13,6 +13,8 @@ _POOR, _GOOD = 0.1, 0.7  # ratios of the actual to the predicted reduction, as i
 # The next radius, per length of a step that: failed; succeeded; did very well.
 _SHRINK, _KEEP, _GROW = 0.7, 1.3, 2.3
 _FIRST_RADIUS, _CRITICAL_RADIUS = 0.2, 1e-3
+# The levels of `InterpolationSet.relative_error` that are worth a geometry step: for an idle worker, and otherwise.
+_SMALL_ERROR, _LARGE_ERROR = 0.5, 4.0
 _GEOMETRY_SHARE = 0.25  # of the radius, or of a step's length
 _OTHER_RADII = 3.0, 0.35  # of the steps beside the first, per its length
 # Limits on CPU time: the likelihood's evaluations in one fit, and the most variables that earn a fit with each result.
@@ -117,8 +119,9 @@ class GaussNewtonDescent(Stateful):
     def _main_point(self, local: LocalModel) -> tuple[np.ndarray, float]:
         """A trust-region step and its radius, or any number of geometry steps and 0."""
         context = local.context
-        is_due = self.geometry_steps or len(local.model.offsets) + len(context.pending) < len(local.shape)
-        if is_due and len(genes := local.geometry_steps(local.centre, self.radius * _GEOMETRY_SHARE)):
+        is_due = self.geometry_steps or len(local.model.offsets) < len(local.shape)
+        radius = self.radius * _GEOMETRY_SHARE
+        if is_due and len(genes := local.geometry_steps(local.centre, radius, _LARGE_ERROR)):
             self.geometry_steps = max(0, self.geometry_steps - 1)
             return genes, 0
         self.geometry_steps, infeasible = 0, (context.archive.constraints[local.row] > 0).any()
@@ -130,7 +133,7 @@ class GaussNewtonDescent(Stateful):
         fine = min(self.radius, max(_CRITICAL_RADIUS, local.noise_radius))
         while True:
             self.radius = max(self.radius / 10, fine)
-            if len(genes := local.geometry_steps(local.centre, self.radius)):
+            if len(genes := local.geometry_steps(local.centre, self.radius, _LARGE_ERROR)):
                 return genes, 0
             if self.radius == fine:
                 self.converged = not self.trials
@@ -150,5 +153,5 @@ class GaussNewtonDescent(Stateful):
                     return genes[None], radius
         if len(self.trials) - len(steps) <= len(local.shape):
             radius = max(_GEOMETRY_SHARE * first.length, local.noise_radius)
-            return local.geometry_steps(first.genes, radius), 0
+            return local.geometry_steps(first.genes, radius, _SMALL_ERROR), 0
         return local.centre[None][:0], 0

@@ -12,7 +12,6 @@ from asktell.algorithms._model_based.slsqp import Inequalities
 from asktell.models import residuals
 
 # Tuned on the development half of `benchmarks/residuals`.
-_MAX_ERROR = 4.0  # a geometry step is due where `InterpolationSet.relative_error` is greater
 _NEARLY = 0.7  # of the greatest error; of the geometry steps above it, the one with most reduction is taken
 _NEAR = 3  # radii, within which a failure counts
 # Limits on CPU time. A model has 10 points a variable, up to 80, but at least 2; one fit gives d / 16 geometry steps.
@@ -89,8 +88,8 @@ class LocalModel:
         optimizer = _GaussNewtonOptimizer(acquisition, 1.0, feasibility, margin, context.space, region)
         return optimizer.maximize(self.centre, run)
 
-    def geometry_steps(self, around: np.ndarray, radius: float) -> np.ndarray:
-        """Points at this radius from some genes, where the model's relative error is greatest, if it is large.
+    def geometry_steps(self, around: np.ndarray, radius: float, tolerance: float) -> np.ndarray:
+        """Points at this radius from some genes, where the model's relative error is greatest and over `tolerance`.
 
         Pending points count as known. With many variables, one fit gives points in several directions.
         """
@@ -111,7 +110,7 @@ class LocalModel:
             errors *= np.minimum(1, self.lengths(offsets - failure) / radius) ** 2
         errors[~context.is_new(context.space.encode(genes))] = 0
         reductions, chosen = self.reductions(offsets), list[int]()
-        while errors.max() > _MAX_ERROR and len(chosen) * _VARIABLES_PER_STEP < m:
+        while errors.max() > tolerance and len(chosen) * _VARIABLES_PER_STEP < m:
             chosen.append(int(np.where(errors >= _NEARLY * errors.max(), reductions, -np.inf).argmax()))
             errors[chosen[-1] % len(moves) :: len(moves)] = 0
         return genes[chosen]

@@ -6,7 +6,7 @@ from asktell._ledger.coding import Coding
 from asktell.algorithms._model_based.context import AskContext
 from asktell.algorithms._model_based.least_squares.descent import GaussNewtonDescent, TrialPoint
 from asktell.algorithms._model_based.search_space import discrete_neighbours
-from asktell.algorithms._model_based.single_objective import HybridSearch
+from asktell.algorithms._model_based.single_objective import BASIN_DISTANCE, HybridSearch
 from asktell.algorithms._stage import Handover
 from asktell.models.residual_span import ResidualSpan
 from asktell.models.residuals import initial_hyperparameters
@@ -68,8 +68,8 @@ class LeastSquaresSearch(HybridSearch):
     def _penalties(self) -> np.ndarray:
         """The rows that hold a program's constant answer to bad points, which the models treat as failures.
 
-        Such a vector is worse than most others, and comes back at a point that differs in several variables. A step
-        along one axis proves nothing, since that variable may have no effect.
+        Such a vector is worse than the best and than most others, and comes back at a point that differs in several
+        variables. A step along one axis proves nothing, since that variable may have no effect.
         """
         archive = self.archive
         _, first, group = np.unique(self.hashes, return_index=True, return_inverse=True)
@@ -77,7 +77,8 @@ class LeastSquaresSearch(HybridSearch):
         moved = archive.genes[repeats] != archive.genes[first[group[repeats]]]
         repeated = np.isin(group, group[repeats[moved.sum(axis=1) >= min(2, moved.shape[1])]])
         distinct = archive.values[first[~archive.failed[first]]]
-        return repeated & (archive.values > (np.median(distinct) if len(distinct) else np.inf))
+        usual = np.median(distinct) if len(distinct) else np.inf
+        return repeated & (archive.values > max(usual, archive.values[archive.scores.argmin()]))
 
     def _assign_results(self, rows: list[int]) -> None:
         archive, space = self.archive, self.space
@@ -178,12 +179,18 @@ class LeastSquaresSearch(HybridSearch):
         behind = abs(value - archive.values[best])
         return squared_distance < d * _SAME_BASIN**2 or descent.reduction_over(2 * d + 6) < 0.1 * behind
 
-    def _restart(self, context: AskContext) -> np.ndarray:
-        """Start from a discrete neighbour of the best point, or a maximin sample."""
+    def _restart(self, context: AskContext) -> np.ndarray | None:
+        """Start from a discrete neighbour of the best point, a result in another basin, or a maximin sample."""
         archive, run, space = context.archive, context.run, context.space
+        unowned = self.owners[context.ranking] == 0
+        isolated = context.ranking[unowned & (context.nearest_better > BASIN_DISTANCE)]
         if run.steps.any() and run.rng.random() < _NEIGHBOUR_SHARE:
             copies = archive.genes[context.ranking[[0] * 8]]
             genes = discrete_neighbours(space.impute_inactive(copies, run), 1, run)
+        elif len(isolated):
+            descent = self._begin()
+            self.owners[isolated[0]] = descent.serial
+            return self._advance(context, descent, int(isolated[0]))
         else:
             genes = space.latin_hypercube(4, run) if space.narrowed else run.uniform(4)
         genes = space.snap(genes, run)
