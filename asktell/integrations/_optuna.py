@@ -87,12 +87,15 @@ class OptunaSampler(BaseSampler):
             search.learn(search.unseen(trials))
             search.propose(trial.number)
             proposal = search.proposal(trial.number)
-            # Optuna would use a value for any range of its name that holds it.
+            # The others wait for `sample_independent`, which is told the trial's own distribution. Optuna would use
+            # a value for any range of its name that holds it, and refuses choices that JSON has changed.
             ranges = Counter(axis.name for axis in proposal)
             return {
                 axis.name: value
                 for axis, value in proposal.items()
-                if ranges[axis.name] == 1 and search_space.get(axis.name) == axis.kind
+                if ranges[axis.name] == 1
+                and search_space.get(axis.name) == axis.kind
+                and not axis.is_nested()
             }
 
     def sample_independent(
@@ -106,6 +109,8 @@ class OptunaSampler(BaseSampler):
         for axis, value in proposal.items():
             if (axis.name, axis.kind) == (param_name, param_distribution):
                 return value
+            if axis.name == param_name and axis.is_nested():
+                return param_distribution.to_external_repr(axis.to_x(value))
         unexplained = param_name in self._kinds and all(axis.name != param_name for axis in axes)
         if self._warns and unexplained and self._reviewed >= _TRIALS_BEFORE_WARNING:
             self._warns = False

@@ -77,6 +77,10 @@ class Axis(Stateful):
         """A column of `x` as it comes back from Optuna, which stores the first of equal choices, such as 1 for True."""
         return self.to_x(self.to_optuna(x))
 
+    def is_nested(self) -> bool:
+        """Whether its choices may have been changed by a database's JSON: tuples into lists, and keys into text."""
+        return any(isinstance(choice, list | dict) for choice in getattr(self.kind, "choices", ()))
+
     def read(self, trial: FrozenTrial, any_range: bool = False) -> float | None:
         """Its column of `x` in a trial that has it, under this distribution or else under `any_range`."""
         kind = trial.distributions.get(self.name)

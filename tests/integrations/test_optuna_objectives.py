@@ -60,28 +60,38 @@ def test_a_name_may_have_a_range_on_each_side_of_a_threshold(seed):
     )  # by chance, 4
 
 
-@pytest.mark.parametrize("stored", [False, True], ids=["in memory", "as JSON"])
-@pytest.mark.parametrize(
-    "choices",
-    [
-        lambda: [[64], [64, 64]],
-        lambda: [{"depth": 1}, {"depth": [2]}],
-        lambda: [float("nan"), None, 2.5],
-        lambda: [1, 1.0, True, "1"],
-    ],
-    ids=["lists", "dicts", "NaN", "equal"],
-)
-def test_any_choices_are_searched_and_may_have_children(choices, stored, tmp_path, seed):
-    def objective(trial):
-        last = trial.suggest_categorical("c", choices()) == choices()[-1]
-        return (x(trial, "a" if last else "b") - 0.3) ** 2
+class CountingSampler(optuna.samplers.RandomSampler):
+    calls = 0
 
-    journal = optuna.storages.journal.JournalFileBackend(str(tmp_path / "log"))
-    storage = optuna.storages.JournalStorage(journal) if stored else None
-    study = run(objective, 25, OptunaSampler("cmaes", seed=seed), storage=storage)
-    trial = study.ask()
-    objective(trial)
-    assert trial.relative_params.keys() >= trial.params.keys() >= {"c"}
+    def sample_independent(self, *arguments):
+        self.calls += 1
+        return super().sample_independent(*arguments)
+
+
+CHOICES = {
+    "lists": lambda: [[64], [64, 64]],
+    "tuples": lambda: [(64,), (64, 64)],
+    "dicts": lambda: [{1: "a"}, {1: ["b"]}],
+    "NaN": lambda: [float("nan"), None, 2.5],
+    "equal": lambda: [1, 1.0, True, "1"],
+}
+
+
+@pytest.mark.parametrize("storage", [None, "sqlite:///:memory:"])
+@pytest.mark.parametrize("kind", CHOICES)
+def test_any_choices_are_searched_and_may_have_children(kind, storage, seed):
+    def objective(trial):
+        choices = CHOICES[kind]()
+        choice = trial.suggest_categorical("c", choices)
+        assert repr(choice) in map(repr, choices)
+        return (x(trial, "a" if choice == choices[-1] else "b") - 0.3) ** 2
+
+    independent = CountingSampler(seed)
+    study = run(objective, 14, OptunaSampler(seed=seed, independent_sampler=independent), storage=storage)
+    assert (
+        independent.calls <= 4
+    )  # the first time of each parameter, and of each choice that a condition missed
+    assert len({trial.params.get("a", trial.params.get("b")) for trial in study.trials}) > 5
 
 
 @pytest.mark.parametrize("reuse", [lambda s: s, copy.copy, lambda s: pickle.loads(pickle.dumps(s))])
