@@ -24,8 +24,11 @@ _NOISE_KNEE, _NOISE_RATE = -10.0, 2.5
 
 
 def initial_hyperparameters(columns: int) -> np.ndarray:
-    """The logarithms of a length scale for each column, and of the noise's standard deviation."""
-    return np.append(np.full(columns, _LOG_SCALE), _MIN_LOG_NOISE)
+    """The logarithms of a length scale for each column, and of the noise's standard deviation.
+
+    Distances grow with the root of the dimension (Hvarfner et al. 2024), faster than a fit of many scales could follow.
+    """
+    return np.append(np.full(columns, _LOG_SCALE + math.log(max(1, columns / 12)) / 2), _MIN_LOG_NOISE)
 
 
 def outlier_inflation(around: np.ndarray, centre: np.ndarray, d: int) -> np.ndarray:
