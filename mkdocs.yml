@@ -91,6 +91,7 @@ nav:
       - reference/api/strategy.md
       - reference/api/experiments.md
   - Measurements:
+      - measurements/cutest.md
       - measurements/small-budgets.md
       - measurements/many-variables.md
       - measurements/continuity.md

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from benchmarks._runs import Trace, code_label, keep, kept  # noqa: F401
+from benchmarks._runs import Trace, keep, kept
 from benchmarks.small_budgets.problems.problem import Problem
 from benchmarks.small_budgets.rows import ROWS
 from benchmarks.small_budgets.solvers import PEERS
