@@ -114,6 +114,9 @@ class Run(Stateful):
     n_residuals = 0
     waiting = np.zeros((0, 0))
     _rules: Any = None
+    _has_one_start = (
+        False  # whether x0 was one point, which a strategy that is made anew may not be given again
+    )
 
     def __init__(
         self,
@@ -129,7 +132,7 @@ class Run(Stateful):
         self.lower, self.upper = bounds
         self.init_lower, self.init_upper = init
         self.steps = steps
-        self.x0 = x0
+        self.x0, self._has_one_start = x0, len(x0) == 1
         self.dimension = len(self.lower)
         self.n_objectives = n_objectives
         self.n_constraints = n_constraints

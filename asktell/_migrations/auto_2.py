@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from asktell.algorithms._auto.population import PopulationStage
+from asktell.algorithms._auto.stages import Alternation
 from asktell.algorithms._model_based.optimizers import ModelOptimizer
 from asktell.algorithms._model_based.visited import Deduplicated, VisitedSet
-from asktell.algorithms._stage import Handover
+from asktell.algorithms._stage import Handover, Stage
 from asktell.strategy import Evidence, Run
 
 RENAMED: dict[str, type] = {"Lattice": VisitedSet}
@@ -34,10 +35,10 @@ def upgrade(optimizer: Any) -> None:
     stage = vars(old).get("opening", vars(old).get("search", old))
     evidence = _stored_results(stage, run)
     if evidence is None:
-        _resume_last_stage(search, old, run)
+        optimizer._search = search = _other_stage(search, old, run)
     if run.n_objectives > 1:
-        first = getattr(search, "stages", [search])[0]
-        first.front.add(old.front.genes, old.front.scores)
+        stage = getattr(search, "other", search)
+        stage.front.add(old.front.genes, old.front.scores)
     ledger.replace_strategy(lambda: Deduplicated(search, visited) if visited else search)
     if evidence is not None and len(evidence.genes):
         ledger.teach(evidence)
@@ -54,11 +55,12 @@ def _stored_results(stage: Any, run: Run) -> Evidence | None:
     return Evidence(archive.genes, archive.scores, archive.constraints, residuals)
 
 
-def _resume_last_stage(search: Any, old: Any, run: Run) -> None:
-    del search.stages[:-1], search.transitions[:]
-    stage = search.stages[0]
+def _other_stage(search: Any, old: Any, run: Run) -> Stage:
+    """The models' results are gone, so they get no other turn."""
+    stage = search.other if isinstance(search, Alternation) else search
     if isinstance(stage, PopulationStage):
         stage.population, stage.inherited, stage.inject_at = old.search, old.found, old.due
     else:
         plan = old.portfolio.plan
         stage.take_over(Handover(plan.incumbent.genes[None], plan.incumbent.score, plan.smooth), run)
+    return stage

@@ -10,7 +10,7 @@ from asktell.strategy import Run, Strategy
 
 
 class Handover(NamedTuple):
-    """What a stage leaves to the next."""
+    """What the model-based stage leaves to the other one, at the end of each of its turns."""
 
     genes: np.ndarray
     scores: np.ndarray
@@ -18,21 +18,17 @@ class Handover(NamedTuple):
     """Whether a descent reached the bottom of a smooth basin."""
     warm_started: bool = False
     """Whether the user gave starting points or results."""
+    ranges: tuple[np.ndarray, np.ndarray] | None = None
+    """The ranges that it works in, if they are narrower than the start region."""
 
 
 class Stage(Strategy):
-    """A stage that follows another receives that one's late results, whose tags are all FOUNDER."""
-
     tag_width = 0
 
     def describe(self) -> str:
         """What it is doing, in a few words."""
         raise NotImplementedError
 
-    def hand_over(self) -> Handover:
-        """Needed if another stage follows."""
-        raise NotImplementedError
-
     def take_over(self, handover: Handover, run: Run) -> None:
-        """Needed if it follows another stage."""
+        """Needed if it takes turns with a model-based stage."""
         raise NotImplementedError

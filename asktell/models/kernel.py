@@ -10,9 +10,10 @@ and then that matrix's entries above the diagonal.
 """
 
 import math
-from functools import lru_cache
 
 import numpy as np
+
+from asktell.models.exponential import SymmetricExponential
 
 _SCALARS = 4
 _JITTER = 1e-13
@@ -21,15 +22,10 @@ _SCALAR_MEANS, _SCALAR_SDS = np.array([-12.0, -1.0, -1.0, -1.0]), np.array([8.0,
 _TYPICAL_SCALE = 0.5  # the typical length scale, over the root of the number of columns
 _MEAN_SCALE_SD = 1.0  # of the mean log length scale
 _ANISOTROPY_SD = 0.8  # of each log length scale about that mean
-_ROTATION_SD = 0.3  # of each entry of the symmetric matrix, with three columns; it narrows with more
+_ROTATION_SD = 0.25  # of each entry of the symmetric matrix, with three columns; it narrows with more
 # Of log c - log b. With the radial term alone, A could be fitted to pass through every point, and be overconfident.
 _RADIAL_SD = 0.8
 _OFF_CENTRE = 0.25  # four times the prior variance of the position of a quadratic's minimum
-
-
-@lru_cache(maxsize=8)
-def _above_diagonal(size: int) -> tuple[np.ndarray, ...]:
-    return np.triu_indices(size, 1)
 
 
 def prior_mode(columns: int, rotated: int = 0) -> np.ndarray:
@@ -89,11 +85,8 @@ class Kernel:
         entries = theta[_SCALARS + columns :]
         self.rotated = size = (1 + math.isqrt(1 + 8 * len(entries))) // 2 if len(entries) else 0
         if size:
-            generator = np.zeros((size, size))
-            generator[_above_diagonal(size)] = entries
-            self._eigenvalues, self._eigenvectors = np.linalg.eigh(generator, "U")
-            exponential = (self._eigenvectors * np.exp(self._eigenvalues)) @ self._eigenvectors.T
-            self.metric[:size, :size] = exponential / self.length_scales[:size, None]
+            self._exponential = SymmetricExponential(entries, size)
+            self.metric[:size, :size] = self._exponential.matrix / self.length_scales[:size, None]
 
     def __call__(self, z: np.ndarray, others: np.ndarray) -> np.ndarray:
         dots, left, right = z @ others.T, (z * z).sum(axis=1)[:, None], (others * others).sum(axis=1)
@@ -166,11 +159,7 @@ class Covariance:
         by_mean_scale = 2 * coupled * (kernel.quadratic + kernel.radial) / len(kernel.length_scales)
         parts = [scalars, -(by_metric * kernel.metric).sum(axis=1) - by_mean_scale]
         if size := kernel.rotated:
-            # The derivative of a matrix exponential, by divided differences in its eigenbasis.
-            values, vectors = kernel._eigenvalues, kernel._eigenvectors
-            halves = np.abs(values[:, None] - values) / 2 + 1e-100
-            differences = np.exp((values[:, None] + values) / 2) * np.sinh(halves) / halves
-            by_exponential = by_metric[:size, :size] / kernel.length_scales[:size, None]
-            by_generator = vectors @ (vectors.T @ by_exponential @ vectors * differences) @ vectors.T
-            parts.append((by_generator + by_generator.T)[_above_diagonal(size)])
+            parts.append(
+                kernel._exponential.gradient(by_metric[:size, :size] / kernel.length_scales[:size, None])
+            )
         return np.concatenate(parts)

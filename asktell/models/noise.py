@@ -20,7 +20,7 @@ def best_after_noise(space: Box | Space, x: np.ndarray, values: np.ndarray) -> i
     It is the row with the least value, unless the regression finds noise and the closest points confirm that.
     """
     best = int(values.argmin())
-    if len(values) < _MIN_POINTS or values[best] == -np.inf:
+    if len(values) < _MIN_POINTS or values[best] == -np.inf or _repeats_agree(x, values):
         return best
     encoder, fourth_best = ParameterEncoder(space, x), np.partition(median_gap_scaling(values)(values), 3)[3]
     if not 0 < encoder.columns <= _MAX_COLUMNS or fourth_best < _SETTLED:
@@ -32,6 +32,11 @@ def best_after_noise(space: Box | Space, x: np.ndarray, values: np.ndarray) -> i
     if model.process.noise < _MIN_NOISE or _is_repeatable(model):
         return best
     return int(rows[model.predict(x, _PESSIMISM).argmin()])
+
+
+def _repeats_agree(x: np.ndarray, values: np.ndarray) -> bool:
+    """Whether some points were evaluated again, and always gave the same."""
+    return len(x) > len(np.unique(x, axis=0)) == len(np.unique(np.column_stack([x, values]), axis=0))
 
 
 def _is_repeatable(model: Regression) -> bool:

@@ -103,6 +103,10 @@ class Regression:
         fits = self.process, noiseless.fit(self.x, self.y, 0)
         self.process = min(fits, key=lambda process: process.negative_log_posterior)
 
+    def negative_log_posterior(self, values: np.ndarray) -> float:
+        """Of the `values` that it was fitted to, in their own units, so that fits with different transforms compare."""
+        return self.process.negative_log_posterior - float(self.transform.with_log_slopes(values)[1].sum())
+
     def predict(self, points: np.ndarray, deviations: float = 0.0) -> np.ndarray:
         """The median of the function in the values' own units, or the quantile at so many standard deviations."""
         x = self.encoder(points)

@@ -26,8 +26,8 @@ class AblatedScheduler(Scheduler):
 
 def ablate(opt: asktell.Auto, without: Sequence[str]) -> None:
     """Call it before the first ask."""
-    sequence = opt._search
-    sequence.stages[-1].scheduler = scheduler = AblatedScheduler(opt._coding, opt._run)
+    portfolio = opt._search.other
+    portfolio.scheduler = scheduler = AblatedScheduler(opt._coding, opt._run)
     scheduler.without = without
     if "models" in without:
-        del sequence.stages[:-1], sequence.transitions[:]
+        opt._search = opt._strategy.inner = portfolio

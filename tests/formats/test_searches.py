@@ -35,7 +35,7 @@ def test_the_models_go_on_without_a_new_design():
 
 
 def test_a_fit_keeps_its_residuals():
-    search = asktell.load(FOLDER / "residuals.checkpoint")._search.stages[0]
+    search = asktell.load(FOLDER / "residuals.checkpoint")._search.models
     sums_of_squares = np.square(RUNS["residuals"][1](search.archive.genes)).sum(axis=1)
     assert len(sums_of_squares) == 21
     np.testing.assert_allclose(np.square(search.span.rows).sum(axis=1), sums_of_squares, 1e-3, 1e-20)

@@ -50,20 +50,11 @@ def test_the_gradients_agree_with_differences():
         return residuals.ResidualModel(offsets, parameters, inflation, outputs(offsets))
 
     parameters, point = np.array([-0.5, 0.2, -1, -4]), np.array([0.1, -0.2, 0.15])
-    differences = approx_fprime(parameters, lambda p: model(p).loss()[0], 1e-6)
-    np.testing.assert_allclose(model(parameters).loss()[1], differences, rtol=1e-3)
+    differences = approx_fprime(parameters, lambda p: model(p).negative_log_posterior()[0], 1e-6)
+    np.testing.assert_allclose(model(parameters).negative_log_posterior()[1], differences, rtol=1e-3)
     differences = approx_fprime(point, lambda x: model(parameters).predict(x[None])[0])
-    gradients = model(parameters).predict_with_gradients(point)[1] @ np.eye(3)
+    gradients = model(parameters).gradients_at(point, np.eye(3))
     np.testing.assert_allclose(gradients, differences.T, atol=1e-5)
-
-
-def test_the_least_known_direction_is_where_no_point_lies():
-    points = residuals.InterpolationSet(
-        0.1 * np.array([[1.0, 1, 0], [0, 0, 1], [-1, -1, 0]]), residuals.initial_hyperparameters(3)
-    )
-    assert np.abs(points.least_known_direction(np.eye(3))) == pytest.approx([0.5**0.5, 0.5**0.5, 0], abs=1e-6)
-    unseen, seen = points.relative_error(0.1 * np.array([[1.0, -1, 0], [0.5, 0.5, 0]]))
-    assert seen < 1 < 100 < unseen
 
 
 def test_a_bounded_span_keeps_the_inner_products_of_the_latest_and_the_best():

@@ -3,8 +3,9 @@
 from typing import Unpack
 
 from asktell._base import checks
-from asktell.algorithms._auto.stages import StageSequence, default_stages
+from asktell.algorithms._auto.stages import default_stages
 from asktell.algorithms._model_based.optimizers import ModelOptimizer
+from asktell.algorithms._stage import Stage
 from asktell.optimizer import Settings
 from asktell.space import Box, Space
 
@@ -40,5 +41,5 @@ class Auto(ModelOptimizer):
         super().__init__(space, **settings)
         self._start_search(repeats)
 
-    def _new_search(self, repeats: bool) -> StageSequence:
+    def _new_search(self, repeats: bool) -> Stage:
         return default_stages(self._coding, self._run, repeats)

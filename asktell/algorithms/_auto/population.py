@@ -1,5 +1,7 @@
 """The last stage of `Auto` with several objectives: SMS-EMOA or NSGA-II, with an external archive of the front."""
 
+from typing import Any
+
 import numpy as np
 
 from asktell.algorithms._model_based.multi_objective.archives import FrontArchive
@@ -11,19 +13,21 @@ from asktell.algorithms._stage import Handover, Stage
 from asktell.strategy import Results, Run, Sample
 
 _MAX_HYPERVOLUME_OBJECTIVES = 3
-_LONG_RUN = 3000  # evaluations
+_LONG_RUN = (
+    6000  # evaluations, of which the population has half to itself; a shorter run gives it a smaller share
+)
 
 
 class PopulationStage(Stage):
     """The population is made when it takes over, since its size depends on the budget then.
 
     Attributes:
-        inherited: The previous stage's genes and scores, until the population gets them.
+        inherited: The models' genes and scores, until the population gets them.
         inject_at: The evaluation at which it does.
     """
 
     tag_width = 1
-    population: MultiPopulation
+    population: Any = None
 
     def __init__(self, front: FrontArchive) -> None:
         self.front = front
@@ -31,10 +35,12 @@ class PopulationStage(Stage):
         self.inject_at = 0
 
     def take_over(self, handover: Handover, run: Run) -> None:
-        self.population, self.inherited = _new_population(run), (handover.genes, handover.scores)
-        # The models' points are so far ahead that a population would converge on them prematurely.
-        if run.budget and run.budget - run.evaluations >= _LONG_RUN and not handover.warm_started:
-            self.inject_at = run.budget // 2
+        if self.population is None:
+            self.population = _new_population(run)
+            # The models' points are so far ahead that a population would converge on them prematurely.
+            if run.budget and not handover.warm_started:
+                self.inject_at = int(run.budget / 2 * min(1, run.budget / _LONG_RUN))
+        self.inherited = handover.genes, handover.scores
         self._inject(run)
 
     def describe(self) -> str:
@@ -58,6 +64,8 @@ class PopulationStage(Stage):
 
     def members(self) -> tuple[np.ndarray, np.ndarray]:
         """Thinning may have dropped members that the population keeps."""
+        if self.population is None:
+            return self.front.members()
         genes, scores = map(np.concatenate, zip(self.front.members(), self.population.members(), strict=True))
         return genes, scores
 

@@ -1,18 +1,24 @@
 """The last stage of `Auto` with one objective: a local and a global sub-optimiser, run side by side."""
 
+import copy
+from typing import Generic, TypeVar
+
 import numpy as np
 
 from asktell._base.state import Stateful
 from asktell.algorithms._auto.scheduler import GLOBAL, LOCAL, Scheduler
 from asktell.algorithms._auto.suboptimizers.base import SubOptimizer, max_tag_width
 from asktell.algorithms._stage import Handover, Stage
-from asktell.strategy import Results, Run, Sample
+from asktell.strategy import Results, Run, Sample, Strategy
+
+Search = TypeVar("Search", bound=Strategy)
+_WIDENING = 4  # of narrowed ranges, with each restart of the global search
 
 
-class Slot(Stateful):
-    """A running sub-optimiser, and the results that are buffered for its next update."""
+class Slot(Generic[Search], Stateful):
+    """A running search, and the results that are buffered for its next update."""
 
-    def __init__(self, search: SubOptimizer, serial: int) -> None:
+    def __init__(self, search: Search, serial: int) -> None:
         self.search, self.serial = search, serial
         self.pending = 0
         self.buffer: list[np.ndarray] = []  # genes, tags and scores
@@ -41,14 +47,17 @@ class Portfolio(Stage):
 
     def __init__(self, scheduler: Scheduler, run: Run) -> None:
         self.scheduler = scheduler
-        self.slots: list[Slot | None] = [None, None]
+        self.slots: list[Slot[SubOptimizer] | None] = [None, None]
         self.started = 0  # sub-optimisers
         self.turn = LOCAL
+        self.ranges: tuple[np.ndarray, np.ndarray] | None = None
         self.tag_width = 1 + max_tag_width(run) + run.n_constraints
 
     def take_over(self, handover: Handover, run: Run) -> None:
-        self.scheduler.incumbent.consider(handover.genes, handover.scores)
-        self.scheduler.smooth = handover.converged
+        if not self.started:
+            self.ranges = handover.ranges
+        self.absorb(handover.genes, handover.scores, run)
+        self.scheduler.smooth |= handover.converged
 
     def describe(self) -> str:
         return "; ".join(slot.search.describe() for slot in self.slots if slot) or "choosing the next search"
@@ -57,6 +66,7 @@ class Portfolio(Stage):
         return min([slot.missing(run) for slot in self.slots if slot and slot.pending], default=1)
 
     def sample(self, run: Run) -> Sample:
+        run = self._narrowed(run)
         slot = self._slot(self.turn, run)
         if slot.pending >= slot.search.capacity(run):
             slot = self._slot(GLOBAL, run)
@@ -68,7 +78,7 @@ class Portfolio(Stage):
         return Sample(genes, tags, keep=True)
 
     def update(self, results: Results, run: Run) -> None:
-        scheduler, serials = self.scheduler, results.tags[:, 0]
+        scheduler, serials, run = self.scheduler, results.tags[:, 0], self._narrowed(run)
         improved = scheduler.incumbent.consider(results.genes, results.scores)
         for side, slot in enumerate(self.slots):
             if slot is None:
@@ -81,13 +91,24 @@ class Portfolio(Stage):
             if slot.search.finished:
                 scheduler.on_finished(side, slot.search, run)
                 self.slots[side] = None
+                if side == GLOBAL and self.ranges:
+                    lower, upper = self.ranges
+                    reach = (_WIDENING - 1) / 2 * (upper - lower)
+                    self.ranges = np.maximum(lower - reach, run.lower), np.minimum(upper + reach, run.upper)
         self.turn = scheduler.next_side()
 
     def absorb(self, genes: np.ndarray, scores: np.ndarray, run: Run) -> None:
         if self.scheduler.incumbent.consider(genes, scores):
             self.scheduler.on_outside_improvement(run)
 
-    def _slot(self, side: int, run: Run) -> Slot:
+    def _narrowed(self, run: Run) -> Run:
+        """The run with `ranges` as its start region, from which the sub-optimisers take their scales."""
+        if self.ranges:
+            run = copy.copy(run)
+            run.init_lower, run.init_upper = self.ranges
+        return run
+
+    def _slot(self, side: int, run: Run) -> Slot[SubOptimizer]:
         slot = self.slots[side]
         if slot is None:
             self.started += 1

@@ -43,7 +43,6 @@ class Scheduler(Stateful):
     def __init__(self, coding: Coding, run: Run) -> None:
         self.coding, self.mixed = coding, bool(run.steps.any())
         self.incumbent = Incumbent(run)
-        self.fold = BoundTransform(run.lower, run.upper, run.init_upper - run.init_lower)
         self.smooth, self.refined = False, self.incumbent.score
         self.global_runs = 0
         self.leader, self.credit = LOCAL, 0.0
@@ -139,9 +138,10 @@ class Scheduler(Stateful):
         size = default_population_size(run.dimension)
         size = max(size, min(size * 2**doublings, run.horizon // _MIN_GENERATIONS))
         diagonal = run.dimension > _MAX_MATRIX_VARIABLES
-        if diagonal:  # the best step shrinks with the dimension, and takes about d evaluations to adapt
-            sigma *= math.sqrt(_FULL_STEP_DIMENSION / run.dimension)
-        descent = new_descent(start, sigma, size, self.fold, run, diagonal=diagonal)
+        # The best step shrinks with the dimension, and takes about d evaluations to adapt.
+        sigma *= math.sqrt(min(1, _FULL_STEP_DIMENSION / run.dimension))
+        fold = BoundTransform(run.lower, run.upper, run.init_upper - run.init_lower)
+        descent = new_descent(start, sigma, size, fold, run, diagonal=diagonal)
         surrogate = QuadraticSurrogate(size, run) if run.dimension <= _MAX_SURROGATE_VARIABLES else None
         rounding = self.coding if self.mixed else None
-        return SurrogateAssistedCMA(name, descent, surrogate, self.fold, self.incumbent, rounding, run)
+        return SurrogateAssistedCMA(name, descent, surrogate, fold, self.incumbent, rounding, run)

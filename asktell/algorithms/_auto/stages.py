@@ -1,90 +1,162 @@
-"""The stages of `Auto`: a model-based search until it stalls, and then a portfolio or a population."""
+"""The stages of `Auto`: a model-based search, which takes turns with a portfolio or a population."""
 
 import numpy as np
 
 from asktell._ledger.coding import Coding
 from asktell.algorithms._auto.population import PopulationStage
-from asktell.algorithms._auto.portfolio import Portfolio
+from asktell.algorithms._auto.portfolio import Portfolio, Slot
 from asktell.algorithms._auto.scheduler import Scheduler
-from asktell.algorithms._auto.transitions import FrontStagnation, Stagnation, Transition
+from asktell.algorithms._auto.turns import MODELS, OTHER, Turns, front_gain, value_gain
 from asktell.algorithms._model_based.least_squares.search import LeastSquaresSearch
 from asktell.algorithms._model_based.multi_objective.archives import FrontArchive
 from asktell.algorithms._model_based.multi_objective.search import MAX_OBJECTIVES, MultiObjectiveSearch
+from asktell.algorithms._model_based.search import ModelBasedSearch
 from asktell.algorithms._model_based.single_objective import HybridSearch
-from asktell.algorithms._population import FOUNDER
 from asktell.algorithms._stage import Handover, Stage
 from asktell.strategy import Evidence, Results, Run, Sample
 
-# The most variables that are modelled, with one objective and with several.
-_MAX_VARIABLES, _MAX_FRONT_VARIABLES = 60, 100
-_MIN_SQUARES_PATIENCE = 5
+# In evaluations: a number, and a number for each variable. Tuned on bbob and the small budgets.
+_WINDOW, _WINDOW_PER_VARIABLE = 40, 4
+_TURN, _TURN_PER_VARIABLE = 200, 10
+_SQUARES_FACTOR = 3  # on both, for a fit: its restarts gain seldom, and cost far less than a population
+# The models' longest turn shrinks to nothing from so many variables to twice as many, to bound time and memory.
+_MAX_VARIABLES, _MAX_FRONT_VARIABLES = 500, 100
 
 
-class StageSequence(Stage):
-    """Runs each stage until its transition is due, and the last one to the end.
+class Alternation(Stage):
+    """Two stages take turns. A point's first tag says which sampled it, and that one gets its result.
 
-    Args:
-        transitions: One for each stage but the last.
+    Attributes:
+        slot: The other stage, with the results that wait for its next update.
+        unrouted: The last evidence, until an update says whose it is. Without one it came from outside.
+        found: The other stage's best result in this turn, or with several objectives its latest ones.
     """
 
-    def __init__(self, stages: list[Stage], transitions: list[Transition]) -> None:
-        self.stages, self.transitions = stages, transitions
-        self.tag_width, self.reads_constraints = stages[-1].tag_width, stages[-1].reads_constraints
+    reads_everything = True
+
+    def __init__(self, models: ModelBasedSearch, other: Stage, turns: Turns, run: Run) -> None:
+        self.models, self.slot, self.turns = models, Slot(other, OTHER), turns
+        self.tag_width = 1 + other.tag_width  # which is at least the models'
+        self.reads_constraints = other.reads_constraints
+        self.best = run.no_scores(1)  # with one objective
+        self.unrouted: tuple[np.ndarray, ...] = ()
+        self.found: tuple[np.ndarray, ...] = ()
 
     @property
-    def reads_everything(self) -> bool:  # type: ignore[override]
-        return self.stages[0].reads_everything
+    def other(self) -> Stage:
+        return self.slot.search
 
     def describe(self) -> str:
-        return self.stages[0].describe()
+        return self._present().describe()
 
     def wanted(self, run: Run) -> int:
-        return self.stages[0].wanted(run)
+        return self.models.wanted(run) if self.turns.stage == MODELS else self.slot.missing(run)
 
     def sample(self, run: Run) -> Sample:
-        sample = self.stages[0].sample(run)
-        if not self.transitions:
-            return sample
-        # These results may come after the transition, and the last stage must know them from its own.
-        return sample._replace(tags=np.full((len(sample.genes), self.tag_width), FOUNDER))
+        self._route_outside(run)
+        genes, own_tags, keep = self._present().sample(run)
+        tags = np.zeros((len(genes), self.tag_width))
+        tags[:, 0], tags[:, 1 : 1 + own_tags.shape[1]] = self.turns.stage, own_tags
+        return Sample(genes, tags, keep)
 
     def witness(self, evidence: Evidence, run: Run) -> None:
-        self.stages[0].witness(evidence, run)
+        self._route_outside(run)
+        self.unrouted = tuple(evidence)
 
     def update(self, results: Results, run: Run) -> None:
-        self.stages[0].update(results, run)
-        if self.transitions:
-            self.transitions[0].count(results.scores)
-            if self.transitions[0].is_due(self.stages[0], run):
-                self.advance(self.stages[0].hand_over(), run)
+        evidence, self.unrouted, turns = Evidence(*self.unrouted), (), self.turns
+        for stage in (MODELS, OTHER):
+            own = results.tags[:, 0] == stage
+            if not (count := int(np.count_nonzero(own))):
+                continue
+            genes, tags, scores = results if count == len(own) else results.take(own)
+            seen = evidence if count == len(own) else _take(evidence, own)
+            gain = self._gain(seen.scores)
+            if stage == turns.stage:
+                turns.count(count, gain)
+            if stage == MODELS:
+                self.models.witness(seen, run)
+                self.models.update(Results(genes, tags[:, 1 : 1 + self.models.tag_width], scores), run)
+            else:
+                if gain:
+                    self._keep_found(seen, run)
+                self.slot.receive(Results(genes, tags[:, 1:], scores), run)
+        if turns.is_over() and not (len(run.x0) or (turns.may_go_on() and self.models.hides_its_gain(run))):
+            self.switch(run)
 
     def absorb(self, genes: np.ndarray, scores: np.ndarray, run: Run) -> None:
-        if self.transitions:
-            self.transitions[0].note_outside_results()
-        self.stages[0].absorb(genes, scores, run)
+        self._route_outside(run)
+        self._present().absorb(genes, scores, run)
 
     def members(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.stages[0].members()
+        return self.other.members()
 
-    def advance(self, handover: Handover, run: Run) -> None:
-        """Drop the present stage, and start the next."""
-        del self.stages[0], self.transitions[0]
-        self.stages[0].take_over(handover, run)
+    def switch(self, run: Run) -> None:
+        """End the present stage's turn, and tell the other one what it has found."""
+        if self.turns.stage == MODELS:
+            self.other.take_over(self.models.hand_over(), run)
+        elif self.found:
+            self.models.witness(Evidence(*self.found), run)
+        self.found = ()
+        self.turns.switch()
+
+    def _complete(self, genes: np.ndarray, run: Run) -> np.ndarray | None:
+        self._route_outside(run)
+        return self.models._complete(genes, run)
+
+    def _witness_outside(self, evidence: Evidence, offsets: np.ndarray, run: Run) -> None:
+        self._route_outside(run)
+        self.models._witness_outside(evidence, offsets, run)
+
+    def _present(self) -> Stage:
+        return self.models if self.turns.stage == MODELS else self.other
+
+    def _route_outside(self, run: Run) -> None:
+        if self.unrouted:
+            evidence, self.unrouted = Evidence(*self.unrouted), ()
+            if run.n_objectives == 1:
+                self._gain(evidence.scores)
+            self.models.witness(evidence, run)
+
+    def _gain(self, scores: np.ndarray) -> float:
+        """Over all earlier results."""
+        if isinstance(self.models, MultiObjectiveSearch):
+            return front_gain(self.models.front.scores, scores)
+        i = scores.argmin()
+        if not scores[i] < self.best[0]:
+            return 0.0
+        gain, self.best = value_gain(self.best, scores), scores[i : i + 1].copy()
+        return gain
+
+    def _keep_found(self, evidence: Evidence, run: Run) -> None:
+        """The points of finite differences or of a converging population would crowd the models' archive."""
+        if run.n_objectives == 1:
+            self.found = tuple(_take(evidence, [evidence.scores.argmin()]))
+            return
+        parts = zip(self.found, evidence, strict=True) if self.found else zip(evidence)
+        self.found = tuple(np.concatenate(part)[-self.models.archive.capacity :] for part in parts)
 
 
-def default_stages(coding: Coding, run: Run, repeats: bool) -> StageSequence:
-    if run.n_objectives > 1:
-        front = FrontArchive(run)
-        population = PopulationStage(front)
-        if run.dimension > _MAX_FRONT_VARIABLES or run.n_objectives > MAX_OBJECTIVES:
-            population.take_over(Handover(*front.members()), run)
-            return StageSequence([population], [])
+def _take(evidence: Evidence, rows: np.ndarray | list[np.intp]) -> Evidence:
+    return Evidence(*(column[rows] for column in evidence))
+
+
+def default_stages(coding: Coding, run: Run, repeats: bool) -> Stage:
+    d, several = run.dimension, run.n_objectives > 1
+    limit = _MAX_FRONT_VARIABLES if several else _MAX_VARIABLES
+    longest = int((_TURN + _TURN_PER_VARIABLE * min(d, limit)) * np.clip(2 - d / limit, 0, 1))
+    turns, front = Turns(_WINDOW + _WINDOW_PER_VARIABLE * d, longest), FrontArchive(run)
+    other = PopulationStage(front) if several else Portfolio(Scheduler(coding, run), run)
+    if not longest or run.n_objectives > MAX_OBJECTIVES:
+        if several:
+            other.take_over(Handover(*front.members()), run)
+        return other
+    models: ModelBasedSearch
+    if several:
         models = MultiObjectiveSearch(coding, run, repeats, front)
-        return StageSequence([models, population], [FrontStagnation()])
-    portfolio = Portfolio(Scheduler(coding, run), run)
-    if LeastSquaresSearch.suits(coding, run):
-        search = LeastSquaresSearch(coding, run, repeats)
-        return StageSequence([search, portfolio], [Stagnation(_MIN_SQUARES_PATIENCE)])
-    if run.dimension <= _MAX_VARIABLES:
-        return StageSequence([HybridSearch(coding, run, repeats), portfolio], [Stagnation()])
-    return StageSequence([portfolio], [])
+    elif LeastSquaresSearch.suits(coding, run):
+        models = LeastSquaresSearch(coding, run, repeats)
+        turns = Turns(_SQUARES_FACTOR * turns.window, _SQUARES_FACTOR * longest)
+    else:
+        models = HybridSearch(coding, run, repeats)
+    return Alternation(models, other, turns, run)

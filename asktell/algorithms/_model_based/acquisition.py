@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from asktell.models.gaussian_process import GaussianProcess
-from asktell.models.residuals import ResidualModel
+from asktell.models.taylor import TaylorModel
 
 _TINY = 1e-300
 # Limits on the distribution of a log objective, beyond which the two terms of G cancel or overflow.
@@ -128,27 +128,25 @@ class LogExpectedHypervolumeImprovement:
 
 @dataclass
 class PredictedReduction:
-    """By how much the sum of squares of the modelled residuals falls, over `unit` (Cartis and Roberts 2019).
+    """By how much the sum of squares of the modelled residuals falls (Cartis and Roberts 2019).
 
     Args:
         residuals: Those at the model's centre.
         scale: The model's offsets are the points times this.
     """
 
-    model: ResidualModel
+    model: TaylorModel
     residuals: np.ndarray
     scale: float = 1.0
-    unit: float = 1.0
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        changes, shift = self.model.predict(x * self.scale), self.model.shift
-        return -((changes - shift) * (2 * self.residuals + changes + shift)).sum(axis=1) / self.unit
+        changes = self.model.predict(x * self.scale)
+        return -(changes * (2 * (self.residuals + self.model.shift) + changes)).sum(axis=-1)
 
     def with_gradient(self, point: np.ndarray) -> tuple[float, np.ndarray]:
-        changes, gradients = self.model.predict_with_gradients(point * self.scale)
-        before, after = self.residuals + self.model.shift, self.residuals + changes
-        gradient = gradients @ after * (-2 * self.scale / self.unit)
-        return (before - after) @ (after + before) / self.unit, gradient
+        before, changes = self.residuals + self.model.shift, self.model.predict(point * self.scale)
+        gradient = self.model.gradients_at(point * self.scale, (before + changes)[:, None])[:, 0]
+        return -changes @ (2 * before + changes), -2 * self.scale * gradient
 
 
 def log_probability_of_feasibility(mean: np.ndarray, sd: np.ndarray) -> np.ndarray:

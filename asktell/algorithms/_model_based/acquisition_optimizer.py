@@ -59,6 +59,7 @@ class AcquisitionOptimizer:
         # A variable that is active only at the start has no value at the centre.
         centre = np.where(space.coding.active(region.centre[None])[0], region.centre, start)
         free = space.ordered[space.coding.active(start[None])[0, space.ordered]]
+        free = free[region.axes[free].any(axis=1)]
         integers = free[run.steps[free] > 0]
         reach = np.sqrt(np.square(region.axes[integers]).sum(axis=1))
         if len(integers) and (np.abs(start - centre)[integers] <= reach).all():

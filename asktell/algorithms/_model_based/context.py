@@ -11,6 +11,7 @@ from asktell.strategy import Run
 REPLICATE_DISTANCE = 3e-4  # results that are closer than this count as replicates
 _MAX_PENDING = 64  # the latest ones are allowed for
 _MAX_REPLICATES = 5  # pairs
+_MAX_COMPARED = 256
 _REACH = 20  # ranges
 
 
@@ -19,12 +20,12 @@ class AskContext:
 
     Attributes:
         x, pending: The features of the archive's rows, and of the pending points.
-        ranking: The rows that did not fail, the most promising first.
+        ranking: The rows that succeeded and lie in the space, the most promising first.
     """
 
     def __init__(self, archive: Archive, space: SearchSpace, run: Run, repeats: bool) -> None:
         self.archive, self.space, self.run, self.repeats = archive, space, run, repeats
-        self.x = space.encode(archive.genes)
+        self.x = space.encode(archive.genes, archive.offsets)
         self.pending = space.encode(run.waiting[-_MAX_PENDING:])
 
     @cached_property
@@ -33,17 +34,25 @@ class AskContext:
 
     @cached_property
     def nearest_better(self) -> np.ndarray:
-        """In the order of `ranking`, the distance to the nearest better point (Preuss 2010)."""
-        x = self.x[self.ranking]
-        return np.where(np.tri(len(x), k=-1, dtype=bool), self._distances(x, x), np.inf).min(axis=1)
+        """In the order of `ranking`, the distance to the nearest better point (Preuss 2010).
+
+        Of very many points an even sample is compared, and the others get 0.
+        """
+        n = len(self.ranking)
+        ranks, nearest = np.linspace(0, n - 1, min(n, _MAX_COMPARED)).round().astype(int), np.zeros(n)
+        x = self.x[self.ranking[ranks]]
+        nearest[ranks] = np.where(np.tri(len(x), k=-1, dtype=bool), self._distances(x, x), np.inf).min(axis=1)
+        return nearest
 
     @cached_property
     def replicate_differences(self) -> np.ndarray:
-        """The absolute differences of value in the closest few pairs of replicates."""
-        x, values = self.x[self.ranking], self.archive.values[self.ranking]
+        """The absolute differences of value in the closest few pairs of replicates. Exact repeats count twice."""
+        rows = self.ranking[:_MAX_COMPARED]
+        x, values = self.x[rows], self.archive.values[rows]
         distances = self._distances(x, x)
         first, second = np.nonzero(np.tril(distances < REPLICATE_DISTANCE, -1))
-        pairs = distances[first, second].argsort(kind="stable")[:_MAX_REPLICATES]
+        repeats = np.flatnonzero(distances[first, second] == 0).repeat(2)
+        pairs = repeats if len(repeats) else distances[first, second].argsort(kind="stable")[:_MAX_REPLICATES]
         return np.abs(values[first[pairs]] - values[second[pairs]])
 
     def is_in_reach(self, row: int) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Where a step may go: models of the constraints, and of the probability that an evaluation fails."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -47,13 +48,20 @@ class FeasibilityModel:
     """
 
     def __init__(
-        self, context: AskContext, rows: np.ndarray, local: LocalCoordinates, caches: FeasibilityCaches
+        self,
+        context: AskContext,
+        rows: np.ndarray,
+        local: LocalCoordinates,
+        caches: FeasibilityCaches,
+        constraints: Any = None,
     ) -> None:
         archive, self.local = context.archive, local
         x, failed = local(context.x[rows]), archive.failed[rows]
         self.x, self.rows, self.failed = x[~failed], rows[~failed], x[failed]
-        self.feasible = (archive.constraints[self.rows] <= 0).all(axis=1)
-        self.constraints = self._fit(archive, caches.constraints) if archive.constraints.size else None
+        self.feasible = (archive.constraints[self.rows] <= 0).all(axis=1) & archive.ranks[self.rows]
+        if constraints is None and archive.constraints.size:
+            constraints = self._fit(archive, caches.constraints)
+        self.constraints = constraints
         self.failure = caches.failure.fit(x, failed * 1.0, archive.count) if failed.any() else None
         self.risk = _MIN_RISK
         if self.failure:  # random failures have the same probability everywhere, and must rule out no step
@@ -61,17 +69,10 @@ class FeasibilityModel:
 
     def _fit(self, archive: Archive, cache: HyperparameterCache) -> ConstraintModels | None:
         constraints = archive.constraints[self.rows]
-        highest, ranges = constraints.max(axis=0), np.ptp(constraints, axis=0)
-        relevant = np.flatnonzero((ranges > 1e-100) & (highest > -2 * ranges))
+        relevant = relevant_constraints(constraints, int(np.abs(self.x).sum(axis=1).argmin()))
         if not len(relevant):
             return None
-        nearness = constraints[np.abs(self.x).sum(axis=1).argmin(), relevant] / ranges[relevant]
-        relevant = np.sort(relevant[np.argsort(-nearness, kind="stable")[:_MAX_CONSTRAINTS]])
-        history = archive.constraints[:, relevant]
-        floors = np.maximum(-history.min(axis=0), 0)
-        # An equality is never far below 0, compared with its size at the first points, which are spread widely.
-        first = history[~archive.failed][: 2 * self.x.shape[1] + 2]
-        floors[floors > 0.05 * np.median(np.abs(first), axis=0)] = np.inf
+        floors = equality_floors(archive, relevant, self.x.shape[1])
         return ConstraintModels(self.x, constraints[:, relevant], floors, cache, archive.count)
 
     def inequalities(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -101,3 +102,20 @@ class FeasibilityModel:
         """`log_success`, plus the log probability that each point meets the constraints."""
         met = log_probability_of_feasibility(*self.constraints.predict(x)) if self.constraints else 0
         return self.log_success(x) + met
+
+
+def relevant_constraints(constraints: np.ndarray, centre: int) -> np.ndarray:
+    """The columns that vary and come near to 0. Of too many, those nearest to being violated in the row `centre`."""
+    highest, ranges = constraints.max(axis=0), np.ptp(constraints, axis=0)
+    relevant = np.flatnonzero((ranges > 1e-100) & (highest > -2 * ranges))
+    nearness = constraints[centre, relevant] / ranges[relevant]
+    return np.sort(relevant[np.argsort(-nearness, kind="stable")[:_MAX_CONSTRAINTS]])
+
+
+def equality_floors(archive: Archive, columns: np.ndarray, d: int) -> np.ndarray:
+    """For each constraint that may be |h| - tolerance, its least tolerance; inf for the others."""
+    history = archive.constraints[:, columns]
+    floors = np.maximum(-history.min(axis=0), 0)
+    # An equality is never far below 0, compared with its size at the first points, which are spread widely.
+    first = history[~archive.failed][: 2 * d + 2]
+    return np.where(floors > 0.05 * np.median(np.abs(first), axis=0), np.inf, floors)

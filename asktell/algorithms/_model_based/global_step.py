@@ -9,12 +9,12 @@ from asktell.algorithms._model_based.context import AskContext
 from asktell.algorithms._model_based.feasibility import FeasibilityCaches, FeasibilityModel, LocalCoordinates
 from asktell.algorithms._model_based.objective import fit_objective
 from asktell.algorithms._model_based.search_space import SearchSpace, discrete_neighbours
-from asktell.models.regression import HyperparameterCache
+from asktell.models.regression import HyperparameterCache, Regression
 
 _MAX_POINTS = 100
 _CROWDED = 0.01  # a point this near to a better one adds little to a model of the whole space
 _CANDIDATES = 256
-_NEIGHBOUR_SHARE = 0.5  # of the steps change one integer or choice of the best point, if it has any
+_NEIGHBOUR_SHARE = 0.7  # of the steps change one integer or choice of the best point, if it has any
 _ACQUISITION_SCALE = 1e3
 
 
@@ -23,12 +23,11 @@ class GlobalStep(Stateful):
         self.objective_cache = HyperparameterCache(space.columns)
         self.caches = FeasibilityCaches(space.columns)
 
-    def propose(self, context: AskContext, n: int, coarse: bool) -> np.ndarray:
-        """The genes of `n` points. A `coarse` step leaves the surroundings of known points to the trust region."""
+    def propose(self, context: AskContext, n: int) -> np.ndarray:
+        """The genes of `n` points."""
         space, run = context.space, context.run
-        lower, upper = bounds = _bounds(context)
-        feasibility = self._fit_feasibility(context, ((upper - lower) / space.widths).max(), coarse)
-        objective = fit_objective(context, feasibility, self.objective_cache)
+        lower, upper = bounds = search_bounds(context)
+        objective, feasibility = self.fit(context, bounds)
         pending = feasibility.local.of_nearby(context.pending)
         process = objective.process.kriging_believer(np.concatenate([pending, feasibility.failed]))
         feasible_pending = pending[feasibility.violation(pending) == 0]
@@ -41,15 +40,13 @@ class GlobalStep(Stateful):
             features = space.encode(genes)
             x = feasibility.local(features)
             allowed = context.is_new(features) & ~context.predicts_failure(features)
-            if coarse and not neighbours:
-                allowed &= context.distance_to_known(features) > _CROWDED
             if feasibility.failure:
                 allowed &= feasibility.failure.mean(x) < feasibility.risk + 0.1
             weight = feasibility.log_feasibility(x) if constrained else feasibility.log_success(x)
             return np.where(allowed, acquisition(x) + weight, -np.inf)
 
         count = n * max(_CANDIDATES // n, 8)
-        genes = _neighbours(context) if neighbours else _candidates(context, bounds, count)
+        genes = _neighbours(context) if neighbours else candidates(context, bounds, count)
         chosen = genes[scores(genes).reshape(-1, n).argmax(axis=0) * n + np.arange(n)]
         if n > 1 or not objective.y.any() or (neighbours and not feasibility.constraints):
             return chosen
@@ -58,20 +55,20 @@ class GlobalStep(Stateful):
         refined = optimizer.maximize(chosen[0], run)[None]
         return refined if scores(refined, constrained=False) > scores(chosen) else chosen
 
-    def _fit_feasibility(self, context: AskContext, scale: float, coarse: bool) -> FeasibilityModel:
-        """On the results that are farthest from better ones, and the latest failures."""
+    def fit(self, context: AskContext, bounds: Bounds) -> tuple[Regression, FeasibilityModel]:
+        """On the results that are farthest from better ones, the latest failures, and those outside the space."""
+        archive, scale = context.archive, ((bounds[1] - bounds[0]) / context.space.widths).max()
         order = np.argsort(-context.nearest_better, kind="stable")[:_MAX_POINTS]
-        if coarse:
-            apart = np.count_nonzero(context.nearest_better > _CROWDED)
-            order = order[: max(apart, 2 * context.run.dimension + 2)]
-        failed = np.flatnonzero(context.archive.failed)[-_MAX_POINTS // 2 :]
-        rows = np.concatenate([context.ranking[order], failed])
+        failed = np.flatnonzero(archive.failed)[-_MAX_POINTS // 2 :]
+        outside = np.flatnonzero(~archive.failed & ~archive.ranks)[::-1][: _MAX_POINTS - len(order)]
+        rows = np.concatenate([context.ranking[order], outside, failed])
         origin = context.x[context.ranking[0]]
         rows = rows[np.abs(context.x[rows] - origin).max(axis=1) < 3 * scale + 1]
-        return FeasibilityModel(context, rows, LocalCoordinates(origin, scale), self.caches)
+        feasibility = FeasibilityModel(context, rows, LocalCoordinates(origin, scale), self.caches)
+        return fit_objective(context, feasibility, self.objective_cache), feasibility
 
 
-def _bounds(context: AskContext) -> Bounds:
+def search_bounds(context: AskContext) -> Bounds:
     """The ranges and the surroundings of the best point, but at most three times the results' extent beyond them."""
     space, run, genes = context.space, context.run, context.archive.genes
     best, widths = genes[context.ranking[0]], space.widths
@@ -84,13 +81,11 @@ def _bounds(context: AskContext) -> Bounds:
 def _neighbours(context: AskContext) -> np.ndarray:
     """The best point with one integer or choice changed. Among other candidates these would seldom win."""
     space, run, best = context.space, context.run, context.archive.genes[context.ranking[:1]]
-    genes = space.impute_inactive(best.repeat(_CANDIDATES // 2, axis=0), run)
-    genes = space.snap(discrete_neighbours(genes, 1, run), run)
-    new_options = (genes != best)[:, space.categorical].any(axis=1) & context.is_new(space.encode(genes))
-    return genes[new_options] if new_options.any() and run.rng.random() < 0.5 else genes
+    genes = space.impute_inactive(best.repeat(_CANDIDATES, axis=0), run)
+    return space.snap(discrete_neighbours(genes, 1, run), run)
 
 
-def _candidates(context: AskContext, bounds: Bounds, n: int) -> np.ndarray:
+def candidates(context: AskContext, bounds: Bounds, n: int) -> np.ndarray:
     """Random points, and good points with some of their variables drawn again or with all of them perturbed."""
     space, run, (lower, upper) = context.space, context.run, bounds
     rng, shape = run.rng, (n, run.dimension)

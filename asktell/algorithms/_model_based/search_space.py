@@ -6,11 +6,10 @@ from asktell._ledger.coding import Coding
 from asktell.models.encoding import InputEncoder
 from asktell.strategy import Run
 
-_FIRST_STEP = 0.1  # of each range, from the user's start
 _INNER_SHARE = 0.6  # of each real range, in which the initial design lies
-# A range is too wide to say anything of a variable's scale if it is this many times its starting value.
-_TOO_WIDE = 1000
-_RANGE_PER_VALUE = 4
+# A range says nothing of a variable's scale beyond so many times its starting value. From 5 to 40 did equally well on
+# the development half of `benchmarks/cutest`.
+_RANGE_PER_VALUE = 15
 
 
 class SearchSpace(InputEncoder):
@@ -21,32 +20,41 @@ class SearchSpace(InputEncoder):
         super().__init__(run.init_lower, run.init_upper, options)
         self.coding, self.narrowed = coding, False
 
-    def encode(self, genes: np.ndarray) -> np.ndarray:
+    def encode(self, genes: np.ndarray, offsets: np.ndarray | None = None) -> np.ndarray:
+        """The last columns are the `offsets` of results outside the space, and 0 for its own points."""
         coding = self.coding
         active = coding.active(genes) if coding.conditional else None
         if len(self.categorical):  # from genes to the indices of options
             genes = genes / np.where(self.options, coding.stretch, 1)
-        return self(genes, active)
+        x = self(genes, active)
+        if (extra := self.columns - x.shape[1]) > 0:
+            x = np.hstack([x, np.zeros((len(x), extra)) if offsets is None else offsets])
+        return x
 
     def narrow(self, genes: np.ndarray, run: Run) -> None:
-        """Take the scale of a real variable from the user's points, where its range is far too wide for them."""
+        """Limit the range of each real variable to some multiple of its size in the user's points."""
         coding = self.coding
-        if not len(coding.free):
+        if not len(coding.free) or not (linear := ~coding.log & ~coding.whole).any():
             return
-        sizes, linear = np.abs(genes).max(axis=0), ~coding.log & ~coding.whole
-        wide = linear & (sizes > 0) & (self.widths > _TOO_WIDE * sizes)
-        # A start at 0 has no size. It is taken to be like the others, or else about 1.
-        if wide.any() and wide[linear & (sizes > 0)].all():
-            sizes = np.where(sizes > 0, sizes, np.median((sizes / self.widths)[wide]) * self.widths)
-        # That guess errs on the small side, since ranges widen quickly and never narrow again.
-        wide = linear & (self.widths > _TOO_WIDE * np.where(sizes > 0, sizes, 10 * coding.stretch))
-        sizes = np.where(sizes > 0, sizes, coding.stretch)
-        if wide.sum() > 1:  # one of them may be small by chance
-            sizes = np.maximum(sizes, np.median((sizes / self.widths)[wide]) * self.widths / 4)
-        middle, reach = genes.mean(axis=0), _RANGE_PER_VALUE * sizes / 2
-        self.lower = np.where(wide, np.maximum(middle - reach, run.lower), self.lower)
-        self.upper = np.where(wide, np.minimum(middle + reach, run.upper), self.upper)
-        self.narrowed = bool(wide.any())
+        # A value may be small by chance, and 0 has no size. Such a one is taken to be like the others, or else 1.
+        shares = np.abs(genes).max(axis=0) / self.widths
+        known = linear & (shares > 0)
+        usual = np.median(shares[known]) if known.any() else coding.stretch / self.widths
+        shares = np.maximum(shares, usual / np.where(shares > 0, 2, 1)).clip(1e-100)
+        self.rescale(genes.mean(axis=0), np.where(linear, _RANGE_PER_VALUE * shares, 1), run)
+
+    def rescale(self, middle: np.ndarray, factors: np.ndarray | float, run: Run) -> None:
+        """Multiply the real variables' ranges, around `middle`. None grows past its start region."""
+        widths, whole = (
+            np.maximum(factors * self.widths, 1e-12 * np.abs(middle)),
+            run.init_upper - run.init_lower,
+        )
+        is_narrow, widths = (widths < whole) & (run.steps == 0), np.minimum(widths, whole)
+        lower = np.minimum(np.maximum(middle - widths / 2, run.lower), run.upper - widths)
+        self.lower, self.upper = np.where(
+            is_narrow, [lower, lower + widths], [run.init_lower, run.init_upper]
+        )
+        self.narrowed = bool(is_narrow.any())
 
     def widen(self, best: np.ndarray, run: Run) -> None:
         """Widen the ranges that the best point has left far behind."""
@@ -74,13 +82,6 @@ class SearchSpace(InputEncoder):
         offsets = (strata + run.rng.random(strata.shape)) / n - 0.5
         offsets[:, self.ordered] *= _INNER_SHARE
         return self.snap(self.lower + (offsets + 0.5) * self.widths, run)
-
-    def axis_steps(self, start: np.ndarray, run: Run) -> np.ndarray:
-        """A one-factor-at-a-time design: a step from `start` along each active axis."""
-        steps = np.maximum(_FIRST_STEP * self.widths, run.steps) * run.rng.choice([-1, 1], run.dimension)
-        steps[(start + steps > run.upper) | (start + steps < run.lower)] *= -1
-        moves = run.rng.permutation(np.diag(steps)[self.coding.active(start[None])[0]])
-        return self.snap(self.impute_inactive(np.tile(start, (len(moves), 1)), run) + moves, run)
 
 
 def discrete_neighbours(genes: np.ndarray, moves: int, run: Run) -> np.ndarray:

@@ -1,15 +1,16 @@
 """A small non-linear programme with hard and elastic constraints, solved by scipy's SLSQP."""
 
 import warnings
-from collections.abc import Callable
 
 import numpy as np
 
-Loss = Callable[[np.ndarray], tuple[float, np.ndarray]]
-Inequalities = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
-"""Gives values that must not be positive, (k,), and their gradients, (k, d)."""
+from asktell.algorithms._model_based import augmented_lagrangian
+from asktell.algorithms._model_based.augmented_lagrangian import Inequalities, Loss
+
+__all__ = ["Inequalities", "minimize"]
 
 _MAX_ITERATIONS = 30
+_MAX_VARIABLES = 70  # about where the other method gets quicker; both solve the same programme
 _PENALTY = 100.0  # for violating a soft constraint by one unit of distance
 _TOLERANCE = 1e-6
 
@@ -23,6 +24,9 @@ def minimize(
     d, (values, gradients) = len(first), soft(first)
     k = len(values)
     units = 1 / (np.sqrt((gradients * gradients).sum(axis=1)) + 1e-2 * np.abs(values) + 1e-12)
+    if d > _MAX_VARIABLES:
+        w = augmented_lagrangian.minimize(loss, hard, soft, units, first)
+        return (w, bool((soft(w)[0] * units < 1e-6).all())) if np.abs(w).max() < 1e6 else (first, False)
     matrix = np.zeros((k + len(hard(first)[0]) + 1, d + 1))
     matrix[:k, d] = matrix[-1, d] = 1
     slack, gradient = np.zeros(len(matrix)), np.full(d + 1, _PENALTY)

@@ -20,13 +20,14 @@ from asktell.models.regression import HyperparameterCache, Regression
 from asktell.strategy import Run
 
 _MAX_ROTATED = 20  # variables; with more, the kernel's axes stay those of the variables
-_MAX_POINTS, _MAX_NOISY_POINTS, _MIN_MIXED_POINTS, _MAX_FAILURES = 100, 160, 40, 40
+_MAX_POINTS, _MAX_NOISY_POINTS, _MAX_FAILURES = 100, 160, 40
 _NOISY = 0.1  # of the median gap between the values
 _MIN_REPLICATES = 2  # pairs, to test for noise
 _CANDIDATES = 64
 _LOCAL_SPREAD = 0.2  # the root mean square of the neighbours' local coordinates
 _RADIUS_SHARE, _MAX_RADIUS = 0.9, 0.3  # of the distance to a neighbour, and of each range
-_ANISOTROPY = 0.7  # the region's axes follow the kernel's length scales to this power
+CONVERGED_RADIUS = 5e-3
+_ANISOTROPY = 0.55  # the region's axes follow the kernel's length scales to this power
 _BETA, _HIGH_BETA = 0.6, 2.0  # the second is for pending points or noise
 _MAX_BACKTRACKS = 3
 _GREEDY_SHARE = 0.2  # of the steps under noise go to the minimum of the mean
@@ -42,7 +43,7 @@ class TrustRegionStep(Stateful):
         self.noisy = False
         self.predicted_reduction, self.radius = math.inf, math.inf
 
-    def has_converged(self, reduction: float, radius: float = 5e-3) -> bool:
+    def has_converged(self, reduction: float, radius: float = CONVERGED_RADIUS) -> bool:
         """Whether the radius and the predicted reduction are both below these tolerances."""
         return self.radius < 1e-10 or (self.radius < radius and abs(self.predicted_reduction) < reduction)
 
@@ -118,7 +119,6 @@ class TrustRegionStep(Stateful):
         distances[row] = -1
         order = distances.argsort(kind="stable")
         count = max(min(_MAX_POINTS, (d + 1) * (d + 2) // 2 + 2 * d + 6), 2 * d)
-        count = max(count, _MIN_MIXED_POINTS * bool(context.run.steps.any()))
         count = _MAX_NOISY_POINTS if self.noisy else count
         enough = np.searchsorted(np.cumsum(~context.archive.failed[order]), count) + 1
         rows = order[: min(enough, count + _MAX_FAILURES)]
@@ -142,8 +142,10 @@ class TrustRegionStep(Stateful):
             logs = np.log(stretches + 1e-300)
             stretches = np.exp(_ANISOTROPY * (logs - logs.mean()).clip(-10, 10))
             z = (context.x[:, :m] - context.x[row, :m]) @ rotation * stretches
-            distances = np.sort(np.sqrt(np.square(z).sum(axis=1)))
-            distances = distances[distances > 0]
+            distances = np.sqrt(np.square(z).sum(axis=1))
+            # Failures that lie far beyond all successes say nothing of how far a step may go.
+            reach = 2 * distances[~context.archive.failed].max()
+            distances = np.sort(np.minimum(distances[distances > 0], reach or np.inf))
             radius = math.inf
             if len(distances) and not self.noisy:
                 radius = _RADIUS_SHARE * distances[min(m + 1, len(distances) - 1)]

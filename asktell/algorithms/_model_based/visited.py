@@ -150,5 +150,11 @@ class Deduplicated(Strategy):
         self.visited.remember(genes)
         self.inner.absorb(genes, scores, run)
 
+    def _complete(self, genes: np.ndarray, run: Run) -> np.ndarray | None:
+        return self.inner._complete(genes, run)
+
+    def _witness_outside(self, evidence: Evidence, offsets: np.ndarray, run: Run) -> None:
+        self.inner._witness_outside(evidence, offsets, run)
+
     def members(self) -> tuple[np.ndarray, np.ndarray]:
         return self.inner.members()

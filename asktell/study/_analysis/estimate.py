@@ -57,12 +57,12 @@ def estimate(study: Any, history: History) -> Estimate:
     units = np.where(offsets.any(axis=0), np.abs(offsets).max(axis=0), 1)
     ranges = np.minimum(points[1] - points[0], 100 * np.maximum(units, np.abs(points[2])))
     model, residuals = _local_model(study, best.ids[0], results.ids[alike], offsets / units)
-    if not np.isfinite(model.weighted_rss):
+    if not np.isfinite(model.rss.sum()):
         raise CannotTell("the residuals near the best result are too large")
     # In units of each range: the Jacobian, and a factor of the covariance of its error.
-    stretch, size = (ranges / units)[:d], np.sqrt(model.weighted_rss / model.degrees_of_freedom)
+    stretch, size = (ranges / units)[:d], np.sqrt(model.rss.sum() / model.degrees_of_freedom)
     jacobian = model.gradients[:d].T * stretch
-    jacobian_error = size * np.linalg.inv(model.r).T[:, :d] * stretch
+    jacobian_error = size * (model.points.metric @ model.points.inverse_r).T[:, :d] * stretch
     covariance, undetermined, scatter = _covariance(
         jacobian, jacobian_error, residuals, study.n_residuals, bool(space.rules or best.limits)
     )

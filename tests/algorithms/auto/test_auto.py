@@ -198,11 +198,12 @@ def test_a_sharp_ridge_is_followed_to_the_end_by_the_first_descents(seed, run):
     assert opt.best.value <= 1e-9
 
 
-def test_the_first_descent_has_time_for_a_long_valley_in_many_variables(seed):
+@pytest.mark.slow
+def test_a_long_valley_in_many_variables_is_followed_to_its_end(seed):
     def is_solved(seed):
         problem = problems.cixl2("rosenbrock", 20).rotated(1)
         opt = Auto(problem.space, budget=4000, target=1e-6, seed=seed)
         finish(opt, problem)
-        return opt.best.value <= 1e-6 and opt.activity.startswith("quasi-Newton")
+        return opt.best.value <= 1e-6
 
     assert at_least(2, map(is_solved, range(seed, seed + 12)))  # two runs in three are

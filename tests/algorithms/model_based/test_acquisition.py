@@ -68,9 +68,9 @@ def test_the_predicted_reduction_of_linear_residuals_is_the_true_one(seed):
     model = residuals.ResidualModel(
         offsets, residuals.initial_hyperparameters(3), np.zeros(8), offsets @ jacobian.T
     )
-    acquisition, point = PredictedReduction(model, r0, scale=0.1, unit=2), rng.normal(size=3)
+    acquisition, point = PredictedReduction(model, r0, scale=0.1), rng.normal(size=3)
     after = r0 + jacobian @ point / 10
-    assert acquisition(point[None]) == pytest.approx((r0 @ r0 - after @ after) / 2, abs=1e-6)
+    assert acquisition(point[None]) == pytest.approx(r0 @ r0 - after @ after, abs=1e-6)
     assert_gradient_agrees(acquisition, point)
 
 

@@ -108,7 +108,7 @@ def test_only_a_bad_vector_that_comes_back_elsewhere_counts_as_a_failure():
         (9, 2, 1): (7, 7),
     }
     opt.observe(list(results), list(results.values()))
-    assert opt._search.stages[0].archive.failed.tolist() == [False] * 9 + [True] * 2
+    assert opt._search.models.archive.failed.tolist() == [False] * 9 + [True] * 2
     assert not opt.failures
 
 

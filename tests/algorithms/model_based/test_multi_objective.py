@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from asktell import NSGA2, Auto, Box, Choice, Integer, Real, Space
-from asktell.algorithms._auto.transitions import FrontStagnation
+from asktell.algorithms._auto import stages
 from asktell.checkpoint import dumps, loads
 from asktell.problems import multi
 from asktell.testing import CHECKS
@@ -37,8 +37,13 @@ def finish(opt, objectives, n=None, constraints=None):
 
 @pytest.fixture
 def early_transition(monkeypatch):
-    monkeypatch.setattr(FrontStagnation, "min_evaluations", 20)
-    monkeypatch.setattr(FrontStagnation, "max_evaluations", 20)
+    for name, value in {
+        "_WINDOW": 8,
+        "_TURN": 20,
+        "_WINDOW_PER_VARIABLE": 0,
+        "_TURN_PER_VARIABLE": 0,
+    }.items():
+        monkeypatch.setattr(stages, name, value)
 
 
 @pytest.mark.parametrize("batch", [1, 8])
@@ -151,7 +156,7 @@ def test_a_population_that_suits_the_objectives_takes_over(n_objectives, choice,
 def test_models_that_add_nothing_to_the_front_are_dropped_and_late_results_still_count(seed):
     opt, rng = Auto(Box(-2, 2, 2), n_objectives=2, budget=900, seed=seed), np.random.default_rng(seed)
     late = opt.ask(1)
-    for level in range(4):
+    for level in range(3):
         assert "members" not in opt.activity
         opt.tell(opt.ask(30), level + rng.random((30, 2)))
     assert opt.activity == "SMSEMOA with 30 members"
@@ -162,7 +167,7 @@ def test_models_that_add_nothing_to_the_front_are_dropped_and_late_results_still
     np.testing.assert_array_equal(opt.ask(5).x, twin.ask(5).x)
 
 
-@pytest.mark.parametrize(("variables", "objectives", "choice"), [(101, 2, "SMSEMOA"), (3, 11, "NSGA2")])
+@pytest.mark.parametrize(("variables", "objectives", "choice"), [(200, 2, "SMSEMOA"), (3, 11, "NSGA2")])
 def test_very_large_problems_are_not_modelled(variables, objectives, choice):
     assert (
         Auto(Box(0, 1, variables), n_objectives=objectives, budget=90).activity == f"{choice} with 8 members"
@@ -185,7 +190,7 @@ def test_the_contract_holds_across_the_hand_over(check, early_transition):
 
 
 @pytest.mark.parametrize("steered", [False, True])
-def test_in_a_long_run_the_population_first_searches_on_its_own(steered, seed):
+def test_in_a_long_run_the_population_first_searches_on_its_own(steered, seed, early_transition):
     opt = Auto(Box(-2, 2, 4), n_objectives=2, budget=20_000, seed=seed, x0=[1, 1, 1, 1] if steered else None)
     for n in [1] * 15 + [90, 100]:
         batch = opt.ask(n)
@@ -196,7 +201,7 @@ def test_in_a_long_run_the_population_first_searches_on_its_own(steered, seed):
 
 def test_models_stay_while_each_result_pushes_the_last_out_of_the_front(seed):
     opt = Auto(Box(-2, 2, 2), n_objectives=2, budget=900, seed=seed)
-    opt.tell(opt.ask(95), np.arange(1, 191).reshape(95, 2))
+    opt.tell(opt.ask(45), np.arange(1, 91).reshape(45, 2))
     for level in range(10):
         opt.tell(opt.ask(1), [[-level, -level]])
     assert len(opt.front) == 1

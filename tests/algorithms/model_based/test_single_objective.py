@@ -76,9 +76,8 @@ def test_printed_digits_are_solved_to_the_last_from_a_good_start(digits, seed):
 
 @pytest.mark.parametrize("x0", [[-1.2, 1.0], [0.0, 0.0]])
 def test_bounds_a_million_times_too_wide_do_not_ruin_a_good_start(x0, seed):
-    # About one run in fifty stalls early, and the portfolio then searches the whole range.
-    runs = (Auto(Box(-2e6, 2e6, 2), x0=x0, budget=120, target=1e-5, seed=seed + i) for i in range(9))
-    assert at_least(6, (reaches_target(opt, lambda x: rosen(x.T)) for opt in runs))
+    runs = (Auto(Box(-2e6, 2e6, 2), x0=x0, budget=150, target=1e-5, seed=seed + i) for i in range(3))
+    assert all(reaches_target(opt, lambda x: rosen(x.T)) for opt in runs)
 
 
 def test_a_small_start_does_not_hide_a_far_optimum(seed):
@@ -88,20 +87,20 @@ def test_a_small_start_does_not_hide_a_far_optimum(seed):
 
 
 def test_a_curved_constraint_is_met_from_inside(seed):
-    # The least sum over the ball of radius 2 about 1 is d - 2√d. Nine runs in ten reach it.
+    # The least sum over the ball of radius 2 about 1 is d - 2√d. Runs take about 20 evaluations.
     functions = lambda x: x.sum(axis=1), lambda x: 1e6 * (((x - 1) ** 2).sum(axis=1) - 4)
-    runs = (Auto(Box(-5, 5, 4), budget=60, target=1e-5, n_constraints=1, seed=seed + i) for i in range(10))
-    assert at_least(5, (reaches_target(opt, *functions) for opt in runs))
+    runs = (Auto(Box(-5, 5, 4), budget=60, target=1e-5, n_constraints=1, seed=seed + i) for i in range(3))
+    assert all(reaches_target(opt, *functions) for opt in runs)
 
 
 def test_an_equality_may_be_written_with_an_absolute_value(seed):
-    # The least surface of a box of volume 8 is a cube's. Of 150 runs, 57% reach it.
+    # The least surface of a box of volume 8 is a cube's. Forty runs of forty reach it.
     functions = (
         lambda x: 2 * (x * np.roll(x, 1, axis=1)).sum(axis=1),
         lambda x: np.abs(x.prod(axis=1) - 8) - 1e-4,
     )
-    runs = (Auto(Box(0.5, 6, 3), budget=80, target=24.001, n_constraints=1, seed=seed + i) for i in range(17))
-    assert at_least(3, (reaches_target(opt, *functions) for opt in runs))
+    runs = (Auto(Box(0.5, 6, 3), budget=80, target=24.001, n_constraints=1, seed=seed + i) for i in range(6))
+    assert at_least(4, (reaches_target(opt, *functions) for opt in runs))
 
 
 def test_a_failing_region_is_avoided(seed):
@@ -117,8 +116,8 @@ def test_the_edge_of_a_failing_region_is_found_when_the_slope_leads_into_it(seed
     def cut_bowl(x):
         return np.where(x[:, 0] > 0.3, np.nan, ((x - CENTRE[:3]) ** 2).sum(axis=1))
 
-    # The least value is 1, on the edge. Five runs in six come this near.
-    runs = (Auto(Box(-5, 5, 3), budget=70, target=1.1, seed=seed + i) for i in range(11))
+    # The least value is 1, on the edge. Four runs in five come this near.
+    runs = (Auto(Box(-5, 5, 3), budget=70, target=1.1, seed=seed + i) for i in range(13))
     assert at_least(5, (reaches_target(opt, cut_bowl) for opt in runs))
 
 

@@ -4,11 +4,16 @@ import numpy as np
 import pytest
 
 from asktell import Box, TrustRegion
+from asktell.algorithms._model_based import slsqp
 from asktell.algorithms._model_based.acquisition_optimizer import AcquisitionOptimizer, Region
 from asktell.algorithms._model_based.context import AskContext
 from asktell.algorithms._model_based.feasibility import FeasibilityCaches, FeasibilityModel, LocalCoordinates
 from asktell.algorithms._model_based.global_step import GlobalStep
+from asktell.algorithms._model_based.interpolation.limits import smooth_limits
+from asktell.algorithms._model_based.rewards import Rewards
 from asktell.algorithms._model_based.trust_region import TrustRegionStep
+from asktell.models import metric
+from asktell.models.taylor import InterpolationSet
 
 OPTIMUM = np.array([0.7, 0.25])
 
@@ -28,10 +33,10 @@ def test_the_global_step_goes_to_the_minimum_unless_a_pending_point_is_there(see
     x = np.random.default_rng(seed).random((40, 2))
     x = x[bowl(x) > 0.15**2]
     context = context_of(x, seed)
-    (first,) = GlobalStep(context.space).propose(context, 1, coarse=False)
+    (first,) = GlobalStep(context.space).propose(context, 1)
     assert first == pytest.approx(OPTIMUM, abs=0.01)
     context = context_of(x, seed, pending=first)
-    assert np.linalg.norm(GlobalStep(context.space).propose(context, 1, coarse=True) - first) > 0.01
+    assert np.linalg.norm(GlobalStep(context.space).propose(context, 1) - first) > 1e-4
 
 
 @pytest.mark.parametrize("size", [1e-5, 1e-2])
@@ -70,3 +75,40 @@ def test_the_acquisition_optimiser_stops_at_whatever_comes_first(radius, limit, 
     optimizer = AcquisitionOptimizer(Slope(), 5 * radius, feasibility, 0.0, context.space, region)
     assert optimizer.maximize(start, context.run) == pytest.approx(expected, abs=1e-3)
     assert optimizer.feasible
+
+
+def test_in_many_variables_the_other_solver_finds_the_same_solution(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    curvatures, slopes, normals = rng.uniform(0.1, 3, 80), rng.normal(0, 0.2, 80), rng.normal(size=(3, 80))
+
+    def solve():
+        return slsqp.minimize(
+            lambda w: (w @ (curvatures * w / 2 + slopes), curvatures * w + slopes),
+            lambda w: (np.array([w @ w - 1]), 2 * w[None]),
+            lambda w: (normals @ w + 1, normals),
+            np.zeros(80),
+        )
+
+    found, feasible = solve()
+    monkeypatch.setattr(slsqp, "_MAX_VARIABLES", 80)
+    assert feasible and np.linalg.norm(found - solve()[0]) < 0.05
+
+
+@pytest.mark.parametrize("form", ["sides", "absolute"])
+def test_an_equality_becomes_one_smooth_output_however_it_is_written(form, seed):
+    x = np.random.default_rng(seed).uniform(0.3, 0.7, (20, 2))
+    h = x[:, 0] + x[:, 1] ** 2 - 0.75
+    g = np.column_stack([h, -h] if form == "sides" else [np.abs(h)]) - 1e-4
+    opt = TrustRegion(Box(0, 1, 2), n_constraints=g.shape[1])
+    opt.observe(x, bowl(x), g)
+    points = InterpolationSet(x[1:] - x[0], *metric.prior_mode(2))
+    limits = smooth_limits(opt._search.archive, np.arange(20), points)
+    assert limits.signs.tolist() == [1, -1] and limits.is_equality.all()
+    np.testing.assert_allclose(limits.outputs[:, 0] * np.sign(limits.outputs[:, 0] @ h), h, atol=2e-4)
+
+
+def test_the_kind_of_step_that_gains_more_gets_most_of_the_steps_though_all_gains_shrink():
+    rewards = Rewards((0.3, 0.2), 2)
+    for time in range(40):
+        rewards.add(time % 2, 0.5**time * (1 if time % 2 else 0.01))
+    assert rewards.shares()[1] > 0.9

@@ -5,13 +5,12 @@ import numpy as np
 from asktell._base.state import Stateful
 from asktell.algorithms._model_based.context import AskContext
 from asktell.algorithms._model_based.feasibility import FeasibilityCaches
+from asktell.algorithms._model_based.interpolation.neighbourhood import POOR, next_radius
 from asktell.algorithms._model_based.least_squares.local_model import LocalModel
 from asktell.algorithms._model_based.search_space import SearchSpace
 
-_POOR, _GOOD = 0.1, 0.7  # ratios of the actual to the predicted reduction, as in DFO-LS
 # Tuned on the development half of `benchmarks/residuals`.
-# The next radius, per length of a step that: failed; succeeded; did very well.
-_SHRINK, _KEEP, _GROW = 0.7, 1.3, 2.3
+_SHRINK = 0.7  # the next radius, per length of a step that failed
 _FIRST_RADIUS, _CRITICAL_RADIUS = 0.2, 1e-3
 # The levels of `InterpolationSet.relative_error` that are worth a geometry step: for an idle worker, and otherwise.
 _SMALL_ERROR, _LARGE_ERROR = 0.5, 4.0
@@ -19,8 +18,7 @@ _GEOMETRY_SHARE = 0.25  # of the radius, or of a step's length
 _OTHER_RADII = 3.0, 0.35  # of the steps beside the first, per its length
 # Limits on CPU time: the likelihood's evaluations in one fit, and the most variables that earn a fit with each result.
 _MAX_EVALUATIONS, _CHEAP_DIMENSION = 10, 40
-# Limits of floating point. `_FLAT` is a reduction, as a share of the sum of squares.
-_MIN_RADIUS, _MAX_RADIUS, _FLAT = 1e-13, 1e7, 1e-9
+_FLAT = 1e-9  # a reduction that may be rounding, as a share of the sum of squares
 _ROUNDING = 1e-5  # of a feature, by a program that is given six digits
 
 
@@ -79,14 +77,10 @@ class GaussNewtonDescent(Stateful):
         if not trial.radius or not (accepted or trial.origin == centre):
             return
         is_defined = trial.reduction > 0 and trial.centre_value > 0
-        ratio = (1 - value / trial.centre_value) / trial.reduction if is_defined else _POOR
-        self.unsuccessful = 0 if accepted and ratio >= _POOR else self.unsuccessful + 1
+        ratio = (1 - value / trial.centre_value) / trial.reduction if is_defined else POOR
+        self.unsuccessful = 0 if accepted and ratio >= POOR else self.unsuccessful + 1
         self.geometry_steps = self.unsuccessful - (value == np.inf)  # a failure leaves the model as it was
-        if accepted:
-            factor = _GROW if ratio > _GOOD else _KEEP if ratio >= _POOR else _SHRINK
-            self.radius = max(factor * trial.length, min(self.radius / 2, 4 * trial.length))
-        else:
-            self.radius = min(self.radius, max(_SHRINK * trial.length, self.radius / 5))
+        self.radius = next_radius(self.radius, trial.length, accepted, ratio, _SHRINK)
 
     def reduction_over(self, n: int) -> float:
         """By how much its last `n` trials have changed the value."""
@@ -111,7 +105,7 @@ class GaussNewtonDescent(Stateful):
         local = LocalModel(context, vectors, row, self.theta, evaluations, noise, self.caches)
         if evaluations:
             self.theta, self.fitted = local.model.hyperparameters, archive.count
-        self.radius = min(max(self.radius, local.noise_radius, _MIN_RADIUS), _MAX_RADIUS)
+        self.radius = local.usable_radius(self.radius)
         steps = [trial for trial in self.trials if trial.radius and trial.origin == archive.times[row]]
         genes, radius = self._speculative_point(local, steps) if steps else self._main_point(local)
         return [TrialPoint(each, archive.count, local, radius) for each in genes]
@@ -119,9 +113,9 @@ class GaussNewtonDescent(Stateful):
     def _main_point(self, local: LocalModel) -> tuple[np.ndarray, float]:
         """A trust-region step and its radius, or any number of geometry steps and 0."""
         context = local.context
-        is_due = self.geometry_steps or len(local.model.offsets) < len(local.shape)
+        is_due = self.geometry_steps or len(local.rows) < len(local.axes)
         radius = self.radius * _GEOMETRY_SHARE
-        if is_due and len(genes := local.geometry_steps(local.centre, radius, _LARGE_ERROR)):
+        if is_due and len(genes := local.poising_steps(local.centre, radius, _LARGE_ERROR)):
             self.geometry_steps = max(0, self.geometry_steps - 1)
             return genes, 0
         self.geometry_steps, infeasible = 0, (context.archive.constraints[local.row] > 0).any()
@@ -133,7 +127,7 @@ class GaussNewtonDescent(Stateful):
         fine = min(self.radius, max(_CRITICAL_RADIUS, local.noise_radius))
         while True:
             self.radius = max(self.radius / 10, fine)
-            if len(genes := local.geometry_steps(local.centre, self.radius, _LARGE_ERROR)):
+            if len(genes := local.poising_steps(local.centre, self.radius, _LARGE_ERROR)):
                 return genes, 0
             if self.radius == fine:
                 self.converged = not self.trials
@@ -151,7 +145,7 @@ class GaussNewtonDescent(Stateful):
                 distance = local.lengths(features - context.pending).min()
                 if distance > 0.05 * first.length and context.is_new(features)[0]:
                     return genes[None], radius
-        if len(self.trials) - len(steps) <= len(local.shape):
+        if len(self.trials) - len(steps) <= len(local.axes):
             radius = max(_GEOMETRY_SHARE * first.length, local.noise_radius)
-            return local.geometry_steps(first.genes, radius, _SMALL_ERROR), 0
+            return local.poising_steps(first.genes, radius, _SMALL_ERROR), 0
         return local.centre[None][:0], 0

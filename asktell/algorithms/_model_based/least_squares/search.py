@@ -13,7 +13,7 @@ from asktell.models.residuals import initial_hyperparameters
 from asktell.strategy import Evidence, Run, failed
 
 # Limits on memory and CPU time. The Jacobian's size is variables times residuals.
-_MAX_VARIABLES, _MAX_JACOBIAN, _MAX_DESCENTS, _MAX_PENDING = 1000, 20_000_000, 8, 64
+_MAX_JACOBIAN, _MAX_DESCENTS, _MAX_PENDING = 20_000_000, 8, 64
 # Chosen on fits with several minima or with discrete parameters, like those in the tests.
 _SAME_BASIN = 0.03  # a descent ends this near to a better point
 _STALLED = 1e-6  # a reduction, as a share of the value
@@ -31,11 +31,10 @@ class LeastSquaresSearch(HybridSearch):
     def suits(coding: Coding, run: Run) -> bool:
         size = run.dimension * run.n_residuals
         has_ordered = (coding.categories == 0).any()
-        return has_ordered and run.dimension <= _MAX_VARIABLES and 0 < size <= _MAX_JACOBIAN
+        return has_ordered and 0 < size <= _MAX_JACOBIAN
 
     def __init__(self, coding: Coding, run: Run, repeats: bool) -> None:
         super().__init__(coding, run, repeats)
-        self.theta = initial_hyperparameters(self.space.columns)  # of the best descent's model
         # For each row of the archive: its residuals, their hash, and the serial number of its descent or 0.
         self.span = ResidualSpan(run.n_residuals, run.dimension)
         self.hashes, self.owners = np.zeros(0), np.zeros(0, np.int64)
@@ -43,17 +42,22 @@ class LeastSquaresSearch(HybridSearch):
         self.begun = 0
         self.descent_activity = ""
 
+    def _new_steps(self, run: Run) -> None:
+        super()._new_steps(run)
+        self.theta = initial_hyperparameters(self.space.columns)  # of the best descent's model
+
     def describe(self) -> str:
         return self.descent_activity or super().describe()
 
     def hand_over(self) -> Handover:
-        archive = self.archive
-        return Handover(archive.genes, archive.scores, bool(archive.exhausted[archive.scores.argmin()]))
+        return (
+            super().hand_over()._replace(converged=bool(self.archive.exhausted[self.archive.scores.argmin()]))
+        )
 
-    def witness(self, evidence: Evidence, run: Run) -> None:
+    def _store(self, evidence: Evidence, offsets: np.ndarray | None, run: Run) -> None:
         archive = self.archive
         times, first = archive.times, archive.count
-        super().witness(evidence, run)
+        super()._store(evidence, offsets, run)
         kept, new = np.isin(times, archive.times), archive.times[archive.times >= first] - first
         self.span.rows, self.owners = self.span.rows[kept], np.pad(self.owners[kept], (0, len(new)))
         residuals = np.where(failed(evidence.scores[new])[:, None], 0, evidence.residuals[new])
@@ -61,7 +65,7 @@ class LeastSquaresSearch(HybridSearch):
         self.hashes = np.append(
             self.hashes[kept], (residuals * np.cos(np.arange(run.n_residuals))).sum(axis=1)
         )
-        archive.scores[self._penalties()] = run.no_scores(1)
+        archive.fail(self._penalties())
         if self.descents:
             self._assign_results(np.flatnonzero(archive.times >= first).tolist())
 
@@ -82,7 +86,10 @@ class LeastSquaresSearch(HybridSearch):
 
     def _assign_results(self, rows: list[int]) -> None:
         archive, space = self.archive, self.space
-        x, values = space.encode(archive.genes), np.where(archive.failed, np.inf, archive.values).tolist()
+        x, values = (
+            space.encode(archive.genes, archive.offsets),
+            np.where(archive.failed, np.inf, archive.values).tolist(),
+        )
         ranking = archive.ranking(x)
         for descent in self.descents:
             trials = {
@@ -102,9 +109,13 @@ class LeastSquaresSearch(HybridSearch):
         return int(own[0]) if len(own) else None
 
     def _next_points(self, run: Run) -> np.ndarray:
-        successes = self.archive.successes
-        in_design = self.design is None or (len(self.design) and successes <= run.dimension)
-        can_descend = successes and not (in_design or len(run.x0)) and len(run.waiting) < _MAX_PENDING
+        has_design = self.around_start and (self.around_start.axes or self.archive.successes == 1)
+        in_design = self.design is None or (
+            (len(self.design) or has_design) and self.archive.successes <= run.dimension
+        )
+        can_descend = (
+            self.archive.ranks.any() and not (in_design or len(run.x0)) and len(run.waiting) < _MAX_PENDING
+        )
         if can_descend and (genes := self._gauss_newton_point(self._context(run))) is not None:
             return genes[None]
         self.descent_activity = ""

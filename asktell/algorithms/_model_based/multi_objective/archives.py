@@ -64,6 +64,8 @@ class FrontArchive(Stateful):
 class DiverseArchive(Archive):
     """The models' results. Once it is full, it keeps a spread of the front, the latest, and a sample of the others."""
 
+    capacity = 256
+
     def _survivors(self) -> np.ndarray:
         front = non_dominated(self.scores)
         if len(front) > _OF_THE_FRONT:

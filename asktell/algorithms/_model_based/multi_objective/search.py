@@ -7,11 +7,10 @@ from asktell.algorithms._model_based.multi_objective.archives import DiverseArch
 from asktell.algorithms._model_based.multi_objective.step import HypervolumeStep
 from asktell.algorithms._model_based.search import ModelBasedSearch
 from asktell.algorithms._stage import Handover
-from asktell.strategy import Evidence, Run
+from asktell.strategy import Evidence, Run, failed
 
 MAX_OBJECTIVES = 10
 _MAX_DESIGN = 30
-_WINDOW = 40  # results
 _MANY_PENDING, _MAX_BATCH = 24, 1000
 
 
@@ -20,22 +19,18 @@ class MultiObjectiveSearch(ModelBasedSearch):
 
     Attributes:
         front: The non-dominated results.
-        joined: Whether each of the latest 40 results joined the front when it came.
     """
 
     def __init__(self, coding: Coding, run: Run, repeats: bool, front: FrontArchive) -> None:
         super().__init__(coding, run, repeats, DiverseArchive(run))
-        self.front, self.step = front, HypervolumeStep(self.space, run)
-        self.joined = np.zeros(0, bool)
-        self.warm_started = len(run.x0) > 0
+        self.front, self.warm_started = front, len(run.x0) > 0
+
+    def _new_steps(self, run: Run) -> None:
+        self.step = HypervolumeStep(self.space, run)
 
     def witness(self, evidence: Evidence, run: Run) -> None:
-        before = {row.tobytes() for row in self.front.members()[1]}
         super().witness(evidence, run)
         self.front.add(evidence.genes, evidence.scores)
-        new = {row.tobytes() for row in self.front.members()[1]} - before
-        joined = [row.tobytes() in new for row in evidence.scores[-_WINDOW:]]
-        self.joined = np.append(self.joined, joined)[-_WINDOW:]
 
     def absorb(self, genes: np.ndarray, scores: np.ndarray, run: Run) -> None:
         self.warm_started = True
@@ -46,6 +41,7 @@ class MultiObjectiveSearch(ModelBasedSearch):
     def hand_over(self) -> Handover:
         known = zip(self.members(), (self.archive.genes, self.archive.scores), strict=True)
         genes, scores = map(np.concatenate, known)
+        genes, scores = genes[~failed(scores)], scores[~failed(scores)]
         rows = np.unique(genes, axis=0, return_index=True)[1]
         return Handover(genes[rows], scores[rows], warm_started=self.warm_started)
 
