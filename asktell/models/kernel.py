@@ -39,11 +39,6 @@ def with_high_noise(theta: np.ndarray) -> np.ndarray:
     return np.concatenate([[-3.0], theta[1:]])
 
 
-def with_more_curvature(theta: np.ndarray) -> np.ndarray:
-    """Return the hyperparameters with the quadratic and radial terms e³ times as large."""
-    return np.concatenate([theta[:2], np.minimum(theta[2:_SCALARS] + 3, 14), theta[_SCALARS:]])
-
-
 def nearly_quadratic(theta: np.ndarray, columns: int) -> np.ndarray:
     """Return hyperparameters with the same anisotropy, for a function that is nearly quadratic and has no noise."""
     log_scales = theta[_SCALARS : _SCALARS + columns]

@@ -43,12 +43,6 @@ class HyperparameterCache(Stateful):
             return GaussianProcess(x, y, self.hyperparameters)
         evaluations = min(_COLD_EVALUATIONS, _WARM_EVALUATIONS + (time - self.fitted_at) // 3)
         process = maximize_posterior(x, y, self.hyperparameters, evaluations)
-        # The length scales dominate the gradient, so a few steps would hardly move the quadratic terms.
-        while True:
-            curved = GaussianProcess(x, y, kernel.with_more_curvature(process.hyperparameters))
-            if not curved.negative_log_posterior < process.negative_log_posterior:
-                break
-            process = curved
         if time // 3 > self.fitted_at // 3:
             process = self._restarted_with_noise(process, x, y)
         self.hyperparameters, self.fitted_at = process.hyperparameters, time

@@ -18,7 +18,7 @@ from asktell.strategy import Evidence, Results, Run, Sample
 # In evaluations: a number, and a number for each variable. Tuned on bbob and the small budgets.
 _WINDOW, _WINDOW_PER_VARIABLE = 40, 4
 _TURN, _TURN_PER_VARIABLE = 200, 10
-_SQUARES_FACTOR = 3  # on both, for a fit: its restarts gain seldom, and cost far less than a population
+_LONGER = 2  # a factor on both, for a fit or a front, where the other stage is much further behind
 # The models' longest turn shrinks to nothing from so many variables to twice as many, to bound time and memory.
 _MAX_VARIABLES, _MAX_FRONT_VARIABLES = 500, 100
 
@@ -145,7 +145,7 @@ def default_stages(coding: Coding, run: Run, repeats: bool) -> Stage:
     d, several = run.dimension, run.n_objectives > 1
     limit = _MAX_FRONT_VARIABLES if several else _MAX_VARIABLES
     longest = int((_TURN + _TURN_PER_VARIABLE * min(d, limit)) * np.clip(2 - d / limit, 0, 1))
-    turns, front = Turns(_WINDOW + _WINDOW_PER_VARIABLE * d, longest), FrontArchive(run)
+    factor, front = _LONGER if several or run.n_residuals else 1, FrontArchive(run)
     other = PopulationStage(front) if several else Portfolio(Scheduler(coding, run), run)
     if not longest or run.n_objectives > MAX_OBJECTIVES:
         if several:
@@ -156,7 +156,8 @@ def default_stages(coding: Coding, run: Run, repeats: bool) -> Stage:
         models = MultiObjectiveSearch(coding, run, repeats, front)
     elif LeastSquaresSearch.suits(coding, run):
         models = LeastSquaresSearch(coding, run, repeats)
-        turns = Turns(_SQUARES_FACTOR * turns.window, _SQUARES_FACTOR * longest)
     else:
         models = HybridSearch(coding, run, repeats)
-    return Alternation(models, other, turns, run)
+    return Alternation(
+        models, other, Turns(factor * (_WINDOW + _WINDOW_PER_VARIABLE * d), factor * longest), run
+    )

@@ -8,13 +8,13 @@ import numpy as np
 from asktell._ledger.rules import Rules
 from asktell.algorithms._model_based import slsqp
 from asktell.algorithms._model_based.acquisition import Acquisition
-from asktell.algorithms._model_based.archive import Archive
 from asktell.algorithms._model_based.feasibility import FeasibilityModel
 from asktell.algorithms._model_based.search_space import SearchSpace
 from asktell.strategy import Run
 
 Bounds = tuple[np.ndarray, np.ndarray]
 
+MARGIN = 1.0  # standard deviations inside the constraints, for a step that is to be feasible
 _DIFFERENCE_STEP = 1e-6
 
 
@@ -28,11 +28,6 @@ class Region(NamedTuple):
     ellipsoid: bool
 
 
-def safety_margin(archive: Archive) -> float:
-    """For a descent, in standard deviations: from 0.5 to 2, rising while no better feasible point comes."""
-    return 0.5 * (1 + min(3, archive.age_of_best / 2))
-
-
 @dataclass
 class AcquisitionOptimizer:
     """It moves the ordered genes only.
@@ -40,9 +35,6 @@ class AcquisitionOptimizer:
     Args:
         scale: The acquisition is divided by this, which sets SLSQP's first step and its tolerance.
         margin: How many standard deviations to stay inside the constraints.
-
-    Attributes:
-        feasible: Whether the solution is predicted to be feasible.
     """
 
     acquisition: Acquisition
@@ -51,7 +43,6 @@ class AcquisitionOptimizer:
     margin: float
     space: SearchSpace
     region: Region
-    feasible = True
 
     def maximize(self, start: np.ndarray, run: Run) -> np.ndarray:
         """Integers are relaxed to reals at first. Once they are rounded, the real variables move again."""
@@ -92,22 +83,19 @@ class AcquisitionOptimizer:
         self, first: np.ndarray, base: np.ndarray, basis: np.ndarray, hard: slsqp.Inequalities
     ) -> np.ndarray:
         """The margins are fixed at a first solution. If they moved with it, it would avoid uncertain places."""
-        weight, margins, constraints = 1.0, np.zeros(0), self.feasibility.constraints
+        margins, constraints = np.zeros(0), self.feasibility.constraints
 
         def loss(w: np.ndarray) -> tuple[float, np.ndarray]:
             value, gradient = self.acquisition.with_gradient(base + basis @ w)
-            return weight * (-value / self.scale), weight * (-gradient / self.scale @ basis)
+            return -value / self.scale, -gradient / self.scale @ basis
 
         def soft(w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             values, gradients = self.feasibility.inequalities(base + basis @ w)
             values[: len(margins)] += margins
             return values, gradients @ basis
 
-        w, self.feasible = slsqp.minimize(loss, hard, soft, first)
-        if not self.feasible:  # restore feasibility first
-            weight = 1e-3
-            w, self.feasible = slsqp.minimize(loss, hard, soft, w)
-        if self.feasible and constraints:
+        w, feasible = slsqp.minimize(loss, hard, soft, first)
+        if feasible and constraints:
             margins = constraints.margins(base + basis @ w, self.margin)
             if (soft(w)[0] > 0).any():
                 w = slsqp.minimize(loss, hard, soft, w)[0]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from asktell.algorithms._model_based.acquisition import LowerConfidenceBound
-from asktell.algorithms._model_based.acquisition_optimizer import AcquisitionOptimizer, Region, safety_margin
+from asktell.algorithms._model_based.acquisition_optimizer import MARGIN, AcquisitionOptimizer, Region
 from asktell.algorithms._model_based.context import AskContext
 from asktell.algorithms._model_based.global_step import GlobalStep, candidates, search_bounds
 from asktell.models.regression import Regression
@@ -34,8 +34,6 @@ def complete(step: GlobalStep, context: AskContext, given: np.ndarray) -> np.nda
     start = genes[np.lexsort((-acquisition(x), feasibility.violation(x), ~context.is_new(features)))[0]]
     bounds = np.where(is_open, lower, given), np.where(is_open, upper, given)
     region = Region(start, np.diag(bounds[1] - bounds[0])[:, space.ordered], bounds, ellipsoid=False)
-    optimizer = AcquisitionOptimizer(
-        acquisition, 1.0, feasibility, safety_margin(context.archive), space, region
-    )
+    optimizer = AcquisitionOptimizer(acquisition, 1.0, feasibility, MARGIN, space, region)
     refined = np.where(is_open, optimizer.maximize(start, run), given)
     return refined if context.is_new(space.encode(refined[None]))[0] else start

@@ -63,14 +63,6 @@ class AskContext:
         """From each row of features to the nearest evaluated or pending point."""
         return self._distances(x, np.concatenate([self.x, self.pending])).min(axis=1)
 
-    def predicts_failure(self, x: np.ndarray) -> np.ndarray:
-        """Whether both nearest neighbours of each row failed. This gives a sharper edge than a smooth model."""
-        failed = self.archive.failed
-        if not failed.any():
-            return np.zeros(len(x), bool)
-        nearest = self._distances(x, self.x).argpartition(1, axis=1)
-        return failed[nearest[:, 0]] & failed[nearest[:, 1]]
-
     def is_new(self, x: np.ndarray) -> np.ndarray:
         """Which features are neither pending nor, unless repeats are allowed, in the archive."""
         known = self.pending if self.repeats else np.concatenate([self.x, self.pending])

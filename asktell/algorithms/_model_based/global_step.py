@@ -39,11 +39,8 @@ class GlobalStep(Stateful):
         def scores(genes: np.ndarray, constrained: bool = True) -> np.ndarray:
             features = space.encode(genes)
             x = feasibility.local(features)
-            allowed = context.is_new(features) & ~context.predicts_failure(features)
-            if feasibility.failure:
-                allowed &= feasibility.failure.mean(x) < feasibility.risk + 0.1
             weight = feasibility.log_feasibility(x) if constrained else feasibility.log_success(x)
-            return np.where(allowed, acquisition(x) + weight, -np.inf)
+            return np.where(context.is_new(features), acquisition(x) + weight, -np.inf)
 
         count = n * max(_CANDIDATES // n, 8)
         genes = _neighbours(context) if neighbours else candidates(context, bounds, count)

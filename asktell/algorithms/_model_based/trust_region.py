@@ -10,7 +10,7 @@ import numpy as np
 
 from asktell._base.state import Stateful
 from asktell.algorithms._model_based.acquisition import LowerConfidenceBound
-from asktell.algorithms._model_based.acquisition_optimizer import AcquisitionOptimizer, Region, safety_margin
+from asktell.algorithms._model_based.acquisition_optimizer import MARGIN, AcquisitionOptimizer, Region
 from asktell.algorithms._model_based.context import REPLICATE_DISTANCE, AskContext
 from asktell.algorithms._model_based.feasibility import FeasibilityCaches, FeasibilityModel, LocalCoordinates
 from asktell.algorithms._model_based.objective import fit_objective
@@ -19,18 +19,17 @@ from asktell.models.kernel import Kernel
 from asktell.models.regression import HyperparameterCache, Regression
 from asktell.strategy import Run
 
+# Limits on CPU time.
 _MAX_ROTATED = 20  # variables; with more, the kernel's axes stay those of the variables
-_MAX_POINTS, _MAX_NOISY_POINTS, _MAX_FAILURES = 100, 160, 40
+_MAX_POINTS, _MAX_NOISY_POINTS, _MAX_FAILURES, _CANDIDATES = 100, 160, 40, 64
+# Tuned on the development problems of `benchmarks/small_budgets` and `benchmarks/cutest`.
 _NOISY = 0.1  # of the median gap between the values
 _MIN_REPLICATES = 2  # pairs, to test for noise
-_CANDIDATES = 64
 _LOCAL_SPREAD = 0.2  # the root mean square of the neighbours' local coordinates
 _RADIUS_SHARE, _MAX_RADIUS = 0.9, 0.3  # of the distance to a neighbour, and of each range
 CONVERGED_RADIUS = 5e-3
 _ANISOTROPY = 0.55  # the region's axes follow the kernel's length scales to this power
 _BETA, _HIGH_BETA = 0.6, 2.0  # the second is for pending points or noise
-_MAX_BACKTRACKS = 3
-_GREEDY_SHARE = 0.2  # of the steps under noise go to the minimum of the mean
 
 
 class TrustRegionStep(Stateful):
@@ -64,25 +63,21 @@ class TrustRegionStep(Stateful):
         centre, region = feasibility.rows == row, self._region(context, row, max_radius)
         pending = local.of_nearby(context.pending)
         taken, is_flat = np.concatenate([pending, feasibility.failed]), not objective.y.any()
-        beta = 0.0 if is_flat else self._beta(objective, centre, len(pending) > 0, run)
+        beta = 0.0 if is_flat else self._beta(objective, centre, len(pending) > 0)
         acquisition = LowerConfidenceBound(objective.process.kriging_believer(taken), beta, means[centre][0])
 
         genes = _candidates(region, space, max(_CANDIDATES, 4 * n), run)
         features = space.encode(genes)
         x = local(features)
-        # Beyond its farthest point, the model may not know what has been tried.
-        beyond = np.square(x).sum(axis=1) > np.square(objective.x).sum(axis=1).max()
-        excluded = ~context.is_new(features) | (beyond & (len(objective.x) < len(context.ranking)))
         reductions = acquisition(x)
-        order = np.lexsort((-reductions, feasibility.violation(x), excluded))
+        order = np.lexsort((-reductions, feasibility.violation(x), ~context.is_new(features)))
         self.predicted_reduction = reductions[order[0]] * objective.transform.unit
         if is_flat and not feasibility.constraints:
             return genes[order[:n]]
 
-        scale, margin = np.median(np.abs(reductions)) + 1e-12, safety_margin(context.archive)
-        optimizer = AcquisitionOptimizer(acquisition, scale, feasibility, margin, space, region)
+        scale = np.median(np.abs(reductions)) + 1e-12
+        optimizer = AcquisitionOptimizer(acquisition, scale, feasibility, MARGIN, space, region)
         step = optimizer.maximize(genes[order[0]] if run.steps.any() or len(pending) else region.centre, run)
-        step = _backtrack_from_failures(step, region.centre, context)
         features = space.encode(step[None])
         point = local(features)[0]
         self.predicted_reduction = acquisition.with_gradient(point)[0] * objective.transform.unit
@@ -90,22 +85,14 @@ class TrustRegionStep(Stateful):
             shares = np.append(0, np.geomspace(0.03, 1, n // 2))[:, None]
             around = step + shares * (genes[order[n : n + len(shares)]] - region.centre)
             return np.concatenate([space.snap(around, run), genes[order[: n - len(around)]]])
-        length = np.abs(point - local(context.x[row])).max()
-        # At a local minimum of the violation, try the candidate that is most likely to be feasible.
-        if not optimizer.feasible and length * local.scale < 0.05 * self.radius:
-            return genes[[np.where(excluded, -np.inf, feasibility.log_feasibility(x)).argmax()]]
-        is_taken = (np.abs(taken - point).max(axis=1) < 0.02 * length).any()
-        return genes[order[:1]] if is_taken or not context.is_new(features)[0] else step[None]
+        return step[None] if context.is_new(features)[0] else genes[order[:1]]
 
-    def _beta(self, objective: Regression, centre: np.ndarray, any_pending: bool, run: Run) -> float:
-        """Under noise a minimum is located from the slopes around it, so most steps keep away from it."""
-        beta = _HIGH_BETA if any_pending else _BETA
-        if self.noisy:
-            if run.rng.random() < _GREEDY_SHARE or (run.budget and run.budget - run.evaluations <= 2):
-                return _HIGH_BETA * any_pending
-            sd = objective.process.predict(objective.x[centre])[1][0]
-            beta = max(_HIGH_BETA, min(objective.process.noise / sd, 20))
-        return beta * run.rng.uniform(0.5, 1.5)
+    def _beta(self, objective: Regression, centre: np.ndarray, any_pending: bool) -> float:
+        """Under noise a minimum is located from the slopes around it, so steps keep away from it."""
+        if not self.noisy:
+            return _HIGH_BETA if any_pending else _BETA
+        sd = objective.process.predict(objective.x[centre])[1][0]
+        return max(_HIGH_BETA, min(objective.process.noise / sd, 20))
 
     def _metric(self, columns: int) -> np.ndarray:
         """The kernel's metric: that of the constraints if they are curved, since they then limit the step."""
@@ -150,20 +137,8 @@ class TrustRegionStep(Stateful):
             if len(distances) and not self.noisy:
                 radius = _RADIUS_SHARE * distances[min(m + 1, len(distances) - 1)]
             self.radius = radius = max(min(float(radius), max_radius * math.sqrt(m)), 1e-15)
-            if len(context.pending):
-                radius *= 2 ** run.rng.uniform(-1, 1.5)
             axes[space.ordered] = space.widths[space.ordered, None] * rotation * (radius / stretches)
         return Region(context.archive.genes[row], axes, (run.lower, run.upper), ellipsoid=True)
-
-
-def _backtrack_from_failures(step: np.ndarray, centre: np.ndarray, context: AskContext) -> np.ndarray:
-    """Halve the step in its real variables while it is predicted to fail."""
-    space, run = context.space, context.run
-    for _ in range(_MAX_BACKTRACKS):
-        if not context.predicts_failure(space.encode(step[None]))[0]:
-            break
-        step = space.snap(np.where(run.steps > 0, step, (step + centre) / 2)[None], run)[0]
-    return step
 
 
 def _candidates(region: Region, space: SearchSpace, n: int, run: Run) -> np.ndarray:
@@ -173,5 +148,4 @@ def _candidates(region: Region, space: SearchSpace, n: int, run: Run) -> np.ndar
     genes = space.impute_inactive(np.tile(region.centre, (n, 1)), run) + w @ region.axes.T
     if run.steps.any():
         genes[: n // 2] = discrete_neighbours(genes[: n // 2], 1, run)
-        genes[: n // 8] = discrete_neighbours(genes[: n // 8], 1, run)
     return space.snap(genes, run)

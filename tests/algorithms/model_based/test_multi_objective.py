@@ -38,8 +38,8 @@ def finish(opt, objectives, n=None, constraints=None):
 @pytest.fixture
 def early_transition(monkeypatch):
     for name, value in {
-        "_WINDOW": 8,
-        "_TURN": 20,
+        "_WINDOW": 4,
+        "_TURN": 10,
         "_WINDOW_PER_VARIABLE": 0,
         "_TURN_PER_VARIABLE": 0,
     }.items():
@@ -156,7 +156,7 @@ def test_a_population_that_suits_the_objectives_takes_over(n_objectives, choice,
 def test_models_that_add_nothing_to_the_front_are_dropped_and_late_results_still_count(seed):
     opt, rng = Auto(Box(-2, 2, 2), n_objectives=2, budget=900, seed=seed), np.random.default_rng(seed)
     late = opt.ask(1)
-    for level in range(3):
+    for level in range(5):
         assert "members" not in opt.activity
         opt.tell(opt.ask(30), level + rng.random((30, 2)))
     assert opt.activity == "SMSEMOA with 30 members"
@@ -201,7 +201,7 @@ def test_in_a_long_run_the_population_first_searches_on_its_own(steered, seed, e
 
 def test_models_stay_while_each_result_pushes_the_last_out_of_the_front(seed):
     opt = Auto(Box(-2, 2, 2), n_objectives=2, budget=900, seed=seed)
-    opt.tell(opt.ask(45), np.arange(1, 91).reshape(45, 2))
+    opt.tell(opt.ask(95), np.arange(1, 191).reshape(95, 2))
     for level in range(10):
         opt.tell(opt.ask(1), [[-level, -level]])
     assert len(opt.front) == 1

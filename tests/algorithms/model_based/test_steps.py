@@ -74,7 +74,6 @@ def test_the_acquisition_optimiser_stops_at_whatever_comes_first(radius, limit, 
     region = Region(start, radius * np.eye(2), (np.zeros(2), np.ones(2)), ellipsoid=True)
     optimizer = AcquisitionOptimizer(Slope(), 5 * radius, feasibility, 0.0, context.space, region)
     assert optimizer.maximize(start, context.run) == pytest.approx(expected, abs=1e-3)
-    assert optimizer.feasible
 
 
 def test_in_many_variables_the_other_solver_finds_the_same_solution(seed, monkeypatch):

@@ -22,7 +22,6 @@ _SHRINK = 0.5
 _FIRST_RADIUS, _MAX_FIRST_RADIUS = 2.5, 0.2  # per distance of the centre's neighbours; and of each range
 _GEOMETRY_SHARE = 0.15  # of the radius
 _MAX_ERROR = 4.0  # of `InterpolationSet.relative_error`, above which a geometry step is worth an evaluation
-_CRITICAL_RADIUS = 1e-4  # below it, a model that predicts no reduction is believed
 _PENALTY_FACTOR = 2.0  # per Lagrange multiplier; any factor over 1 makes the merit function exact
 # Limits on CPU time, since a fit costs about d³: the likelihood's evaluations in a warm and in a cold one, and the
 # variables for each extra geometry step that a fit gives.
@@ -91,10 +90,8 @@ class InterpolationStep(Stateful):
             if extra:
                 self._plan_moves(problem, 0, extra)
             return genes, np.array([time, problem.lengths(offsets)[1], self.predicted_reduction])
-        # The criticality step: a model that predicts no reduction is trusted only once its points are near.
+        # A model that predicts no reduction is trusted only once its points are near.
         self.radius, self.geometry_steps = self.radius / 5, run.dimension
-        if self.radius > _CRITICAL_RADIUS and self._plan_moves(problem, _MAX_ERROR, 1 + extra):
-            return self.next_move(context.archive), np.zeros(TAG_WIDTH)
         return None
 
     def update(self, archive: Archive, row: int, tags: np.ndarray) -> None:

@@ -5,7 +5,7 @@ The constraints' models are curved too, so a step needs no second-order correcti
 
 import numpy as np
 
-from asktell.algorithms._model_based.acquisition_optimizer import AcquisitionOptimizer
+from asktell.algorithms._model_based.acquisition_optimizer import MARGIN, AcquisitionOptimizer
 from asktell.algorithms._model_based.context import AskContext
 from asktell.algorithms._model_based.feasibility import FeasibilityCaches, FeasibilityModel
 from asktell.algorithms._model_based.interpolation.limits import smooth_limits
@@ -14,7 +14,6 @@ from asktell.models import metric as metrics
 from asktell.models.taylor import InterpolationSet, TaylorModel
 
 # Tuned on the development half of `benchmarks/cutest`.
-_MARGIN = 1.0  # standard deviations inside the constraints
 _ACTIVE = 0.02  # radii from a step, within which a constraint has a multiplier
 _LEAST_MULTIPLIER = 0.1  # of what a constraint would have if it alone opposed the objective
 _EXTRA_POINTS = 50  # beyond 2 d; a limit on CPU time
@@ -69,20 +68,12 @@ class Subproblem(Neighbourhood):
 
     def solve(self, radius: float, caches: FeasibilityCaches) -> np.ndarray:
         """The genes of the step."""
-        context, m = self.context, len(self.axes)
-        rows, local = self.surroundings(radius)
+        context, (rows, local) = self.context, self.surroundings(radius)
         scaled = _InLocalCoordinates(self, local.scale)
         feasibility = FeasibilityModel(context, rows, local, caches, scaled)
-        # SLSQP needs the objective in units of the reduction to expect: that of the Cauchy point, if nothing binds.
-        slopes = radius * self.model.gradients[:m, 0] @ self.axes
-        unit = slope = float(np.linalg.norm(slopes)) + 1e-14
-        if not scaled:
-            line = np.outer(
-                -radius * 0.3 ** np.arange(8), np.eye(len(local.origin), m) @ self.axes @ slopes / slope
-            )
-            unit = max(-self.model.predict(line)[:, 0].min(), 1e-4 * slope)
+        unit = float(np.linalg.norm(radius * self.model.gradients[: len(self.axes), 0] @ self.axes)) + 1e-14
         optimizer = AcquisitionOptimizer(
-            scaled, unit, feasibility, _MARGIN, context.space, self.region(radius)
+            scaled, unit, feasibility, MARGIN, context.space, self.region(radius)
         )
         return optimizer.maximize(self.centre, context.run)
 

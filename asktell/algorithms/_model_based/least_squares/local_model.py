@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from asktell.algorithms._model_based.acquisition import PredictedReduction
-from asktell.algorithms._model_based.acquisition_optimizer import AcquisitionOptimizer, safety_margin
+from asktell.algorithms._model_based.acquisition_optimizer import MARGIN, AcquisitionOptimizer
 from asktell.algorithms._model_based.context import AskContext
 from asktell.algorithms._model_based.feasibility import FeasibilityCaches, FeasibilityModel
 from asktell.algorithms._model_based.interpolation.neighbourhood import Neighbourhood
@@ -58,12 +58,9 @@ class LocalModel(Neighbourhood):
         """The genes of the model's least sum of squares within the radius, the rules and the modelled constraints."""
         context, (rows, local) = self.context, self.surroundings(radius)
         feasibility = FeasibilityModel(context, rows, local, self.caches)
-        acquisition, margin = (
-            PredictedReduction(self.model, self.r0, local.scale),
-            safety_margin(context.archive),
-        )
+        acquisition = PredictedReduction(self.model, self.r0, local.scale)
         optimizer = _GaussNewtonOptimizer(
-            acquisition, 1.0, feasibility, margin, context.space, self.region(radius)
+            acquisition, 1.0, feasibility, MARGIN, context.space, self.region(radius)
         )
         return optimizer.maximize(self.centre, context.run)
 

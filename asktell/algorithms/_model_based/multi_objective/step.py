@@ -4,7 +4,7 @@ import numpy as np
 
 from asktell._base.state import Stateful
 from asktell.algorithms._model_based.acquisition import LogExpectedHypervolumeImprovement
-from asktell.algorithms._model_based.acquisition_optimizer import AcquisitionOptimizer, Bounds, Region
+from asktell.algorithms._model_based.acquisition_optimizer import MARGIN, AcquisitionOptimizer, Bounds, Region
 from asktell.algorithms._model_based.context import AskContext
 from asktell.algorithms._model_based.feasibility import FeasibilityCaches, FeasibilityModel, LocalCoordinates
 from asktell.algorithms._model_based.multi_objective.boxes import nondominated_boxes
@@ -22,7 +22,6 @@ _CLUSTER = 0.2  # of each range
 _REFERENCE_OFFSET = 0.15  # of the front's extent
 # The share of steps with a distant reference point, and the size of front up to which none has a near one.
 _DISTANT_SHARE, _SMALL_FRONT = 0.12, 5
-_MARGIN = 1.0  # standard deviations inside the constraints
 _LATEST = 8  # results, whose failures and violations raise the weight of feasibility
 # SLSQP's tolerance is then 0.1% of the improvement, and its first step about a thirtieth of the ranges.
 _ACQUISITION_SCALE, _AXIS_LENGTH = 1e4, 3.0
@@ -60,7 +59,7 @@ class HypervolumeStep(Stateful):
         start = genes[values.argmax()]
         axes = np.diag(_AXIS_LENGTH * (bounds[1] - bounds[0]))[:, space.ordered]
         region = Region(start, axes, bounds, ellipsoid=False)
-        optimizer = AcquisitionOptimizer(acquisition, _ACQUISITION_SCALE, feasibility, _MARGIN, space, region)
+        optimizer = AcquisitionOptimizer(acquisition, _ACQUISITION_SCALE, feasibility, MARGIN, space, region)
         refined = optimizer.maximize(start, run)[None]
         # The safety margin may cost some improvement.
         return refined if weighted(refined)[0] > values.max() - 1 else start[None]
