@@ -25,7 +25,7 @@ def runs():
     for name in asktell.ALGORITHMS:
         small = {"population_size": 12} if first_batch_size(name) > 12 else {}
         small = {"parents": 3, "offspring": 12} if name == "selfadaptivees" else small
-        budget = 180 if name in MODELLING else 600
+        budget = 200 if name in MODELLING else 600
         yield name, make(name, SPACE, budget=budget, n_constraints=1, **small)
         yield f"{name}-box", make(name, budget=budget, **small)
     ruled = asktell.Space(

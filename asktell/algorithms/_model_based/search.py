@@ -69,19 +69,23 @@ class ModelBasedSearch(Stage):
     def _store(self, evidence: Evidence, offsets: np.ndarray | None, run: Run) -> None:
         self.archive.add(evidence, offsets)
 
-    def _next_points(self, run: Run) -> np.ndarray:
+    def _planned_design(self, run: Run) -> np.ndarray:
         if self.design is None:
             given = np.concatenate([run.x0, self.archive.genes, run.waiting])
             if len(given):
                 self.space.narrow(given, run)
             self.design = self._initial_design(given, run)
+        return self.design
+
+    def _next_points(self, run: Run) -> np.ndarray:
+        design = self._planned_design(run)
         if len(run.x0):
             return run.take_x0(1)
         if (genes := self._planned_point(run)) is not None:
             return genes
         successes = self.archive.successes * bool(self.archive.ranks.any())
-        if len(self.design) and self._needs_design(successes, run):
-            genes, self.design = self.design[:1].copy(), self.design[1:]
+        if len(design) and self._needs_design(successes, run):
+            genes, self.design = design[:1].copy(), design[1:]
             return genes
         n = self._points_per_fit(run)
         if self._has_models():

@@ -109,10 +109,9 @@ class LeastSquaresSearch(HybridSearch):
         return int(own[0]) if len(own) else None
 
     def _next_points(self, run: Run) -> np.ndarray:
-        has_design = self.around_start and (self.around_start.axes or self.archive.successes == 1)
-        in_design = self.design is None or (
-            (len(self.design) or has_design) and self.archive.successes <= run.dimension
-        )
+        design, around, successes = self._planned_design(run), self.around_start, self.archive.successes
+        has_design = len(design) or (around and (around.axes or successes == 1))
+        in_design = has_design and successes <= run.dimension
         can_descend = (
             self.archive.ranks.any() and not (in_design or len(run.x0)) and len(run.waiting) < _MAX_PENDING
         )
