@@ -40,7 +40,7 @@ class AxisDesign(Stateful):
         return run.rng.permutation(axes.repeat(1 + (len(axes) == 1))).tolist()
 
     def _factor(self, archive: Archive, space: SearchSpace, run: Run) -> float:
-        """On the ranges: under 1 if no step of the present length works, and over 1 if none changes anything.
+        """On the ranges: under 1 if most steps of the present length fail, and over 1 if none changes anything.
 
         That takes two steps in real variables, since one may be chance, and a start that works.
         """
@@ -52,7 +52,7 @@ class AxisDesign(Stateful):
         is_step = is_near & ~is_start & (archive.times >= self.since)
         if is_step.sum() < 2 or not archive.ranks[is_start].any():
             return 1
-        if archive.failed[is_step].all():
+        if archive.failed[is_step].mean() > 2 / 3:
             return _CLOSING_IN
         outputs = np.column_stack([archive.values, archive.constraints])[is_step | is_start]
         return _OPENING_OUT if space.narrowed and not np.ptp(outputs, axis=0).any() else 1

@@ -114,7 +114,7 @@ class TrustRegionStep(Stateful):
         feasibility = FeasibilityModel(context, rows, LocalCoordinates(context.x[row], scale), self.caches)
         objective = fit_objective(context, feasibility, self.objective_cache)
         noise = objective.process.noise
-        self.noisy = bool(noise > _NOISY / (1 + self.noisy) and len(rows) > d + 5)
+        self.noisy = bool(noise > _NOISY / (1 + self.noisy) and len(objective.x) > d + 5)
         # Sparse samples of a cliff or a narrow valley look like noise. Only replicates can tell them apart.
         if self.noisy and len(context.replicate_differences) >= _MIN_REPLICATES:
             self.noisy = bool(context.replicate_differences.max() > _NOISY * noise * objective.transform.unit)

@@ -14,6 +14,7 @@ from asktell.algorithms._model_based.rewards import Rewards
 from asktell.algorithms._model_based.trust_region import TrustRegionStep
 from asktell.models import metric
 from asktell.models.taylor import InterpolationSet
+from tests.seeds import at_least
 
 OPTIMUM = np.array([0.7, 0.25])
 
@@ -29,14 +30,21 @@ def context_of(x, seed, constraints=None, pending=(), rules=()):
     return AskContext(opt._search.archive, opt._search.space, opt._run, repeats=False)
 
 
-def test_the_global_step_goes_to_the_minimum_unless_a_pending_point_is_there(seed):
+def test_the_global_step_goes_to_the_minimum(seed):
     x = np.random.default_rng(seed).random((40, 2))
-    x = x[bowl(x) > 0.15**2]
-    context = context_of(x, seed)
-    (first,) = GlobalStep(context.space).propose(context, 1)
-    assert first == pytest.approx(OPTIMUM, abs=0.01)
-    context = context_of(x, seed, pending=first)
-    assert np.linalg.norm(GlobalStep(context.space).propose(context, 1) - first) > 1e-4
+    context = context_of(x[bowl(x) > 0.15**2], seed)
+    assert GlobalStep(context.space).propose(context, 1)[0] == pytest.approx(OPTIMUM, abs=0.01)
+
+
+def test_while_its_model_is_unsure_the_global_step_keeps_away_from_a_pending_point(seed):
+    def keeps_away(seed):
+        x = np.random.default_rng(seed).random((4, 2))
+        context = context_of(x, seed)
+        (first,) = GlobalStep(context.space).propose(context, 1)
+        context = context_of(x, seed, pending=first)
+        return np.linalg.norm(GlobalStep(context.space).propose(context, 1) - first) > 0.01
+
+    assert at_least(4, map(keeps_away, range(seed, seed + 6)))
 
 
 @pytest.mark.parametrize("size", [1e-5, 1e-2])
