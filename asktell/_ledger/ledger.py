@@ -305,12 +305,13 @@ class Ledger(Accounts):
         sampled, strategy, k = self.sampled, self.strategy, self.run.n_constraints
         told = sampled.status == TOLD
         details = np.array([sampled.details.pop(point_id) for point_id in sampled.ids[told].tolist()])
-        evidence = self._evidence(sampled.x[told], sampled.scores[told], details)
-        sampled.scores[told] = evidence.scores
-        if self.scales is not None and strategy.reads_constraints:
-            sampled.tags[told, -k:] = evidence.constraints
+        if self.scales is not None:
+            sampled.scores[told] = self.scales.apply(sampled.scores[told], details)
+            if strategy.reads_constraints:
+                sampled.tags[told, -k:] = details[:, :k]
         if strategy.reads_everything:
-            strategy.witness(evidence, self.run)
+            genes = self.genes_of(sampled.x[told])
+            strategy.witness(Evidence(genes, sampled.scores[told], *np.hsplit(details, [k])), self.run)
 
     def _evidence(self, x: np.ndarray, scores: np.ndarray, details: np.ndarray) -> Evidence:
         scores = scores.copy() if self.scales is None else self.scales.apply(scores, details)

@@ -12,7 +12,7 @@ from asktell.algorithms._model_based.search_space import SearchSpace, discrete_n
 from asktell.models.regression import HyperparameterCache, Regression
 
 _MAX_POINTS = 100
-_CROWDED = 0.01  # a point this near to a better one adds little to a model of the whole space
+_CROWDED = 0.01  # a point this near to a better one is no parent of candidates
 _CANDIDATES = 256
 _NEIGHBOUR_SHARE = 0.7  # of the steps change one integer or choice of the best point, if it has any
 _ACQUISITION_SCALE = 1e3

@@ -204,7 +204,7 @@ class HybridSearch(SingleObjectiveSearch):
         run, best = context.run, context.ranking[0]
         if not self.archive.exhausted[best] and run.rng.random() >= self._exploration(best, run):
             return self._descend(context, n)
-        if len(others := self._other_basins(context)) and ended and run.rng.random() < _RESTART_SHARE:
+        if ended and len(others := self._other_basins(context)) and run.rng.random() < _RESTART_SHARE:
             return self._descend_elsewhere(context, others[0], n)
         return self._explore(context, n, ended)
 
@@ -243,6 +243,6 @@ class MultistartSearch(StandaloneSearch):
         exploration = _CONVERGED_EXPLORATION * self.converged
         if not self.archive.exhausted[context.ranking[0]] and context.run.rng.random() >= exploration:
             return self._descend(context, n)
-        if len(others := self._other_basins(context)) and ended:
+        if ended and len(others := self._other_basins(context)):
             return self._descend_elsewhere(context, others[0], n)
         return self._sample_maximin(context, n)
